@@ -1,0 +1,33 @@
+import os
+from pathlib import Path
+
+import pytest
+
+# The suite runs one process per core; BLAS threads on top of that only contend.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.setdefault("MPLBACKEND", "Agg")
+
+ROOT = Path(__file__).resolve().parents[1]
+
+
+@pytest.fixture(scope="session", autouse=True)
+def session_cache(tmp_path_factory):
+    """Keep the suite out of the user's own cache."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("SOSGEOM_CACHE", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
+@pytest.fixture(scope="session")
+def meshes():
+    return ROOT / "meshes"
+
+
+@pytest.fixture(scope="session")
+def outside_data():
+    """Public data sets that the project may not redistribute."""
+    folder = Path(os.environ.get("SOSGEOM_TEST_DATA", ROOT.parent / "shared" / "data"))
+    if not folder.is_dir():
+        pytest.skip("the public test meshes are absent; SOSGEOM_TEST_DATA names their folder")
+    return folder
