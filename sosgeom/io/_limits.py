@@ -1,0 +1,36 @@
+"""Bounds on what a file may ask for. docs/input-files.md states them."""
+
+import os
+import stat
+
+from sosgeom._errors import FileError, InputError
+from sosgeom._types import PathLike
+
+MAX_FILE_BYTES = 4 << 30
+MAX_COUNT = 100_000_000
+
+
+def check_count(count: int, what: str) -> int:
+    if count < 0:
+        raise InputError(f"it declares {count} {what}")
+    if count > MAX_COUNT:
+        raise InputError(f"it declares {count:,} {what}, above the limit of {MAX_COUNT:,}")
+    return count
+
+
+def read_bytes(path: PathLike) -> bytes:
+    """The content of a regular file. Devices and pipes are refused: they may never end."""
+    name = os.fspath(path)
+    try:
+        status = os.stat(name)
+        if not stat.S_ISREG(status.st_mode):
+            kind = "a folder" if stat.S_ISDIR(status.st_mode) else "a device or pipe"
+            raise FileError(f"{name}: this is {kind}, not a file")
+        if status.st_size > MAX_FILE_BYTES:
+            raise FileError(f"{name}: the file is above the limit of {MAX_FILE_BYTES >> 30} GiB")
+        with open(name, "rb") as file:
+            return file.read()
+    except FileNotFoundError as error:
+        raise FileError(f"{name}: no such file") from error
+    except (OSError, ValueError) as error:
+        raise FileError(f"{name}: cannot be read ({getattr(error, 'strerror', None) or error})") from error
