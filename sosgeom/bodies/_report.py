@@ -1,0 +1,73 @@
+"""What a fit tells about itself."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from sosgeom._errors import InputError
+
+
+@dataclass(frozen=True, kw_only=True)
+class FitReport:
+    """Measures of a fit, in the input's units. NaN marks one that was not taken.
+
+    Attributes:
+        volume: The volume of the result.
+        hull_volume: The volume of the input's convex hull.
+        hull_ratio: `volume / hull_volume`.
+        max_gap: How far the result stands from the input's hull, or for a union from the input itself.
+        iterations: The solver's steps.
+        seconds: The wall time of the fit.
+        method: The fitting method.
+        objective: What the method minimised.
+        converged: Whether the optimum, or the requested tolerance, was reached. Enclosure holds either way.
+        margin: The clearance that was asked for.
+        notes: Anything that deserves a look, a sentence each.
+    """
+
+    volume: float = math.nan
+    hull_volume: float = math.nan
+    hull_ratio: float = math.nan
+    max_gap: float = math.nan
+    iterations: int = 0
+    seconds: float = 0.0
+    method: str = "sos-convex"
+    objective: str = "logdet"
+    converged: bool = True
+    margin: float = 0.0
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        # NumPy's scalars become Python's, so that a report goes into JSON as it is.
+        for field in dataclasses.fields(self):
+            object.__setattr__(self, field.name, type(field.default)(getattr(self, field.name)))
+
+
+def report_state(report: FitReport | None) -> dict[str, Any] | None:
+    """The report as JSON values. JSON has no NaN or infinity, so those are spelled as text."""
+    if report is None:
+        return None
+    state = {**dataclasses.asdict(report), "notes": list(report.notes)}
+    return {k: str(v) if isinstance(v, float) and not math.isfinite(v) else v for k, v in state.items()}
+
+
+def report_from_state(state: Any) -> FitReport | None:
+    """Undo `report_state`. Fields that a later release added are ignored."""
+    if state is None:
+        return None
+    if not isinstance(state, dict):
+        raise InputError("the report must be a table")
+    values = {}
+    for field in dataclasses.fields(FitReport):
+        value, wanted = state.get(field.name, field.default), type(field.default)
+        if wanted is tuple:
+            valid = isinstance(value, list | tuple) and all(isinstance(note, str) for note in value)
+        elif wanted is float:
+            valid = type(value) in (float, int) or (type(value) is str and value in ("nan", "inf", "-inf"))
+        else:
+            valid = type(value) is wanted
+        if not valid:
+            raise InputError(f"the report's {field.name} has the wrong type")
+        values[field.name] = value
+    return FitReport(**values)
