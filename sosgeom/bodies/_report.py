@@ -45,11 +45,8 @@ class FitReport:
 
 
 def report_state(report: FitReport | None) -> dict[str, Any] | None:
-    """The report as JSON values. JSON has no NaN or infinity, so those are spelled as text."""
-    if report is None:
-        return None
-    state = {**dataclasses.asdict(report), "notes": list(report.notes)}
-    return {k: str(v) if isinstance(v, float) and not math.isfinite(v) else v for k, v in state.items()}
+    """The report as a table for storing."""
+    return None if report is None else dataclasses.asdict(report)
 
 
 def report_from_state(state: Any) -> FitReport | None:
@@ -64,7 +61,7 @@ def report_from_state(state: Any) -> FitReport | None:
         if wanted is tuple:
             valid = isinstance(value, list | tuple) and all(isinstance(note, str) for note in value)
         elif wanted is float:
-            valid = type(value) in (float, int) or (type(value) is str and value in ("nan", "inf", "-inf"))
+            valid = type(value) is float or (type(value) is int and abs(value) < 2**63)
         else:
             valid = type(value) is wanted
         if not valid:
