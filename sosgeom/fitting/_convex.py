@@ -1,0 +1,157 @@
+"""Convex fits: programs (7.3) and (7.4) of the thesis, and the descent on the true volume."""
+
+import time
+
+import numpy as np
+
+from sosgeom._errors import SolverError
+from sosgeom._types import Array
+from sosgeom.bodies import Body, FitReport
+from sosgeom.bodies._monomials import evaluate, exponents, monomials
+from sosgeom.bodies._radial import sphere_rule
+from sosgeom.fitting import _exchange
+from sosgeom.fitting._hull import Frame, Hull, batches, build_hull, reference_frame
+from sosgeom.fitting._margin import dilate
+from sosgeom.fitting._measure import hull_notes, largest_gap
+from sosgeom.fitting._program import Program, Solution
+from sosgeom.fitting._repair import certify_convex, enclosing_level, rescale
+from sosgeom.fitting._run import Meter, Progress, one_blas_thread
+
+# How far the volume outweighs the log-det term, which stays to keep some curvature everywhere.
+_VOLUME_WEIGHT = 300.0
+_VOLUME_STEPS = 8
+
+
+def fit_convex(
+    points: Array,
+    degree: int,
+    *,
+    objective: str = "logdet",
+    margin: float = 0.0,
+    progress: Progress | None = None,
+    method: str = "sos-convex",
+    solver: str | None = None,
+) -> Body:
+    """A convex body around (n,3) finite float64 points, with no cache, warnings or checks of the options."""
+    started, meter = time.perf_counter(), Meter(progress)
+    with one_blas_thread():
+        hull = outline = build_hull(points, meter.stage(0.1, "convex hull"))
+        wanted = [points, hull.padding]
+        if margin:
+            tick = meter.stage(0.15, "margin")
+            wanted = [dilate(hull.vertices if hull.complete else np.concatenate(wanted), margin, tick)]
+            outline = build_hull(wanted[0], tick)
+            wanted += [outline.padding, points]
+        program = Program(
+            degree,
+            outline.frame.inward(outline.vertices),
+            reference_frame(points, outline) if objective == "trace" else None,
+            curvature=method == "curvature",
+            trace=objective == "trace",
+            solver=solver,
+        )
+        search = _Search(program, outline, wanted, meter)
+        solution = search.solve(0.5 if objective == "volume" else 0.9)
+        body, converged = search.repair(solution), solution.converged
+        # An ellipsoid's log-det is its volume.
+        if objective == "volume" and degree > 2:
+            body = _descend(search, solution, body)
+        notes = hull_notes(hull, margin, converged)
+        gap = largest_gap(body, hull)
+        report = FitReport(
+            volume=body.volume,
+            hull_volume=hull.volume,
+            hull_ratio=body.volume / hull.volume,
+            max_gap=gap,
+            iterations=search.iterations,
+            seconds=time.perf_counter() - started,
+            method=method,
+            objective=objective,
+            converged=converged,
+            margin=margin,
+            notes=notes,
+        )
+    meter.stage(1.0, "done")(1.0)
+    return body._with_report(report)
+
+
+class _Search:
+    """Solves a program over all the `wanted` sets of points, showing the solver only those that matter."""
+
+    def __init__(self, program: Program, outline: Hull, wanted: list[Array], meter: Meter) -> None:
+        self.program, self.frame, self.wanted, self.meter = program, outline.frame, wanted, meter
+        self.pool = [outline.vertices] if outline.complete else wanted
+        self.working = self.frame.inward(outline.vertices)
+        self.direct = outline.complete and len(self.working) <= _exchange.DIRECT
+        if not self.direct:
+            radii = np.linalg.norm(self.working, axis=1)
+            self.working = self.working[_exchange.leaders(self.working, radii, _exchange.DIRECT // 2)]
+        self.iterations = 0
+
+    def solve(self, end: float, raised: tuple[Array, Array] | None = None) -> Solution:
+        stage = self.meter.stage if self.direct else self.meter.round
+        for _ in range(_exchange.MAX_ROUNDS):
+            solution = self.program.solve(self.working, stage(end, "solving"), raised)
+            self.iterations += solution.iterations
+            if self.direct:
+                return solution
+            violators, levels = self._violators(solution)
+            if not len(violators) or levels.max() <= 1 + _exchange.SETTLED:
+                return solution
+            inside = evaluate(self.program.degree, solution.coefficients, self.working)
+            self.working = _exchange.renew(self.working, inside, violators)
+        return solution._replace(converged=False)
+
+    def _violators(self, solution: Solution) -> tuple[Array, Array]:
+        found = np.empty((0, 4))
+        for points in self.pool:
+            for part in batches(points, self.meter.stage(0.0, "checking points")):
+                local = self.frame.inward(part)
+                levels = evaluate(self.program.degree, solution.coefficients, local)
+                outside = levels > 1 + _exchange.SETTLED / 4
+                found = np.concatenate([found, np.column_stack([local[outside], levels[outside]])])
+                if len(found) > 50_000:
+                    found = found[_exchange.leaders(found[:, :3], found[:, 3], 10_000)]
+        found = found[_exchange.leaders(found[:, :3], found[:, 3], _exchange.DIRECT // 2)]
+        return found[:, :3], found[:, 3]
+
+    def repair(self, solution: Solution) -> Body:
+        """The solution as a body that is proved convex and holds every wanted point."""
+        body = certify_convex(
+            self.program.degree, solution.coefficients, self.frame, solution.h, solution.basis
+        )
+        tick = self.meter.stage(0.0, "proving enclosure")
+        return rescale(body, max(enclosing_level(body, points, tick) for points in self.wanted))
+
+
+def _descend(search: _Search, solution: Solution, body: Body) -> Body:
+    """Shrink the true volume by convex steps, keeping only those that do shrink it.
+
+    Raising p by dp at a surface point x moves the surface in by dp / |grad p|. Each step therefore
+    maximises a weighted sum of log p(x), whose gradient at the current body is that of -volume.
+    """
+    degree = body.degree
+    directions, weights = sphere_rule(10 + 2 * degree)
+    for step in range(_VOLUME_STEPS):
+        surface = body._surface_points(directions)
+        spokes = Frame(body._origin, body._frame).inward(surface)
+        growth = monomials(degree, spokes) @ (body._coefficients * exponents(degree).sum(axis=1))
+        pull = weights * np.linalg.norm(np.linalg.solve(body._rounding, spokes.T), axis=0) ** 3 / growth
+        pull *= _VOLUME_WEIGHT * len(solution.p) / pull.sum()
+        goal = search.solve(0.9 - 0.4 * 0.6 ** (step + 1), (search.frame.inward(surface), pull))
+        before = body.volume
+        for share in (1.0, 0.5, 0.2):
+            trial = solution._replace(
+                coefficients=solution.coefficients + share * (goal.coefficients - solution.coefficients),
+                h=solution.h + share * (goal.h - solution.h),
+            )
+            try:
+                candidate = search.repair(trial)
+            except SolverError:
+                continue
+            if candidate.volume < before:
+                solution, body = trial, candidate
+                break
+        if body.volume > before * (1 - 5e-4):
+            break
+    return body

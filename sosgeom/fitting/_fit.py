@@ -1,0 +1,108 @@
+"""The entry point of fitting: checks, the cache, and the choice of method."""
+
+from __future__ import annotations
+
+import dataclasses
+import warnings
+from typing import TYPE_CHECKING, Any
+
+from sosgeom._errors import InputError, SosgeomWarning
+from sosgeom.bodies._base import from_state
+from sosgeom.fitting._options import Options, check_options
+from sosgeom.io import _cache
+from sosgeom.io._sources import as_shape
+
+if TYPE_CHECKING:
+    from sosgeom.bodies import Body, Union
+    from sosgeom.fitting._run import Progress
+    from sosgeom.io import Shape
+
+
+def fit(
+    source: Any,
+    degree: int = 6,
+    *,
+    method: str = "sos-convex",
+    objective: str = "logdet",
+    nonconvexity: float | None = None,
+    margin: float = 0.0,
+    pieces: int = 1,
+    tolerance: float | None = None,
+    solver: str | None = None,
+    cache: bool = True,
+    progress: Progress | None = None,
+) -> Body | Union:
+    """Fit a smooth body {p <= 1} that is proved to enclose a mesh or a point cloud.
+
+    Every vertex, every triangle and the inside of a closed mesh are enclosed, however accurate the solver
+    was. Anything that deserves a look is in `report.notes`, and is issued as a `SosgeomWarning`.
+
+    Args:
+        source: A path, a `Shape`, an (n,3) array, or a trimesh, Open3D or PyVista object.
+        degree: The degree of p: even, from 2 to 12.
+        method: "sos-convex" (program 7.4 of the thesis) or "curvature" (7.3) for a convex body;
+            "sos" (7.6) or "inverse-moment" (7.5) for one that need not be convex.
+        objective: "logdet", "trace", or for "sos-convex" also "volume", which is never worse than "logdet".
+        nonconvexity: For "sos", the c for which p + c |x|^degree stays convex, with the input centred on
+            its vertex mean and scaled into the unit ball. The default is 10.
+        margin: The least clearance around the input, in its units.
+        pieces: The most convex pieces to use. More than one may give a `Union`.
+        tolerance: How far the result may stand from the input. The fit then chooses its pieces and their
+            degrees, up to `degree`, and up to `pieces` if that is more than 1.
+        solver: None for the built-in max-det solver, or a conic solver such as "CLARABEL".
+        cache: Whether to read and write the cache of fits.
+        progress: Called often with the fraction done and a message. An exception from it ends the fit.
+
+    Raises:
+        InputError: An option or the input is not valid.
+        FileError: The file cannot be read.
+        SolverError: No body could be proved to enclose the input.
+    """
+    options = check_options(
+        degree,
+        method=method,
+        objective=objective,
+        nonconvexity=nonconvexity,
+        margin=margin,
+        pieces=pieces,
+        tolerance=tolerance,
+        solver=solver,
+    )
+    if progress is not None and not callable(progress):
+        raise InputError("progress must be None or a function of (fraction, message)")
+    shape = as_shape(source)
+    body: Any = None
+    if cache:
+        key = _cache.key(shape.vertices, shape.faces, **dataclasses.asdict(options))
+        body = _cache.fetch(key, from_state)
+    if body is None:
+        body = _compute(shape, options, progress)
+        if cache:
+            _cache.store(key, body._kind, body._state())
+    elif progress is not None:
+        progress(1.0, "cached")
+    for note in body.report.notes:
+        warnings.warn(note, SosgeomWarning, stacklevel=2)
+    return body
+
+
+def _compute(shape: Shape, options: Options, progress: Progress | None) -> Body | Union:
+    # Imported here, so that a fit found in the cache does not wait for SciPy.
+    from sosgeom.fitting._convex import fit_convex
+
+    shared: dict[str, Any] = {"objective": options.objective, "margin": options.margin, "progress": progress}
+    if options.tolerance is not None:
+        from sosgeom.fitting._tolerance import fit_tolerance
+
+        most = options.pieces if options.pieces > 1 else None
+        return fit_tolerance(shape, options.tolerance, max_degree=options.degree, max_pieces=most, **shared)
+    if options.pieces > 1:
+        from sosgeom.fitting._pieces import fit_pieces
+
+        return fit_pieces(shape, options.degree, options.pieces, **shared)
+    # A quadratic sum of squares is convex of itself.
+    if options.degree > 2 and (options.nonconvexity or options.method == "inverse-moment"):
+        from sosgeom.fitting._nonconvex import fit_nonconvex
+
+        return fit_nonconvex(shape, options, progress)
+    return fit_convex(shape.vertices, options.degree, method=options.method, solver=options.solver, **shared)
