@@ -1,0 +1,140 @@
+"""Lasserre's lower bound on a polynomial, and the minimisers when it is tight."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from sosgeom._types import Array
+from sosgeom.sos import _local as local
+from sosgeom.sos import _monomials as mono
+from sosgeom.sos._certificate import Certificate
+from sosgeom.sos._certify import decide
+from sosgeom.sos._checks import frozen
+from sosgeom.sos._identity import Identity
+from sosgeom.sos._model import Constraint
+from sosgeom.sos._polynomial import Polynomial, as_polynomial
+from sosgeom.sos._program import Program
+from sosgeom.sos._statement import state
+
+
+@dataclass(frozen=True, eq=False)
+class Minimum:
+    """`bound` <= the minimum <= `upper`, to the solver's accuracy.
+
+    `status` is "tight" (the two agree, and each row of `minimizers` attains them), "bound" (no point
+    was found that does), "empty" (the set is certified empty, and both are infinite), or "no bound".
+    The columns of `minimizers` are `variables`.
+    """
+
+    bound: float
+    upper: float
+    minimizers: Array
+    variables: tuple[str, ...]
+    status: str
+    degree: int
+    certificate: Certificate = field(repr=False)
+
+
+def minimize(
+    p: Any,
+    inequalities: Any = (),
+    equalities: Any = (),
+    degree: int | None = None,
+    *,
+    cone: str = "sos",
+    chordal: bool = False,
+    solver: str | None = None,
+) -> Minimum:
+    """Bound p from below where every inequality is >= 0 and every equality is 0.
+
+    `degree` is that of Putinar's identity, twice the order of the relaxation. It defaults to the least
+    even one that fits, and a higher one gives a bound at least as good.
+    """
+    objective = as_polynomial(p)._numeric("minimize")
+    region = {"inequalities": inequalities, "equalities": equalities, "degree": degree, "cone": cone}
+    claim = state(objective, **region)  # type: ignore[arg-type]
+    # The constant term says nothing about the scale of the rest.
+    offset = float(objective.coefficient(1))
+    results = []
+    for balanced in (True, False):
+        program = Program()
+        level = program.scalar("bound")
+        identity = Identity(
+            replace(claim, polynomial=objective - offset - level), chordal=chordal, balanced=balanced
+        )
+        # In the equations' own units the unknown is of order one, as the solver expects.
+        level = level * identity.unit
+        assert identity.linear
+        identity.linear = replace(identity.linear, matrix=identity.linear.matrix * identity.unit)
+        program._constraints.append(Constraint(identity))
+        program.maximize(level / identity.unit)
+        solution = program.solve(solver=solver)
+        certificate = solution[program._constraints[0]]
+        if solution:
+            result = _with_points(objective - offset, solution.value(level), certificate)
+            results.append(replace(result, bound=result.bound + offset, upper=result.upper + offset))
+        else:
+            nothing = frozen(np.zeros((0, len(claim.names))))
+            result = Minimum(-math.inf, math.inf, nothing, claim.names, "no bound", claim.degree, certificate)
+            if claim.on_set and solution.status != "infeasible":
+                minus_one = as_polynomial(-1)
+                contradiction = replace(claim, subject=minus_one, polynomial=minus_one)
+                proof = decide(Identity(contradiction, chordal=chordal, balanced=balanced), solver, 1e-8)
+                if proof:
+                    return replace(result, bound=math.inf, status="empty", certificate=proof)
+            results.append(result)
+        if results[-1].status == "tight" or not identity.shifts.any():
+            break
+    return max(results, key=lambda r: ("no bound", "bound", "tight").index(r.status))
+
+
+def _with_points(objective: Polynomial, level: float, certificate: Certificate) -> Minimum:
+    identity, names = certificate._identity, certificate.variables
+    moments = local.scaled_moments(certificate)
+    if moments is not None:
+        # At a minimiser, the error in the identity is worth about this much.
+        weight = identity.unit / max(abs(moments._at(np.zeros((1, len(names)), np.int32))[0]), 1e-3)
+        level -= weight * float(abs(certificate._found().error(identity)) @ abs(moments.values))
+    landscape = local.Landscape(objective, certificate)
+    f = landscape.objective
+    basis = mono.distinct(identity.basis[np.repeat(identity.owners, identity.layout.sizes) == 0])[0]
+
+    def search(starts: Any) -> list[Array]:
+        ends = [(landscape.descend(start), start) for start in starts]
+        with np.errstate(all="ignore"):
+            return [u for pair in ends for u in [v for v in pair if landscape.feasible(v, 1e-9)][:1]]
+
+    def attains(u: Array) -> bool:
+        value = f.value(u) * f.unit
+        return value - level <= 1e-5 * abs(value) + 1e-6 * f.unit * min(max(f.size(u), 0.1), 10)
+
+    starts = [] if moments is None or identity.chordal else local.atoms(moments, basis)
+    points = search(starts)
+    if not points or len(points) < len(starts) or not all(map(attains, points)):
+        points += search(local.samples(moments, len(names), 32 if len(names) <= 8 else 8))
+    points.sort(key=f.value)
+    upper = f.value(points[0]) * f.unit if points else math.inf
+    if level - upper > 1e-4 * max(abs(upper), f.unit):
+        # A feasible point below the bound: the residuals were small only where the moments live.
+        reason = "a feasible point lies below the solver's bound"
+        level, points, certificate = -math.inf, [], replace(certificate, status="undecided", reason=reason)
+    kept: list[Array] = []
+    for u in filter(attains, points):
+        if not any(_same_minimiser(u, other, landscape) for other in kept):
+            kept.append(u)
+    kept.sort(key=lambda u: np.round(u, 4).tolist())
+    minimizers = frozen(np.array(kept).reshape(len(kept), len(names)) * landscape.scales)
+    status = "tight" if kept else "bound" if level > -math.inf else "no bound"
+    return Minimum(
+        float(min(level, upper)), upper, minimizers, names, status, identity.claim.degree, certificate
+    )
+
+
+def _same_minimiser(u: Array, v: Array, landscape: local.Landscape) -> bool:
+    """Searches stop far apart in a flat valley, so near points with no ridge between them are one."""
+    gap = abs(u - v).max(initial=0) / abs(u).max(initial=1)
+    f, middle = landscape.objective, (u + v) / 2
+    flat = f.value(middle) <= max(f.value(u), f.value(v)) + 1e-14 * f.size(middle)
+    return bool(gap <= 1e-5 or (gap <= 5e-2 and flat and landscape.feasible(middle, 1e-9)))
