@@ -7,7 +7,13 @@ from sosgeom._errors import FileError, InputError
 from sosgeom._types import PathLike
 
 MAX_FILE_BYTES = 4 << 30
-MAX_COUNT = 100_000_000
+MAX_COUNT = 200_000_000
+MAX_NODES = 200_000
+
+
+def most_instanced(size: int) -> int:
+    """The vertices and faces that a scene file of `size` bytes may expand to."""
+    return min(MAX_COUNT, 10_000_000 + 10 * size)
 
 
 def check_count(count: int, what: str) -> int:

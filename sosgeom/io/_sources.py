@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from sosgeom._errors import InputError, SosgeomWarning
+from sosgeom.io._assembly import Assembly
 from sosgeom.io._formats import load_shape
+from sosgeom.io._limits import MAX_COUNT
 from sosgeom.io._shape import Shape, without_unused
 
 
@@ -96,6 +98,7 @@ def _from_pyvista(source: Any) -> Shape:
 
 
 def _joined(placed: list[tuple[Shape, Any]]) -> Shape:
-    from sosgeom.io._assembly import assemble
-
-    return Shape(*assemble([(shape.vertices, shape.faces, pose) for shape, pose in placed]))
+    assembly = Assembly(MAX_COUNT)
+    for shape, pose in placed:
+        assembly.add(shape.vertices, shape.faces, pose)
+    return Shape(*assembly.finish())

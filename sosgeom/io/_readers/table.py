@@ -1,0 +1,136 @@
+"""Point tables: XYZ, PTS, CSV and their like."""
+
+import warnings
+from array import array
+from collections.abc import Iterator
+
+import numpy as np
+
+from sosgeom._errors import InputError
+from sosgeom._types import Array
+from sosgeom.io._readers import _cells, _columns
+from sosgeom.io._readers._file import File, Mesh, lines, shown, truncated
+from sosgeom.io._readers._layout import (
+    MAX_LINE,
+    Layout,
+    as_count,
+    find_layout,
+    header_cells,
+    numeric_width,
+    sample,
+)
+from sosgeom.io._text import decode
+
+
+def read(file: File) -> Mesh:
+    text = decode(file.data)
+    layout = find_layout(file, text)
+    counts = [] if layout.declared is None else [layout.declared]
+    decimal = file.decimal or _find_decimal(file, text, layout)
+    points = _read_plain(text, layout, decimal)
+    if points is None:
+        coordinates = array("d")
+        for number, cells in _rows(file, text, layout, counts, file.notes):
+            coordinates.extend([_cells.parse(cell, decimal, number) for cell in cells])
+        points = np.asarray(coordinates).reshape(-1, 3)
+    if counts and sum(counts) != len(points):
+        message = f"it declares {sum(counts):,} points, but holds {len(points):,}"
+        if file.suffix == ".pts":
+            raise (
+                truncated(sum(counts), "points", len(points))
+                if sum(counts) > len(points)
+                else InputError(message)
+            )
+        file.notes.append(message)
+    if not layout.header and layout.rows[0][1][:3] == ["0", "1", "2"] and (points % 1).any():
+        file.notes.append(
+            f"kept line {layout.rows[0][0]} as the point (0, 1, 2); delete it if it is a header"
+        )
+    return points, None
+
+
+def is_prose(data: bytes) -> bool:
+    """Whether a text file has next to no rows of numbers, as a licence or a read-me has none."""
+    try:
+        head = [line.text for line in sample(decode(data)) if not line.is_comment]
+    except InputError:
+        return False
+    rows = sum(_cells.find_delimiter([line]) is not None for line in head)
+    return bool(head) and 10 * rows < len(head) and rows < 4
+
+
+def _find_decimal(file: File, text: str, layout: Layout) -> str:
+    if layout.delimiter != ";" and text.find(",", layout.first.offset) < 0:
+        return "."
+    if layout.delimiter == "," and text.find('"', layout.first.offset) < 0:
+        return "."
+    cells = ((number, cell) for number, row in _rows(file, text, layout, [], []) for cell in row)
+    return _cells.find_decimal(cells, layout.delimiter)
+
+
+def _read_plain(text: str, layout: Layout, decimal: str) -> Array | None:
+    """NumPy's much faster reader, for the usual table of nothing but numbers."""
+    body = lines(text, layout.first.offset)
+    if decimal == ",":
+        if layout.delimiter == "," or text.find(".", layout.first.offset) >= 0:
+            return None
+        body = (line.replace(",", ".") for line in body)
+    if not text.isascii() and not text[layout.first.offset :].isascii():
+        return None
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            delimiter = None if layout.delimiter == _cells.SPACES else layout.delimiter
+            table = np.loadtxt(body, delimiter=delimiter, comments=None, ndmin=2)
+    except ValueError:
+        return None
+    return table[:, layout.axes] if table.shape[1] == len(layout.rows[0][1]) else None
+
+
+def _rows(
+    file: File, text: str, layout: Layout, counts: list[int], notes: list[str]
+) -> Iterator[tuple[int, list[str]]]:
+    """The line number and the three cells of each point. Any other line is harmless, noted or an error."""
+    model_number, model = layout.rows[0]
+    skipped = []
+    for number, line in enumerate(lines(text, layout.first.offset), layout.first.number):
+        if len(line) > MAX_LINE:
+            raise InputError(f"line {number} is longer than {MAX_LINE:,} characters")
+        content, is_comment = _cells.uncommented(line)
+        cells = [] if is_comment else _cells.split(content, layout.delimiter)
+        if not any(cells):
+            continue
+        if content.count('"') % 2 and any(
+            cell.lstrip().startswith('"') for cell in content.split(layout.delimiter)
+        ):
+            raise InputError(f"line {number}: a quoted cell does not end on its line")
+        if not any(map(_cells.is_number, cells)) and not all(map(_cells.is_missing, cells)):
+            names = header_cells(content, layout.delimiter)
+            if names == layout.header:
+                continue
+            if _columns.names_axes(names):
+                raise InputError(f"line {number}: a second header, {shown(line)}, differs from the first")
+            if not any(character.isdigit() for character in content):
+                skipped.append(f"line {number}: {shown(line)}")
+                continue
+        if file.suffix == ".pts" and (count := as_count(content)) is not None:
+            counts.append(count)
+        elif len(cells) > max(layout.axes) and _is_aligned(cells, model, layout):
+            yield number, [cells[k] for k in layout.axes]
+        else:
+            raise InputError(
+                f"line {number}: {shown(line)} has {len(cells)} columns, but line {model_number} has "
+                f"{len(model)}; the file may be truncated, or the line needs a '#' in front"
+            )
+    if skipped:
+        notes.append(f"skipped {len(skipped)} lines without numbers among the points (first, {skipped[0]})")
+
+
+def _is_aligned(cells: list[str], model: list[str], layout: Layout) -> bool:
+    """Whether a row has the model's columns. One too few or too many would shift the coordinates."""
+    if len(cells) == len(model):
+        return True
+    if layout.delimiter == _cells.SPACES:
+        return numeric_width(cells) == numeric_width(model)
+    shorter, longer = sorted((cells, model), key=len)
+    # Only empty cells and remarks may come and go at the end of a row.
+    return not any(map(_cells.is_number, longer[len(shorter) :]))
