@@ -10,10 +10,10 @@ import numpy as np
 
 from sosgeom._errors import InputError
 from sosgeom._types import Array
-from sosgeom.bodies import _certificate, _radial, _surface
+from sosgeom.bodies import _certificate, _extent, _radial, _surface
 from sosgeom.bodies._base import Geometry
 from sosgeom.bodies._checks import finite_array, frozen, length
-from sosgeom.bodies._monomials import EPS, MAX_DEGREE, evaluate, index_of, term_count
+from sosgeom.bodies._monomials import MAX_DEGREE, evaluate, index_of, term_count
 from sosgeom.bodies._report import FitReport, report_from_state, report_state
 
 
@@ -118,18 +118,13 @@ class Body(Geometry):
         reach = _radial.reach(
             self._degree, self._coefficients, self._rounding, np.vstack([-inverse, inverse])
         )
-        reach = reach.reshape(2, 3)
-        defect = np.abs(np.eye(3) - inverse @ self._frame) + 4 * EPS * np.abs(inverse) @ np.abs(self._frame)
-        corners = self._origin + (reach + 2 * defect @ reach.max(axis=0)) * [[-1], [1]]
-        return frozen(np.nextafter(corners, [[-np.inf], [np.inf]]))
+        return frozen(_extent.world_box(self._origin, self._frame, reach))
 
     def verify(self) -> bool:
         """Recheck the certificate of convexity, or for a nonconvex body that `bounds` holds it all."""
         if self.convex:
             return _certificate.check(self._degree, self._coefficients, self._gram)
-        from sosgeom.bodies._extent import box_holds
-
-        return box_holds(self._degree, self._coefficients, self._origin, self._frame, self._box)
+        return _extent.box_holds(self._degree, self._coefficients, self._origin, self._frame, self._box)
 
     @cached_property
     def _rounding(self) -> Array:

@@ -1,0 +1,202 @@
+"""Proofs that a set {p <= 1}, convex or not, is bounded, and a tight box around it.
+
+First a large cube is shown to hold the set. Branch and bound on Bernstein coefficients then closes
+in on it. Every bound allows for its own rounding, and for one rounding of p's coefficients.
+"""
+
+import math
+
+import numpy as np
+
+from sosgeom._types import Array
+from sosgeom.bodies import _gram
+from sosgeom.bodies._monomials import EPS, as_tensor, evaluate, exponents, index_of
+
+_TOLERANCE = 1e-3  # Of the box's sides.
+SPARE = 1e-6  # Room in a box, so that proving it again does not hang on the last digit.
+_BUDGET = 3e8  # Bernstein coefficients computed before a search gives up.
+_CORNERS = np.array(list(np.ndindex(2, 2, 2)))
+
+
+def _bernstein(degree: int, coefficients: Array, cells: Array) -> Array:
+    """Lower bounds on the (n,d+1,d+1,d+1) Bernstein coefficients of p on (n,2,3) cells."""
+    side = degree + 1
+    # Row k holds the blossoms of 1, x, x^2, ... at k upper ends and degree - k lower ends.
+    blossoms = np.zeros((3, len(cells), side, side))
+    blossoms[..., 0] = 1
+    for step in range(degree):
+        end = np.where(np.arange(side) > step, cells[:, 1].T[..., None], cells[:, 0].T[..., None])
+        blossoms[..., 1:] += blossoms[..., :-1] * end[..., None]
+    x, y, z = blossoms / [math.comb(degree, k) for k in range(side)]
+    net = (x @ as_tensor(degree, coefficients).reshape(side, -1)).reshape(-1, side, side, side)
+    net = y[:, None] @ net @ z.transpose(0, 2, 1)[:, None]
+    error = 12 * side * EPS * evaluate(degree, np.abs(coefficients), np.abs(cells).max(axis=1))
+    return net - error[:, None, None, None]
+
+
+def _blocks(degree: int, cells: Array) -> list[Array]:
+    return np.array_split(cells, 1 + len(cells) * (degree + 1) ** 3 // 2**19)
+
+
+def _halve(cells: Array, axes: Array) -> Array:
+    rows, lower, upper = np.arange(len(cells)), cells.copy(), cells.copy()
+    lower[rows, 1, axes] = upper[rows, 0, axes] = cells[rows, :, axes].mean(axis=1)
+    return np.concatenate([lower, upper])
+
+
+def _least_on_cube(degree: int, form: Array) -> float:
+    """A positive lower bound on `form` over the surface of [-1,1]^3, or 0 if none is found."""
+    cells = np.tile([[-1.0], [1.0]], (6, 1, 3))
+    for side in range(6):
+        cells[side, :, side % 3] = 1 if side < 3 else -1
+    least, seen, work = math.inf, math.inf, 0.0
+    while len(cells):
+        seen = min(seen, evaluate(degree, form, cells.mean(axis=1)).min())
+        work += max(len(cells), 2000) * max(degree + 1, 8) ** 3
+        if seen <= 0 or work > _BUDGET:
+            return 0.0
+        low = np.concatenate(
+            [_bernstein(degree, form, b).min(axis=(1, 2, 3)) for b in _blocks(degree, cells)]
+        )
+        settled = low > seen / 8
+        least, cells = min(least, low[settled].min(initial=math.inf)), cells[~settled]
+        cells = _halve(cells, np.argmax(cells[:, 1] - cells[:, 0], axis=1))
+    return least
+
+
+def _reach_by_leading_terms(degree: int, coefficients: Array) -> Array | None:
+    """Half sides of a box outside which the leading terms of p outweigh all the others.
+
+    Each variable is weighted by its own highest power, so x^4 + y^2 + z^2 leads too. Every point
+    outside the box is (s^w_i v_i), with s large and v on the surface of the unit cube.
+    """
+    table, present = exponents(degree), coefficients != 0
+    powers = [int(table[present & (table[:, k] == table.sum(axis=1)), k].max(initial=0)) for k in range(3)]
+    if min(powers) == 0:
+        return None
+    top = math.lcm(*powers)
+    weights = top // np.array(powers)
+    order = table @ weights
+    if order[present].max() > top:
+        return None
+    least = _least_on_cube(degree, np.where(order == top, coefficients, 0))
+    rest = np.abs(coefficients[order < top])
+    rest[0] = max(1 - coefficients[0], 0) + EPS * rest[0]
+    for doublings in np.arange(-60, 60, 0.5) if least > 0 else ():
+        s = 2.0 ** (doublings / weights.max())
+        if -600 < top * math.log2(s) < 600 and 1.001 * rest @ s ** (order[order < top] - top) < least:
+            return 1.001 * s**weights
+    return None
+
+
+def _reach_by_squares(degree: int, coefficients: Array) -> Array | None:
+    """Half sides from a proof that p + c - e |u|^2 is a sum of squares."""
+    half = exponents(degree // 2)
+    labels = index_of(degree, half[:, None] + half[None])
+    size = np.abs(coefficients).max()
+    for ratio in (2.0**-4, 2.0**-10):
+        target = coefficients.copy()
+        target[0] += size / ratio
+        target[index_of(degree, 2 * np.eye(3, dtype=int))] -= size * ratio
+        if _gram.proves(labels, target, _gram.search(labels, target)):
+            return np.full(3, 1.01 * math.sqrt((1 + 2 * size / ratio) / (size * ratio)))
+    return None
+
+
+def outer_reach(degree: int, coefficients: Array) -> Array | None:
+    """Half sides of some box about u = 0 that holds {p <= 1}, or None if no proof is found."""
+    reach = _reach_by_leading_terms(degree, coefficients)
+    return _reach_by_squares(degree, coefficients) if reach is None else reach
+
+
+def _cell_reach(degree: int, coefficients: Array, cells: Array, normals: Array) -> tuple[Array, Array]:
+    """For each cell, upper bounds on n . u over its part of the set, and the axis to halve next.
+
+    The graph of p lies in the hull of its control points (g, b). So for any t >= 0 the largest of
+    n . g - t (b - 1) is a bound, and with t from the slope of p it is good to second order.
+    """
+    net = _bernstein(degree, coefficients, cells)
+    reach, axes = np.full((len(cells), len(normals)), -np.inf), np.zeros(len(cells), dtype=int)
+    alive = ~(net.min(axis=(1, 2, 3)) > 1)
+    net, cells = net[alive].reshape(-1, (degree + 1) ** 3), cells[alive]
+    grid = np.array(list(np.ndindex((degree + 1,) * 3))) / degree
+    sides, rise = cells[:, 1] - cells[:, 0], net @ (grid - 0.5) / ((grid[:, 0] - 0.5) ** 2).sum()
+    for k, normal in enumerate(normals):
+        run = sides * normal
+        t = np.maximum((run * rise).sum(axis=1) / ((rise**2).sum(axis=1) + 1e-300), 0)
+        tilted = (run @ grid.T - t[:, None] * (net - 1)).max(axis=1)
+        tilted += 8 * EPS * t * (np.abs(net).max(axis=1) + 1)
+        reach[alive, k] = cells[:, 0] @ normal + np.fmin(tilted, np.maximum(run, 0).sum(axis=1))
+        reach[alive, k] += 32 * EPS * np.abs(cells).max(axis=1) @ np.abs(normal)
+    cube = net.reshape(-1, *(degree + 1,) * 3)
+    bend = np.column_stack([np.abs(np.diff(cube, 2, axis)).max(axis=(1, 2, 3)) for axis in (1, 2, 3)])
+    axes[alive] = np.argmax(np.nan_to_num(degree**2 * bend + 0.1 * np.abs(rise)), axis=1)
+    return reach, axes
+
+
+def tighten(
+    degree: int, coefficients: Array, outer: Array, normals: Array, goal: Array | None = None
+) -> tuple[Array, bool]:
+    """Upper bounds on n . u over the part of {p <= 1} with |u| <= `outer`, for six opposed normals.
+
+    The search stops at `goal`, or else near the true values. The bounds are -inf for an empty set.
+    Also says whether a point with p < 1 was met.
+    """
+    cells = np.array([[-outer, outer]])
+    attained, proved, work = np.full(6, -np.inf), np.full(6, -np.inf), 0.0
+    with np.errstate(over="ignore", invalid="ignore"):
+        while len(cells):
+            parts = [_cell_reach(degree, coefficients, block, normals) for block in _blocks(degree, cells)]
+            reach, axes = (np.concatenate(column) for column in zip(*parts, strict=True))
+            alive = reach[:, 0] > -np.inf
+            cells, reach, axes = cells[alive], reach[alive], axes[alive]
+            corners = cells[:, _CORNERS, np.arange(3)].reshape(-1, 3)
+            samples = np.concatenate([cells.mean(axis=1), corners])
+            inside = samples[evaluate(degree, coefficients, samples) < 1]
+            attained = np.maximum(attained, (inside @ normals.T).max(axis=0, initial=-np.inf))
+            enough = attained + _TOLERANCE * (attained + np.roll(attained, 3)) if goal is None else goal
+            work += max(len(alive), 200) * max(degree + 1, 8) ** 3
+            settled = (reach <= enough).all(axis=1) | (work > _BUDGET)
+            if goal is not None and (attained > goal).any():
+                settled[:] = True
+            proved = np.maximum(proved, reach[settled].max(axis=0, initial=-np.inf))
+            cells = _halve(cells[~settled], axes[~settled])
+    return proved, bool(np.isfinite(attained).all())
+
+
+def _world_axes(frame: Array) -> tuple[Array, Array]:
+    """Normals in u along -x and +x, and a matrix that bounds the error of the inverse in them."""
+    inverse = np.linalg.inv(frame)
+    defect = np.abs(np.eye(3) - inverse @ frame) + 4 * EPS * np.abs(inverse) @ np.abs(frame)
+    return np.vstack([-inverse, inverse]), defect
+
+
+def world_box(origin: Array, frame: Array, reach: Array) -> Array:
+    """The (2,3) box in x, rounded outwards, from bounds along the rows of -inv(frame) and inv(frame)."""
+    reach = reach.reshape(2, 3)
+    corners = origin + (reach + 2 * _world_axes(frame)[1] @ np.abs(reach).max(axis=0)) * [[-1], [1]]
+    return np.nextafter(corners, [[-np.inf], [np.inf]])
+
+
+def prove_box(degree: int, coefficients: Array, origin: Array, frame: Array) -> Array | None:
+    """A (2,3) box in x that holds {p <= 1}, or None if the set is empty or not proved bounded."""
+    outer = outer_reach(degree, coefficients)
+    if outer is None:
+        return None
+    reach, _ = tighten(degree, coefficients, outer, _world_axes(frame)[0])
+    if not np.isfinite(reach).all():
+        return None
+    return world_box(origin, frame, reach + SPARE * (reach + np.roll(reach, 3)))
+
+
+def box_holds(degree: int, coefficients: Array, origin: Array, frame: Array, box: Array) -> bool:
+    """Whether a proof is found that `box` holds all of {p <= 1}."""
+    outer = outer_reach(degree, coefficients)
+    if outer is None:
+        return False
+    goal = ((box - origin) * [[-1], [1]]).ravel()
+    reach, _ = tighten(degree, coefficients, outer, _world_axes(frame)[0], goal)
+    if not np.isfinite(reach).all():
+        return bool((reach == -np.inf).all())
+    proved = world_box(origin, frame, reach)
+    return bool((box[0] <= proved[0]).all() and (proved[1] <= box[1]).all())

@@ -1,0 +1,171 @@
+"""Making a body of a polynomial that a user wrote down: centre it, scale it, and prove what it is."""
+
+import contextlib
+from typing import Any
+
+import numpy as np
+
+from sosgeom._errors import InputError, SolverError
+from sosgeom._types import Array
+from sosgeom.bodies import _certificate, _extent, _gram, _radial, _rational
+from sosgeom.bodies._monomials import EPS, derivative, evaluate, exponents, index_of, jet, monomials
+
+_LAST_DIGITS = 1e-9  # The most that p may be lowered for a proof of convexity, as a share of 1 - min p.
+
+
+def _axis_frame(degree: int, coefficients: Array) -> Array:
+    """Powers of two that bring the set's extent along each axis near to 1. They round nothing."""
+    orders = np.arange(1, degree + 1)
+    pure = np.abs(coefficients[index_of(degree, orders[:, None, None] * np.eye(3, dtype=int))])
+    with np.errstate(divide="ignore"):
+        rates = (np.log2(pure) - np.log2(max(abs(1 - coefficients[0]), 1))) / orders[:, None]
+    return np.diag(2.0 ** np.round(np.nan_to_num(rates.max(axis=0), neginf=0).clip(-300, 300)))
+
+
+def _descend(degree: int, coefficients: Array) -> Array:
+    """A local minimiser near u = 0, by Newton's method with halved steps."""
+    table, point, value = jet(degree, coefficients), np.zeros(3), 0.0
+    table[0, 0] = 0.0
+    for _ in range(400):
+        values = monomials(degree, point[None])[0] @ table
+        if not (np.isfinite(values).all() and values[1:4].any()):
+            break
+        curvatures, axes = np.linalg.eigh(values[4:].reshape(3, 3))
+        slopes = values[1:4] @ axes
+        floor = np.abs(slopes) / (1 + np.abs(point).max()) + 1e-300
+        trials = point - 0.5 ** np.arange(16)[:, None] * (
+            axes @ (slopes / np.maximum(abs(curvatures), floor))
+        )
+        levels = evaluate(degree, table[:, 0], trials)
+        if not levels.min() < value or np.abs(point).max() > 1e12:
+            break
+        point, value = trials[np.argmin(levels)], levels.min()
+    return point
+
+
+def _centre(degree: int, exact: Array) -> Array:
+    """The minimiser of a convex p. For another p, a low point near the middle of the set."""
+    start, order = _rational.rounded(exact), exponents(degree).sum(axis=1)
+    # The shift that cancels the terms next to the top degree is the centre of any symmetric set.
+    slopes = np.column_stack([derivative(degree, start, axis) for axis in range(3)])[order == degree - 1]
+    guess = np.linalg.lstsq(slopes, -start[order == degree - 1])[0]
+
+    def level(point: Array) -> Any:
+        return _rational.value_at(degree, exact, point) if np.abs(point).max() < 1e100 else np.inf
+
+    centre = min(np.zeros(3), guess, key=level)
+    for _ in range(3):
+        # Expanding afresh about the new point restores the digits that cancelled on the way there.
+        frame = _axis_frame(degree, _rational.rounded(_rational.in_frame(degree, exact, centre, np.eye(3))))
+        step = _descend(degree, _rational.rounded(_rational.in_frame(degree, exact, centre, frame)))
+        if not step.any():
+            break
+        centre = centre + step / frame.diagonal()
+    # A flat minimum is found to few digits, and in a written polynomial it is mostly a round number.
+    for axis, digits in np.ndindex(3, 12):
+        snapped = centre.copy()
+        snapped[axis] = round(float(centre[axis]), digits)
+        centre = min(snapped, centre, key=level)
+    return centre + 0.0
+
+
+def _looks_convex(degree: int, coefficients: Array) -> bool:
+    """False if a sample of the Hessian has a negative eigenvalue. That saves a hopeless search."""
+    directions = _radial.sphere_rule(7)[0]
+    terms = monomials(degree, np.concatenate([radius * directions for radius in (0, 0.1, 0.3, 0.6, 1, 2, 8)]))
+    table = jet(degree, coefficients)[:, 4:]
+    least = np.linalg.eigvalsh((terms @ table).reshape(-1, 3, 3))[:, 0]
+    return bool((least >= -_LAST_DIGITS * (1 + (np.abs(terms) @ np.abs(table)).max(axis=1))).all())
+
+
+def _refuse_if_unbounded(degree: int, coefficients: Array, frame: Array) -> None:
+    """Raise if p never rises along a sampled ray."""
+    lattice = np.array(list(np.ndindex(5, 5, 5))) - 2.0
+    directions = np.vstack([np.eye(3), lattice[lattice.any(axis=1)], _radial.sphere_rule(16)[0]])
+    terms = monomials(degree, directions) * coefficients
+    by_order = exponents(degree).sum(axis=1)[:, None] == np.arange(degree + 1)
+    rays, noise = terms @ by_order, 1e3 * EPS * np.abs(terms) @ by_order
+    rays[:, 0] -= 1
+    leading = degree - np.argmax(rays[:, ::-1] != 0, axis=1)
+    falling = (rays + noise)[np.arange(len(rays)), leading] < 0
+    if falling.any():
+        ray = np.linalg.solve(frame, directions[np.argmax(falling)])
+        along = ", ".join(f"{value:.3g}" for value in ray / np.abs(ray).max() + 0.0)
+        raise InputError(f"the set is unbounded: it runs on for ever along ({along})")
+
+
+def _lowered(degree: int, coefficients: Array, exact: Array, reach: Array) -> tuple[Array, float]:
+    """`coefficients` with their constant cut until they lie below `exact` wherever |u| <= `reach`."""
+    change = np.abs((_rational.fractions(coefficients) - exact).astype(float))
+    cut = 1.001 * float(evaluate(degree, change, reach[None])[0])
+    lowered = coefficients.copy()
+    lowered[0] = np.nextafter(lowered[0] - cut, -np.inf) if cut else lowered[0]
+    return lowered, cut
+
+
+def _convex_parts(degree: int, exact: Array, reach: Array | None) -> dict[str, Any] | None:
+    """Coefficients and a certificate. Without a `reach` that holds the set, only p itself will do."""
+    coefficients = _rational.rounded(exact)
+    labels, target = _certificate.hessian_labels(degree), _certificate.hessian_form(degree, coefficients)
+    gram = _gram.project(labels, target, _gram.search(labels, target))
+    if reach is None:
+        # The check allows for the rounding of the coefficients, so it proves the exact p convex too.
+        if not _certificate.check(degree, coefficients, gram):
+            return None
+        rounding = _radial.rounding_map(degree, coefficients)
+        reach = 2 * _radial.reach(degree, coefficients, rounding, np.vstack([np.eye(3), -np.eye(3)]))
+        reach = np.maximum(reach[:3], reach[3:])
+    else:
+        coefficients, gram = _certificate.absorb_residual(degree, coefficients, gram)
+    coefficients, cut = _lowered(degree, coefficients, exact, reach)
+    return {"coefficients": coefficients, "gram": gram} if cut <= _LAST_DIGITS * (1 - exact[0]) else None
+
+
+def _round_frame(degree: int, coefficients: Array, frame: Array) -> Array:
+    """A frame in which a convex set is roughly a unit ball. It stays diagonal if it can, and so sparse."""
+    rounding = _radial.rounding_map(degree, coefficients)
+    scales = 2.0 ** -np.round(np.log2(np.linalg.norm(rounding, axis=1)))
+    if np.linalg.cond(scales[:, None] * rounding) < 8:
+        return scales[:, None] * frame
+    return np.linalg.solve(rounding, frame)
+
+
+def _proved_reach(degree: int, exact: Array) -> Array:
+    """Bounds on the set along -u and +u, as a (2,3) array. Raises unless it is a bounded solid."""
+    coefficients = _rational.rounded(exact)
+    outer = _extent.outer_reach(degree, coefficients)
+    if outer is None:
+        raise InputError(
+            "the set could not be proved bounded, and may be unbounded. "
+            f"Adding a small multiple of x^{degree} + y^{degree} + z^{degree} may help"
+        )
+    reach, solid = _extent.tighten(degree, coefficients, outer, np.vstack([-np.eye(3), np.eye(3)]))
+    if not (solid or exact[0] < 1):
+        raise InputError("the set is empty, or has no interior: no point with p < 1 was found")
+    return reach.reshape(2, 3)
+
+
+def prove_body(terms: Any) -> dict[str, Any]:
+    """The arguments of `Body._create` for the set where the polynomial `terms` is at most 1."""
+    degree, given = _rational.parse(terms)
+    with np.errstate(all="ignore"):
+        _refuse_if_unbounded(degree, _rational.rounded(given), np.eye(3))
+        origin = _centre(degree, given)
+        frame = _axis_frame(degree, _rational.rounded(_rational.in_frame(degree, given, origin, np.eye(3))))
+        exact = _rational.in_frame(degree, given, origin, frame)
+        coefficients = _rational.rounded(exact)
+        _refuse_if_unbounded(degree, coefficients, frame)
+        if coefficients[0] < 1 and _looks_convex(degree, coefficients):
+            with contextlib.suppress(SolverError, np.linalg.LinAlgError):
+                round_frame = _round_frame(degree, coefficients, frame)
+                whitened = _rational.in_frame(degree, given, origin, round_frame)
+                parts = _convex_parts(degree, whitened, None)
+                parts = parts or _convex_parts(degree, whitened, _proved_reach(degree, whitened).max(axis=0))
+                if parts:
+                    return {"degree": degree, "origin": origin, "frame": round_frame, **parts}
+        reach = _proved_reach(degree, exact)
+        lowered, cut = _lowered(degree, coefficients, exact, np.abs(reach).max(axis=0))
+        if cut:
+            reach = _proved_reach(degree, _rational.fractions(lowered))
+    box = _extent.world_box(origin, frame, (reach + _extent.SPARE * reach.sum(axis=0)) / frame.diagonal())
+    return {"degree": degree, "coefficients": lowered, "origin": origin, "frame": frame, "box": box}
