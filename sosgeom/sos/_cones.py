@@ -157,7 +157,7 @@ class Outer:
 
     def __init__(self, atoms: Atoms, layout: Layout) -> None:
         self._atoms, self._generators = atoms, atoms.generators(layout)
-        self._entries = cp.Variable(layout.count)
+        self._entries, self._diagonal = cp.Variable(layout.count), layout.diagonal
         tests = self._generators.T @ sparse.diags_array(layout.weights)
         self.constraints = atoms.memberships(cp.Constant(tests) @ self._entries)
 
@@ -166,6 +166,9 @@ class Outer:
 
     def entries(self) -> Array:
         return np.array(self._entries.value)
+
+    def trace(self) -> Any:
+        return cp.sum(self._entries[self._diagonal])
 
     def slack(self) -> Array:
         """The entries of the dual solution, which is a sum of the atoms."""

@@ -166,7 +166,7 @@ def solve(
             values |= {v.id: np.array(v.value) for v in problem.variables() + problem.parameters()}
             if all(np.isfinite(array).all() for array in values.values()):
                 found = {key: _certificate(part, values, tolerance) for key, part in parts.items()}
-                residual = max([0.0, *(c.residual for c in found.values()), *map(_violation, plain)])
+                residual = float(max([0, *(c.residual for c in found.values()), *map(_violation, plain)]))
                 value = float(problem.value)
             if not (residual <= tolerance and math.isfinite(value)):
                 status = "inaccurate" if found or math.isfinite(residual) else "failed"

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import cvxpy as cp
@@ -20,7 +21,7 @@ from sosgeom.sos._unknowns import Linear
 
 
 class Program:
-    """A convex program over unknown polynomials and scalars. Without an objective it seeks a feasible point."""
+    """A convex program over unknown polynomials and scalars. With no objective, any point will do."""
 
     def __init__(self) -> None:
         self._constraints: list[Constraint] = []
@@ -28,6 +29,8 @@ class Program:
         self._declared: list[Any] = []
         self._objective: Any = cp.Minimize(0)
         self._spent = 0.0
+        # The objective is reported in multiples of this, for problems that were scaled to order one.
+        self._unit = 1.0
 
     def scalar(self, name: str | None = None, *, nonnegative: bool = False) -> Polynomial:
         """An unknown number, as a polynomial of degree 0."""
@@ -144,17 +147,22 @@ class Program:
         start = time.perf_counter()
         deadline = None if time_limit is None else time.monotonic() + positive(time_limit, "time_limit")
         parts = {constraint: Part(constraint._identity) for constraint in self._constraints}
-        return model.solve(
-            self._objective,
+        return self._solve(
             parts,
-            self._plain,
-            declared=self._declared,
             solver=solver,
             tolerance=positive(tolerance, "tolerance"),
             options=options,
             deadline=deadline,
             spent=self._spent + time.perf_counter() - start,
         )
+
+    def _solve(
+        self, parts: Mapping[Constraint, Part], *, objective: Any = None, more: Any = (), **settings: Any
+    ) -> Solution:
+        """Solve with these stand-ins for the cone constraints, and perhaps another objective."""
+        goal = self._objective if objective is None else objective
+        solution = model.solve(goal, parts, [*self._plain, *more], declared=self._declared, **settings)
+        return replace(solution, objective=solution.objective * self._unit)
 
     def _declare(self, size: int, name: str | None, nonnegative: bool) -> Any:
         if name is not None and not isinstance(name, str):
