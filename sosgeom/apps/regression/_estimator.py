@@ -1,0 +1,209 @@
+"""The scikit-learn estimator."""
+
+import numbers
+import warnings
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from sosgeom import sos
+from sosgeom._errors import InputError, SosgeomWarning
+from sosgeom._types import Array
+from sosgeom.apps._algebra import Jet, affine_image
+from sosgeom.apps.regression._fit import Data, Settings, fit
+from sosgeom.apps.regression._shape import Columns, Shape, outside, read_box, read_shape
+from sosgeom.sos._checks import CONES, choice, finite, whole
+
+_NOTABLE_REPAIR = 1e-3
+
+
+class ShapeConstrainedRegressor(RegressorMixin, BaseEstimator):
+    """The polynomial of least loss among those certified to have a given shape on a box.
+
+    A feature is a column number, or a column name of a DataFrame. The six options from `increasing` to
+    `jointly_concave` take one feature, a list of them, or True for all.
+
+    Parameters
+    ----------
+    degree : the total degree.
+    increasing, decreasing : features in which the fit never falls, or never rises.
+    convex, concave : features in each of which the fit is convex or concave, the others held fixed.
+    jointly_convex, jointly_concave : features in which it is so as a function of them together.
+    derivative_bounds : {feature: (low, high)} for the partial derivative, in the data's units.
+        None leaves an end open.
+    box : {feature: (low, high)}, or a pair for each feature. Ends left out are those of the training data.
+    loss : "squared" or "absolute".
+    separable : fit a sum of polynomials of one feature each.
+    alpha : the weight of the squared coefficients beside the mean loss, with features scaled to [-1, 1]
+        and the target to unit variance.
+    cone : "sos", "sdsos" or "dsos", for the certificates.
+    level : raises the certificates' degree by this much, which admits more polynomials.
+    extrapolation : "warn", "raise", "ignore", or "clip" to the box, for points outside it.
+    solver : the name of a CVXPY solver.
+
+    Attributes
+    ----------
+    box_ : (n_features, 2), where the shape holds.
+    powers_, coef_ : the fit is the sum over k of coef_[k] * prod(u ** powers_[k]), where u is x with the
+        box mapped to [-1, 1]^n.
+    repair_ : the share of a strictly feasible quadratic that was mixed in to cover the solver's error.
+    """
+
+    def __init__(
+        self,
+        degree: int = 2,
+        *,
+        increasing: Any = None,
+        decreasing: Any = None,
+        convex: Any = None,
+        concave: Any = None,
+        jointly_convex: Any = None,
+        jointly_concave: Any = None,
+        derivative_bounds: Any = None,
+        box: Any = None,
+        loss: str = "squared",
+        separable: bool = False,
+        alpha: float = 0.0,
+        cone: str = "sos",
+        level: int = 0,
+        extrapolation: str = "warn",
+        solver: str | None = None,
+    ) -> None:
+        self.degree = degree
+        self.increasing = increasing
+        self.decreasing = decreasing
+        self.convex = convex
+        self.concave = concave
+        self.jointly_convex = jointly_convex
+        self.jointly_concave = jointly_concave
+        self.derivative_bounds = derivative_bounds
+        self.box = box
+        self.loss = loss
+        self.separable = separable
+        self.alpha = alpha
+        self.cone = cone
+        self.level = level
+        self.extrapolation = extrapolation
+        self.solver = solver
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Fit to (N, n) features and N targets. Rows of weight zero are left out, of the box too."""
+        # A refit that fails must not leave old coefficients beside new feature names.
+        vars(self).pop("coef_", None)
+        settings = self._settings()
+        X, y = validate_data(self, X, y, dtype=np.float64, y_numeric=True)
+        weights = _weights(sample_weight, len(y))
+        X, y, weights = X[weights > 0], y[weights > 0].astype(float), weights[weights > 0]
+        columns = self._columns()
+        shape = read_shape(self.get_params(), columns)
+        self.box_ = read_box(self.box, X, columns)
+        centre, half = self._frame()
+        mean = weights @ y
+        spread = np.sqrt(weights @ (y - mean) ** 2) if np.ptp(y) else 1.0
+        slopes = shape.slopes * half[:, None] / spread
+        # The data say nothing about a constant feature, so it gets the least slope allowed.
+        flat = self.box_[:, 0] == self.box_[:, 1]
+        slopes[flat] = np.clip(0.0, slopes[flat, :1], slopes[flat, 1:])
+        data = Data((X - centre) / half, (y - mean) / spread, weights)
+        self.powers_, coefficients, self.repair_ = fit(data, Shape(slopes, shape.bends), settings)
+        self.coef_ = coefficients * spread
+        self.coef_[0] += mean
+        if self.repair_ > _NOTABLE_REPAIR:
+            warnings.warn(
+                f"the solver's answer was inaccurate, and making the shape hold moved the fit by "
+                f"{self.repair_:.1%}. Lower the degree, widen narrow derivative_bounds, or set alpha",
+                SosgeomWarning,
+                stacklevel=2,
+            )
+        return self
+
+    def predict(self, X: Any) -> Array:
+        """The fit at (N, n) points."""
+        points = self._scaled(X)
+        return self._jet()(points)
+
+    def gradient(self, X: Any) -> Array:
+        """The polynomial's (N, n) first derivatives, in the data's units."""
+        points = self._scaled(X)
+        return self._jet().gradient(points) / self._frame()[1]
+
+    def hessian(self, X: Any) -> Array:
+        """The polynomial's (N, n, n) second derivatives, in the data's units."""
+        points, half = self._scaled(X), self._frame()[1]
+        return self._jet().gradient.gradient(points) / np.outer(half, half)
+
+    def to_polynomial(self) -> sos.Polynomial:
+        """The fit in the data's units, in the column names or else x0, x1, ...
+
+        For a box far from the origin its terms cancel, and `predict` is more accurate.
+        """
+        check_is_fitted(self)
+        centre, half = self._frame()
+        names = self._columns().names or tuple(f"x{k}" for k in range(len(half)))
+        return affine_image(
+            sos.Polynomial(names, self.powers_, self.coef_), names, np.diag(1 / half), -centre / half
+        )
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "coef_")
+
+    def _settings(self) -> Settings:
+        self._policy()
+        if not isinstance(self.alpha, numbers.Real) or not 0 <= float(self.alpha) < np.inf:
+            raise InputError(f"alpha must be a finite number of at least 0, not {self.alpha!r}")
+        if not isinstance(self.separable, bool | np.bool_):
+            raise InputError(f"separable must be True or False, not {self.separable!r}")
+        return Settings(
+            degree=whole(self.degree, "degree", 1),
+            separable=bool(self.separable),
+            loss=choice(self.loss, "loss", ("squared", "absolute")),
+            alpha=float(self.alpha),
+            cone=choice(self.cone, "cone", CONES),
+            level=whole(self.level, "level"),
+            solver=self.solver,
+        )
+
+    def _policy(self) -> str:
+        return choice(self.extrapolation, "extrapolation", ("warn", "raise", "ignore", "clip"))
+
+    def _columns(self) -> Columns:
+        names = getattr(self, "feature_names_in_", None)
+        return Columns(self.n_features_in_, None if names is None else tuple(names))
+
+    def _frame(self) -> tuple[Array, Array]:
+        low, high = self.box_.T
+        return low / 2 + high / 2, np.where(high > low, high / 2 - low / 2, 1.0)
+
+    def _jet(self) -> Jet:
+        return Jet(self.powers_, self.coef_[None])
+
+    def _scaled(self, X: Any) -> Array:
+        check_is_fitted(self)
+        X = validate_data(self, X, dtype=np.float64, reset=False)
+        policy, beyond = self._policy(), outside(X, self.box_)
+        if policy == "clip":
+            X = np.clip(X, *self.box_.T)
+        elif policy != "ignore" and beyond.any():
+            features = ", ".join(map(self._columns().label, np.flatnonzero(beyond.any(axis=0))))
+            message = (
+                f"{beyond.any(axis=1).sum()} of {len(X)} rows lie outside the box in {features}, where the "
+                "shape is not guaranteed. Widen box, or set extrapolation"
+            )
+            if policy == "raise":
+                raise InputError(message)
+            warnings.warn(message, SosgeomWarning, stacklevel=3)
+        centre, half = self._frame()
+        return (X - centre) / half
+
+
+def _weights(given: Any, count: int) -> Array:
+    weights = np.ones(count) if given is None else finite(np.asarray(given), "sample_weight")
+    if weights.ndim == 0:
+        weights = np.full(count, weights)
+    if weights.shape != (count,):
+        raise InputError(f"sample_weight must have shape ({count},), not {weights.shape}")
+    if (weights < 0).any() or not weights.any():
+        raise InputError("sample_weight must be nonnegative, and the weights cannot all be zero")
+    return weights / weights.sum()
