@@ -1,0 +1,129 @@
+"""The triangles that bound the solid to be split: a mesh with its holes closed, or a wrapped cloud."""
+
+from collections import defaultdict
+from collections.abc import Callable
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import Delaunay, KDTree
+
+from sosgeom._types import Array
+
+_LONGEST_LOOP = 100  # The least-area cap takes cubic time, so longer rims are thinned first.
+_CLOUD_SAMPLE = 12_000
+_NEIGHBOURS = 12
+
+
+def areas(triangles: Array) -> Array:
+    """The areas of (...,3,3) triangles."""
+    a, b, c = np.moveaxis(triangles, -2, 0)
+    return np.linalg.norm(np.cross(b - a, c - a), axis=-1) / 2
+
+
+def _rims(faces: Array) -> list[list[int]]:
+    """The loops of edges that lie in an odd number of faces, where one of them is a free edge."""
+    faces = faces[(faces[:, 0] < faces[:, 1]) & (faces[:, 1] < faces[:, 2])]
+    base = int(faces.max(initial=0)) + 1
+    keys, counts = np.unique(faces[:, [0, 1, 0]] * base + faces[:, [1, 2, 2]], return_counts=True)
+    free = set(keys[counts == 1].tolist())
+    links: dict[int, list[int]] = defaultdict(list)
+    for key in keys[counts % 2 == 1].tolist():
+        links[key // base].append(key % base)
+        links[key % base].append(key // base)
+    # Every vertex has an even number of such edges, so a walk can only end where it began.
+    loops = []
+    for start in list(links):
+        path, places = [start], {start: 0}
+        while links[path[-1]]:
+            ahead = links[path[-1]].pop()
+            links[ahead].remove(path[-1])
+            if ahead not in places:
+                places[ahead] = len(path)
+                path.append(ahead)
+                continue
+            loop = path[places[ahead] :]
+            for vertex in loop[1:]:
+                del places[vertex]
+            del path[places[ahead] + 1 :]
+            if any(min(a, b) * base + max(a, b) in free for a, b in zip(loop, loop[1:] + loop, strict=False)):
+                loops.append(loop)
+    return loops
+
+
+def _cap(vertices: Array, rim: list[int]) -> list[list[int]]:
+    """Triangles of least area that span a rim. For a flat rim they fill exactly its inside."""
+    if len(rim) == 3:
+        return [rim]
+    cap, loop = [], np.array(rim)
+    while len(loop) > _LONGEST_LOOP:
+        ears = np.column_stack([loop[:-2:2], loop[1:-1:2], loop[2::2]])
+        flattest = np.argsort(areas(vertices[ears]), kind="stable")[: len(ears) // 2]
+        cap += ears[flattest].tolist()
+        loop = np.delete(loop, 2 * flattest + 1)
+    count = len(loop)
+    least, apex = np.zeros((count, count)), np.zeros((count, count), dtype=int)
+    for span in range(2, count):
+        first = np.arange(count - span)[:, None]
+        between, last = first + np.arange(1, span), first + span
+        spanned = vertices[loop[np.stack(np.broadcast_arrays(first, between, last), axis=-1)]]
+        total = least[first, between] + least[between, last] + areas(spanned)
+        least[first, last] = total.min(axis=1, keepdims=True)
+        apex[first, last] = first + 1 + total.argmin(axis=1, keepdims=True)
+    pending = [(0, count - 1)]
+    while pending:
+        i, k = pending.pop()
+        if k > i + 1:
+            cap.append(loop[[i, apex[i, k], k]].tolist())
+            pending += [(i, apex[i, k]), (apex[i, k], k)]
+    return cap
+
+
+def close_mesh(vertices: Array, faces: Array, tick: Callable[[float], None]) -> tuple[Array, float]:
+    """The (n,3,3) triangles of a mesh and of caps over its holes, and the caps' share of the area.
+
+    The result does not depend on the order, winding or welding of the faces.
+    """
+    vertices, index = np.unique(vertices + 0.0, axis=0, return_inverse=True)
+    faces = np.unique(np.sort(index.ravel()[faces], axis=1), axis=0)
+    own, caps = areas(vertices[faces]).sum(), []
+    for rim in _rims(faces):
+        tick(0.0)
+        caps += _cap(vertices, rim)
+    if not caps:
+        return vertices[faces], 0.0
+    triangles = vertices[np.unique(np.vstack([faces, np.sort(caps, axis=1)]), axis=0)]
+    return triangles, float(1 - own / max(areas(triangles).sum(), own)) if own else 0.0
+
+
+def _thinned(points: Array) -> Array:
+    """One point from each cell of a grid that is just coarse enough."""
+    step = 1 / 512
+    while len(points) > _CLOUD_SAMPLE:
+        cells = np.floor((points + 1) / step).astype(np.int64) @ [2**24, 2**12, 1]
+        points, step = points[np.unique(cells, return_index=True)[1]], step * 1.3
+    return np.unique(points, axis=0)
+
+
+def wrap_cloud(points: Array) -> Array:
+    """(n,3,3) triangles over a cloud in the unit cube, that bridge gaps of a few times its spacing.
+
+    Space is flooded from outside through the long facets of a Delaunay triangulation. The short
+    facets that stop the flood are the surface.
+    """
+    points = _thinned(points)
+    if len(points) < 5:
+        return np.zeros((0, 3, 3))
+    spacing = KDTree(points).query(points, [min(_NEIGHBOURS + 1, len(points))])[0][:, 0]
+    spacing = np.maximum(spacing, np.median(spacing))
+    # Points on a plane or a lattice have no unique triangulation, and Qhull is slow or fails on them.
+    mesh = Delaunay(points + np.random.default_rng(0).normal(size=points.shape) * 1e-3 * spacing[:, None])
+    count = len(mesh.simplices)
+    facets = mesh.simplices[:, [[1, 2, 3], [0, 2, 3], [0, 1, 3], [0, 1, 2]]].reshape(-1, 3)
+    longest = np.linalg.norm(points[facets] - points[np.roll(facets, 1, axis=1)], axis=2).max(axis=1)
+    wall = longest <= 2.5 * np.median(spacing[facets], axis=1)
+    here, there = np.repeat(np.arange(count), 4), mesh.neighbors.ravel() % (count + 1)
+    passages = coo_array((np.ones((~wall).sum()), (here[~wall], there[~wall])), shape=(count + 1,) * 2)
+    rooms = connected_components(passages, directed=False)[1]
+    flooded = rooms == rooms[count]
+    return points[np.unique(np.sort(facets[wall & (flooded[here] | flooded[there])], axis=1), axis=0)]
