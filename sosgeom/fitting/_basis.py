@@ -70,6 +70,6 @@ def fill(vertices: Array, count: int) -> Array:
     generator = np.random.default_rng(0)
     # Drawing corners as support points spreads them evenly, however unevenly the hull is meshed.
     corners = vertices[np.argmax(generator.normal(size=(min(count, 256), 3)) @ vertices.T, axis=1)]
-    picks = corners[generator.integers(len(corners), size=(count, 4))]
-    weights = generator.random((count, 4)) ** 4
+    picks = corners[generator.integers(len(corners), size=(count, 8))]
+    weights = generator.random((count, 8)) ** generator.uniform(2, 16, size=(count, 1))
     return np.einsum("ij,ijk->ik", weights / weights.sum(axis=1, keepdims=True), picks)

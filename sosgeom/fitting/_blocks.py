@@ -3,7 +3,7 @@
 from functools import cache
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from sosgeom._types import Array
 
@@ -16,15 +16,42 @@ def cholesky(matrix: Array) -> Array:
     return factor
 
 
+def solve_factored(factor: Array, vector: Array) -> Array:
+    """The solution of factor @ factor.T @ x = vector. For one vector this is faster than LAPACK's."""
+    return blas.dtrsv(factor, blas.dtrsv(factor, vector, lower=1), lower=1, trans=1)
+
+
 def inverse_factor(matrix: Array) -> Array:
     """The lower triangular F with F @ matrix @ F.T = I."""
     return lapack.dtrtri(cholesky(matrix), lower=1)[0]
 
 
-@cache
-def entries(side: int) -> list[list[tuple[int, int]]]:
+def _entries(side: int) -> list[list[tuple[int, int]]]:
     """The distinct entries of a symmetric matrix, row by row, each with its mirror image."""
     return [sorted({(a, b), (b, a)}) for a in range(side) for b in range(a, side)]
+
+
+@cache
+def _layout(side: int, width: int) -> tuple[Array, Array, Array]:
+    """Flat indices from a Gram matrix to its distinct blocks and back, and how often each block occurs."""
+    size, distinct = side * width, _entries(side)
+    places = np.arange(size * size).reshape(side, width, side, width)
+    gather = np.array([places[a, :, b].ravel() for (a, b), *_ in distinct])
+    scatter = np.zeros(size * size, dtype=np.intp)
+    scatter[gather.ravel()] = np.arange(gather.size)
+    upper = np.triu(scatter.reshape(size, size))
+    return gather, upper + np.triu(upper, 1).T, np.array([[float(len(entry))] for entry in distinct])
+
+
+@cache
+def _hadamard_terms(side: int) -> list[tuple[int, int, list[tuple[int, int]]]]:
+    """For each pair of distinct entries, the blocks of X and of inv(S) whose products couple them."""
+    distinct = list(enumerate(_entries(side)))
+    return [
+        (i, j, [(side * b + c, side * a + d) for a, b in row for c, d in column])
+        for i, row in distinct
+        for j, column in distinct[i:]
+    ]
 
 
 class Block:
@@ -40,27 +67,22 @@ class Block:
         self.size = side * basis.shape[1]
         self.identity = np.eye(self.size)
         self.x = self.s = self.identity
+        self._transposed = basis.T.copy()
+        self._squares = (basis[:, :, None] * basis[:, None]).reshape(len(basis), -1)
+        self._gather, self._scatter, self._counts = _layout(side, basis.shape[1])
 
     def values(self, gram: Array) -> Array:
         """Each distinct entry at each node; an entry off the diagonal counts twice."""
-        nodes, width = self.basis.shape
-        left = (self.basis @ gram.reshape(self.side, width, -1)).reshape(self.side, nodes, self.side, width)
-        table = np.einsum("akbw,kw->abk", left, self.basis)
-        return np.concatenate([sum(table[pair] for pair in entry) for entry in entries(self.side)])
+        return (gram.take(self._gather) @ self._squares.T * self._counts).ravel()
 
     def adjoint(self, multipliers: Array) -> Array:
         """The adjoint of `values`."""
-        nodes, width = self.basis.shape
-        parts = (self.basis.T * multipliers.reshape(-1, 1, nodes)) @ self.basis
-        result = np.empty((self.side, width, self.side, width))
-        for part, entry in zip(parts, entries(self.side), strict=True):
-            for a, b in entry:
-                result[a, :, b] = part
-        return result.reshape(self.size, self.size)
+        return (multipliers.reshape(len(self._counts), -1) @ self._squares).take(self._scatter)
 
     def linearise(self) -> None:
         """Factor the current iterate for the calls below."""
         self._x_factor, self._s_factor = inverse_factor(self.x), inverse_factor(self.s)
+        self._product = self.x @ self.s
         if self.metric is None:
             self._goal = self.weight * self.identity
             self._inverse = self._s_factor.T @ self._s_factor
@@ -91,7 +113,7 @@ class Block:
 
     def shortfall(self, mu: float) -> Array:
         """What X S lacks of its value on the central path at `mu`."""
-        return self._goal + mu * self.identity - self.x @ self.s
+        return self._goal + mu * self.identity - self._product
 
     def gap(self) -> float:
         """The block's share of the duality gap."""
@@ -101,27 +123,28 @@ class Block:
         return abs(float(np.vdot(miss, miss.T))) / self.weight
 
     def schur(self) -> Array:
-        """The lower block triangle of the map y -> values(response(X @ adjoint(y)))."""
+        """The lower block triangle of the map y -> values(response(X @ adjoint(y))), in Fortran order."""
         if self.metric is None:
             pairs = [(self.x, self._inverse)]
         else:
             pairs = [((self._axes * mode) @ self._axes.T,) * 2 for mode in self._modes.T]
-        nodes, distinct = len(self.basis), entries(self.side)
-        result = np.zeros((len(distinct), len(distinct), nodes, nodes))
+        nodes, count = len(self.basis), len(self._counts)
+        result = np.zeros((count, nodes, count, nodes))
         for first, second in pairs:
             left = self._at_nodes(first)
             right = left if second is first else self._at_nodes(second)
-            for i, row in enumerate(distinct):
-                for j, column in enumerate(distinct[: i + 1]):
-                    part = result[i, j]
-                    for a, b in row:
-                        for c, d in column:
-                            part += left[b, c] * right[a, d]
-        return result.transpose(0, 2, 1, 3).reshape(len(distinct) * nodes, -1)
+            for i, j, ((m, n), *others) in _hadamard_terms(self.side):
+                part = left[m] * right[n]
+                for m, n in others:
+                    part += left[m] * right[n]
+                result[i, :, j] += part
+        return result.reshape(count * nodes, -1).T
 
-    def _at_nodes(self, matrix: Array) -> Array:
-        width = self.basis.shape[1]
-        return self.basis @ matrix.reshape(self.side, width, self.side, width).swapaxes(1, 2) @ self.basis.T
+    def _at_nodes(self, matrix: Array) -> list[Array]:
+        """Each block M of `matrix`, row by row, as basis @ M @ basis.T."""
+        nodes, width = self.basis.shape
+        half = (matrix.reshape(-1, width) @ self._transposed).reshape(self.side, width, self.side, nodes)
+        return list((self.basis @ half.swapaxes(1, 2)).reshape(-1, nodes, nodes))
 
     def rates(self, dx: Array, ds: Array) -> tuple[float, float]:
         """The reciprocals of the steps at which X and S leave the cone; not positive if they never do."""
@@ -129,5 +152,5 @@ class Block:
 
 
 def _decline(factor: Array, step: Array) -> float:
-    least = lapack.dsyevr(factor @ step @ factor.T, compute_v=0, range="I", il=1, iu=1, abstol=1e-4)[0]
+    least = lapack.dsyevr(factor @ step @ factor.T, compute_v=0, range="I", il=1, iu=1, abstol=1e-3)[0]
     return -float(least[0])

@@ -6,13 +6,15 @@ import numpy as np
 
 from sosgeom._errors import SolverError
 from sosgeom._types import Array
-from sosgeom.bodies import Body, FitReport
-from sosgeom.bodies._monomials import evaluate, exponents, monomials
+from sosgeom.bodies import Body
+from sosgeom.bodies._monomials import evaluate, exponents, jet, monomials
 from sosgeom.bodies._radial import sphere_rule
 from sosgeom.fitting import _exchange
 from sosgeom.fitting._hull import Frame, Hull, batches, build_hull, reference_frame
 from sosgeom.fitting._margin import dilate
-from sosgeom.fitting._measure import hull_notes, largest_gap
+from sosgeom.fitting._measure import with_report
+from sosgeom.fitting._moments import inverse_moment
+from sosgeom.fitting._options import Options, check_options
 from sosgeom.fitting._program import Program, Solution
 from sosgeom.fitting._repair import certify_convex, enclosing_level, rescale
 from sosgeom.fitting._run import Meter, Progress, one_blas_thread
@@ -29,50 +31,47 @@ def fit_convex(
     objective: str = "logdet",
     margin: float = 0.0,
     progress: Progress | None = None,
-    method: str = "sos-convex",
-    solver: str | None = None,
 ) -> Body:
-    """A convex body around (n,3) finite float64 points, with no cache, warnings or checks of the options."""
-    started, meter = time.perf_counter(), Meter(progress)
+    """Program (7.4) on (n,3) finite float64 points, with no cache and no warnings."""
+    return fit_points(points, check_options(degree, objective=objective, margin=margin), progress)
+
+
+def fit_points(points: Array, options: Options, progress: Progress | None) -> Body:
+    """A convex body around the points, by any method that gives one."""
+    started, meter, degree = time.perf_counter(), Meter(progress), options.degree
     with one_blas_thread():
         hull = outline = build_hull(points, meter.stage(0.1, "convex hull"))
         wanted = [points, hull.padding]
-        if margin:
+        if options.margin:
             tick = meter.stage(0.15, "margin")
-            wanted = [dilate(hull.vertices if hull.complete else np.concatenate(wanted), margin, tick)]
+            wanted = [
+                dilate(hull.vertices if hull.complete else np.concatenate(wanted), options.margin, tick)
+            ]
             outline = build_hull(wanted[0], tick)
             wanted += [outline.padding, points]
         program = Program(
             degree,
             outline.frame.inward(outline.vertices),
-            reference_frame(points, outline) if objective == "trace" else None,
-            curvature=method == "curvature",
-            trace=objective == "trace",
-            solver=solver,
+            reference_frame(points, outline) if options.objective == "trace" else None,
+            curvature=options.method == "curvature",
+            trace=options.objective == "trace",
+            solver=options.solver,
         )
         search = _Search(program, outline, wanted, meter)
-        solution = search.solve(0.5 if objective == "volume" else 0.9)
-        body, converged = search.repair(solution), solution.converged
+        notes: tuple[str, ...] = ()
+        if options.method == "inverse-moment":
+            # Only a quadratic comes here, and its Hessian is its own Gram matrix.
+            coefficients, notes = inverse_moment(points, 2, outline, meter.stage(0.9, "moments"))
+            solution = Solution(coefficients, jet(2, coefficients)[0, 4:].reshape(3, 3), np.eye(1), 0, True)
+        else:
+            solution = search.solve(0.5 if options.objective == "volume" else 0.9)
+        body = search.repair(solution)
         # An ellipsoid's log-det is its volume.
-        if objective == "volume" and degree > 2:
+        if options.objective == "volume" and degree > 2:
             body = _descend(search, solution, body)
-        notes = hull_notes(hull, margin, converged)
-        gap = largest_gap(body, hull)
-        report = FitReport(
-            volume=body.volume,
-            hull_volume=hull.volume,
-            hull_ratio=body.volume / hull.volume,
-            max_gap=gap,
-            iterations=search.iterations,
-            seconds=time.perf_counter() - started,
-            method=method,
-            objective=objective,
-            converged=converged,
-            margin=margin,
-            notes=notes,
-        )
+        body = with_report(body, hull, options, started, search.iterations, solution.converged, notes)
     meter.stage(1.0, "done")(1.0)
-    return body._with_report(report)
+    return body
 
 
 class _Search:
@@ -95,25 +94,22 @@ class _Search:
             self.iterations += solution.iterations
             if self.direct:
                 return solution
-            violators, levels = self._violators(solution)
-            if not len(violators) or levels.max() <= 1 + _exchange.SETTLED:
+            violators = self._violators(solution)
+            if violators[:, 3].max(initial=0) <= 1 + _exchange.SETTLED:
                 return solution
             inside = evaluate(self.program.degree, solution.coefficients, self.working)
             self.working = _exchange.renew(self.working, inside, violators)
         return solution._replace(converged=False)
 
-    def _violators(self, solution: Solution) -> tuple[Array, Array]:
+    def _violators(self, solution: Solution) -> Array:
         found = np.empty((0, 4))
         for points in self.pool:
             for part in batches(points, self.meter.stage(0.0, "checking points")):
                 local = self.frame.inward(part)
-                levels = evaluate(self.program.degree, solution.coefficients, local)
-                outside = levels > 1 + _exchange.SETTLED / 4
-                found = np.concatenate([found, np.column_stack([local[outside], levels[outside]])])
-                if len(found) > 50_000:
-                    found = found[_exchange.leaders(found[:, :3], found[:, 3], 10_000)]
-        found = found[_exchange.leaders(found[:, :3], found[:, 3], _exchange.DIRECT // 2)]
-        return found[:, :3], found[:, 3]
+                found = _exchange.gather(
+                    found, local, evaluate(self.program.degree, solution.coefficients, local)
+                )
+        return found
 
     def repair(self, solution: Solution) -> Body:
         """The solution as a body that is proved convex and holds every wanted point."""
@@ -137,7 +133,7 @@ def _descend(search: _Search, solution: Solution, body: Body) -> Body:
         spokes = Frame(body._origin, body._frame).inward(surface)
         growth = monomials(degree, spokes) @ (body._coefficients * exponents(degree).sum(axis=1))
         pull = weights * np.linalg.norm(np.linalg.solve(body._rounding, spokes.T), axis=0) ** 3 / growth
-        pull *= _VOLUME_WEIGHT * len(solution.p) / pull.sum()
+        pull *= _VOLUME_WEIGHT * len(search.program.basis_p) / pull.sum()
         goal = search.solve(0.9 - 0.4 * 0.6 ** (step + 1), (search.frame.inward(surface), pull))
         before = body.volume
         for share in (1.0, 0.5, 0.2):

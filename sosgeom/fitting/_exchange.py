@@ -28,8 +28,17 @@ def leaders(points: Array, scores: Array, count: int) -> Array:
     return chosen
 
 
+def gather(violators: Array, points: Array, levels: Array) -> Array:
+    """Add the points above level 1 to `violators`, whose rows are a point and its level; thin them if many."""
+    outside = levels > 1 + SETTLED / 4
+    violators = np.concatenate([violators, np.column_stack([points[outside], levels[outside]])])
+    if len(violators) > 50_000:
+        violators = violators[leaders(violators[:, :3], violators[:, 3], 10_000)]
+    return violators
+
+
 def renew(working: Array, levels: Array, violators: Array) -> Array:
     """The next working set. Once it has grown large, the points deepest inside make way."""
-    if len(working) + len(violators) > 2 * DIRECT:
-        working = working[np.sort(np.argsort(-levels, kind="stable")[: 2 * DIRECT - len(violators)])]
-    return np.concatenate([working, violators])
+    added = violators[leaders(violators[:, :3], violators[:, 3], DIRECT // 4), :3]
+    kept = np.sort(np.argsort(-levels, kind="stable")[: DIRECT - len(added)])
+    return np.concatenate([working[kept], added])

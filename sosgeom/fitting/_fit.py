@@ -88,7 +88,7 @@ def fit(
 
 def _compute(shape: Shape, options: Options, progress: Progress | None) -> Body | Union:
     # Imported here, so that a fit found in the cache does not wait for SciPy.
-    from sosgeom.fitting._convex import fit_convex
+    from sosgeom.fitting._convex import fit_points
 
     shared: dict[str, Any] = {"objective": options.objective, "margin": options.margin, "progress": progress}
     if options.tolerance is not None:
@@ -105,4 +105,4 @@ def _compute(shape: Shape, options: Options, progress: Progress | None) -> Body 
         from sosgeom.fitting._nonconvex import fit_nonconvex
 
         return fit_nonconvex(shape, options, progress)
-    return fit_convex(shape.vertices, options.degree, method=options.method, solver=options.solver, **shared)
+    return fit_points(shape.vertices, options, progress)

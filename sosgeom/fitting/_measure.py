@@ -1,53 +1,77 @@
 """The figures of a fit's report."""
 
+import time
+
 import numpy as np
 
 from sosgeom._types import Array
-from sosgeom.bodies import Body
+from sosgeom.bodies import Body, FitReport
 from sosgeom.bodies._monomials import jet, monomials
 from sosgeom.fitting._hull import Hull, sphere_directions
+from sosgeom.fitting._options import Options
 
 _STENCIL = sphere_directions(24)
 
 
+def with_report(
+    body: Body,
+    hull: Hull,
+    options: Options,
+    started: float,
+    iterations: int,
+    converged: bool,
+    notes: tuple[str, ...],
+) -> Body:
+    """The body with its report, for a fit that began when `time.perf_counter` read `started`."""
+    if hull.thickness > 2 * options.margin:
+        notes += (
+            f"The input is flat or very thin, and was given the least thickness, {hull.thickness:.3g}.",
+        )
+    if not converged:
+        notes += ("The solver stopped short of the optimum. The body encloses the input, but may be loose.",)
+    report = FitReport(
+        volume=body.volume,
+        hull_volume=hull.volume,
+        hull_ratio=body.volume / hull.volume,
+        max_gap=largest_gap(body, hull),
+        iterations=iterations,
+        seconds=time.perf_counter() - started,
+        method=options.method,
+        objective=options.objective,
+        converged=converged,
+        margin=options.margin,
+        notes=notes,
+    )
+    return body._with_report(report)
+
+
 def largest_gap(body: Body, hull: Hull) -> float:
-    """The greatest distance from a convex body to the hull, found by a search and so from below."""
+    """The greatest distance from a point of the body to the hull, found by a search and so from below."""
     slopes = jet(body.degree, body._coefficients)[:, 1:4] @ body._frame
     vertices = hull.vertices - hull.frame.origin
 
-    def gaps(directions: Array) -> Array:
+    def gaps(surface: Array) -> Array:
         # Every plane that touches the hull gives a lower bound. Its facets, and the plane parallel to the
         # body's own surface, include the best one at the point sought.
-        surface = body._surface_points(directions / np.linalg.norm(directions, axis=1, keepdims=True))
         normals = monomials(body.degree, (surface - body._origin) @ body._frame.T) @ slopes
-        normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+        normals /= np.linalg.norm(normals, axis=1, keepdims=True) + 1e-300
         surface = surface - hull.frame.origin
         parallel = (normals * surface).sum(axis=1) - _highest(normals, vertices)
         return np.maximum(parallel, _highest(np.column_stack([surface, -np.ones(len(surface))]), hull.planes))
 
+    if not body.convex:
+        surface = body._mesh(48, 1.0)[0]
+        return float(gaps(surface).max()) if len(surface) else np.nan
     directions = sphere_directions(300)
-    found = gaps(directions)
-    for spacing, kept in ((0.1, 6), (0.04, 2), (0.015, 1)):
+    found = gaps(body._surface_points(directions))
+    for spacing, kept in ((0.1, 6), (0.03, 2)):
         leaders = directions[np.argsort(found)[-kept:]]
         nearby = (leaders[:, None] + spacing * _STENCIL).reshape(-1, 3)
-        directions, found = np.concatenate([directions, nearby]), np.concatenate([found, gaps(nearby)])
+        directions = np.concatenate([directions, nearby])
+        found = np.concatenate([found, gaps(body._surface_points(nearby))])
     return float(found.max())
 
 
 def _highest(queries: Array, rows: Array) -> Array:
     """For each query, its greatest product with a row."""
-    return np.max([(rows[k : k + 512] @ queries.T).max(axis=0) for k in range(0, len(rows), 512)], axis=0)
-
-
-def hull_notes(hull: Hull, margin: float, converged: bool) -> tuple[str, ...]:
-    """What the report should say about the input and the solve."""
-    notes = []
-    if hull.thickness > 2 * margin:
-        notes.append(
-            f"The input is flat or very thin, and was given the least thickness, {hull.thickness:.3g}."
-        )
-    if not converged:
-        notes.append(
-            "The solver stopped short of the optimum. The body encloses the input, but may be loose."
-        )
-    return tuple(notes)
+    return np.max([(rows[k : k + 256] @ queries.T).max(axis=0) for k in range(0, len(rows), 256)], axis=0)

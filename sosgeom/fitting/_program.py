@@ -15,10 +15,9 @@ from sosgeom.fitting._hull import Frame
 
 
 class Solution(NamedTuple):
-    """A polynomial in the solver's frame, with nearly exact Gram matrices: `p` on the monomials, `h` on `basis`."""
+    """A polynomial in the solver's frame, and a nearly exact Gram matrix `h` of its Hessian on `basis`."""
 
     coefficients: Array
-    p: Array
     h: Array
     basis: Array
     iterations: int
@@ -70,33 +69,37 @@ class Program:
         power = bowl(self.degree)[0] * (exponents(self.degree).sum(axis=1) == self.degree)
         return self.nonconvexity * power @ self._to_reference(self.degree)
 
-    def metric(self) -> Array:
-        """The W for which trace(W inv(G)) is the trace objective of the Gram matrix G on the solver's basis."""
-        half = self.degree // 2
+    def to_trace_basis(self) -> Array:
+        """The T for which the trace objective is trace(T inv(G) T'), with the Gram matrix G on monomials."""
         if self.curvature:
-            change = self._to_reference(half - 1) @ np.linalg.inv(self.basis_h)
-            change = np.kron(self.reference.matrix, change)
-        else:
-            change = self._to_reference(half) @ np.linalg.inv(self.basis_p)
-        return change.T @ change
+            return np.kron(self.reference.matrix, self._to_reference(self.degree // 2 - 1))
+        return self._to_reference(self.degree // 2)
 
     def solve(
         self, points: Array, tick: Callable[[float], None], raised: tuple[Array, Array] | None = None
     ) -> Solution:
         """Enclose `points`. With `raised` = (x, w), maximise w @ log p(x) beside the program's own objective."""
+        if self.solver is not None:
+            from sosgeom.fitting._conic import solve_conic
+
+            tick(0.0)
+            coefficients, gram, converged = solve_conic(self, points)
+            return Solution(coefficients, gram, np.eye(len(self.basis_h)), 0, converged)
         rows, limits, weights = monomials(self.degree, points), np.ones(len(points)), np.zeros(len(points))
         if raised is not None:
             rows = np.concatenate([rows, -monomials(self.degree, raised[0])])
             limits, weights = np.concatenate([limits, 0 * raised[1]]), np.concatenate([weights, raised[1]])
         level, hessian = Block(self._at_p, 1), Block(self._at_h, 3)
-        scored = hessian if self.curvature else level
-        scored.weight, scored.metric = 1.0, self.metric() if self.trace else None
+        scored, basis = (hessian, self.basis_h) if self.curvature else (level, self.basis_p)
+        scored.weight = 1.0
+        if self.trace:
+            change = self.to_trace_basis() @ np.kron(np.eye(scored.side), np.linalg.inv(basis))
+            scored.metric = change.T @ change
         problem = _maxdet.Problem(
             level, hessian, self._hessian, self._offset, self._on_values(rows), limits, weights
         )
-        return self.solution(*_maxdet.solve(problem, tick))
-
-    def solution(self, p: Array, h: Array, iterations: int, converged: bool) -> Solution:
-        """Wrap Gram matrices on `basis_p` and `basis_h`."""
-        gram = self.basis_p.T @ p @ self.basis_p
-        return Solution(_basis.expand(gram, self.degree // 2), gram, h, self.basis_h, iterations, converged)
+        # Either gap settles the volume to about five digits.
+        gap = 1e-5 if self.degree == 2 else 2e-3
+        p, h, iterations, converged = _maxdet.solve(problem, tick, gap)
+        coefficients = _basis.expand(self.basis_p.T @ p @ self.basis_p, self.degree // 2)
+        return Solution(coefficients, h, self.basis_h, iterations, converged)

@@ -1,0 +1,147 @@
+"""Fits that need not be convex: programs (7.5) and (7.6) of the thesis, made to enclose whole triangles."""
+
+import time
+from collections.abc import Callable
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from sosgeom._errors import SolverError
+from sosgeom._types import Array
+from sosgeom.bodies import Body
+from sosgeom.bodies._extent import prove_box
+from sosgeom.bodies._monomials import evaluate
+from sosgeom.fitting import _exchange
+from sosgeom.fitting._cells import Cells, bound
+from sosgeom.fitting._cover import Survey, scatter
+from sosgeom.fitting._hull import Hull, build_hull, reference_frame
+from sosgeom.fitting._margin import dilate
+from sosgeom.fitting._measure import with_report
+from sosgeom.fitting._moments import inverse_moment
+from sosgeom.fitting._options import Options
+from sosgeom.fitting._program import Program
+from sosgeom.fitting._run import Meter, Progress, one_blas_thread
+from sosgeom.io import Shape
+
+
+def fit_nonconvex(shape: Shape, options: Options, progress: Progress | None = None) -> Body:
+    """A bounded body that holds the shape's triangles and all that they shut in, with no cache or warnings."""
+    started, meter, degree = time.perf_counter(), Meter(progress), options.degree
+    with one_blas_thread():
+        hull = build_hull(shape.vertices, meter.stage(0.05, "convex hull"))
+        target = _Target(shape, hull, options.margin, meter)
+        frame = target.outline.frame
+        notes: tuple[str, ...] = ()
+        if options.method == "inverse-moment":
+            coefficients, notes = inverse_moment(
+                shape.vertices, degree, target.outline, meter.stage(0.3, "moments")
+            )
+            survey, iterations, converged = target.survey(degree, coefficients), 0, True
+        else:
+            survey, iterations, converged = _exchange_points(target, options, meter)
+        tick = meter.stage(0.95, "bounding the body")
+        tick(0.0)
+        coefficients = survey.coefficients / survey.top
+        box = prove_box(degree, coefficients, *frame) if 0 < survey.top < np.inf else None
+        if box is None:
+            raise SolverError(
+                "the fitted set could not be proved bounded; lower the degree or the nonconvexity"
+            )
+        body = Body._create(degree, coefficients, *frame, box=box)
+        if strays := _count_strays(body, target.points, tick):
+            notes += (
+                f"The body has {strays} stray component{'s' * (strays > 1)} holding none of the input.",
+            )
+        body = with_report(body, hull, options, started, iterations, converged, notes)
+    meter.stage(1.0, "done")(1.0)
+    return body
+
+
+class _Target:
+    """The set to enclose, in the frame of its `outline`."""
+
+    def __init__(self, shape: Shape, hull: Hull, margin: float, meter: Meter) -> None:
+        self.shape, self.meter, self.outline, self.reach = shape, meter, hull, margin
+        if margin:
+            samples = shape.vertices - hull.frame.origin
+            if shape.faces is not None:
+                samples, gap = scatter(samples[shape.faces], margin / 10)
+                self.reach += gap
+            self.reach *= 1 + 1e-9
+            tick = meter.stage(0.1, "margin")
+            corners = hull.vertices if hull.complete else np.concatenate([shape.vertices, hull.padding])
+            self.outline = build_hull(dilate(corners, self.reach, tick), tick)
+            self.samples = cKDTree(samples + (hull.frame.origin - self.outline.frame.origin))
+        self.points = self.outline.frame.inward(np.concatenate([shape.vertices, hull.padding]))
+        self.root = Cells.around(
+            np.abs(self.points).max() + self.reach * np.linalg.norm(self.outline.frame.matrix, axis=1).max()
+        )
+        self.triangles = None if shape.faces is None else self.points[shape.faces]
+
+    def survey(self, degree: int, coefficients: Array) -> Survey:
+        survey = Survey(degree, coefficients, self.outline.frame, self.meter.stage(0.0, "proving enclosure"))
+        survey.points(self.points)
+        if self.triangles is not None:
+            survey.triangles(self.triangles)
+        if self.reach:
+            survey.clearance(self.samples, self.reach, self.root)
+        if self.triangles is not None:
+            survey.interior(self.triangles, self.root)
+        return survey
+
+    def seeds(self) -> Array:
+        """Points for the first solve."""
+        groups = [self.points, self.outline.frame.inward(self.outline.vertices)]
+        if self.triangles is not None and len(self.triangles) < 4000:
+            groups.append(scatter(self.triangles, 0.0, 4000)[0])
+        points = np.concatenate(groups)
+        return points[_exchange.leaders(points, np.linalg.norm(points, axis=1), _exchange.DIRECT // 2)]
+
+
+def _exchange_points(target: _Target, options: Options, meter: Meter) -> tuple[Survey, int, bool]:
+    """Solve (7.6), add the points of the target that it leaves out, and repeat."""
+    outline = target.outline
+    program = Program(
+        options.degree,
+        outline.frame.inward(outline.vertices),
+        reference_frame(target.shape.vertices, outline),
+        trace=options.objective == "trace",
+        nonconvexity=options.nonconvexity,
+        solver=options.solver,
+    )
+    working, iterations = target.seeds(), 0
+    for _ in range(2 * _exchange.MAX_ROUNDS):
+        solution = program.solve(working, meter.round(0.85, "solving"))
+        iterations += solution.iterations
+        survey = target.survey(options.degree, solution.coefficients)
+        if survey.best <= 1 + _exchange.SETTLED:
+            return survey, iterations, solution.converged
+        working = _exchange.renew(
+            working, evaluate(options.degree, solution.coefficients, working), survey.violators
+        )
+    return survey, iterations, False
+
+
+def _count_strays(body: Body, points: Array, tick: Callable[[float], None]) -> int:
+    """The number of parts of the body, told apart on a grid, that hold none of `points` (in its frame)."""
+    corners = np.array([body.bounds[list(pick), [0, 1, 2]] for pick in np.ndindex(2, 2, 2)])
+    cells = Cells.around(np.abs((corners - body._origin) @ body._frame.T).max())
+
+    def refined(cells: Cells) -> tuple[Cells, Array]:
+        tick(0.5)
+        cells = cells.split()
+        found = bound(body.degree, body._coefficients, cells)
+        return cells.only(found.lower <= 1), found.value[found.lower <= 1]
+
+    while cells.half > 2.0**-6 and len(cells.centres) < 10_000:
+        cells, _ = refined(cells)
+    labels = cells.components()
+    holders = cKDTree(cells.centres).query(points[:: 1 + len(points) // 200_000], p=np.inf)[1]
+    count = 0
+    for label in np.setdiff1d(labels, labels[holders]):
+        # Loose bounds can keep a cube that the body does not reach, so look for a point of it.
+        part, values = refined(cells.only(labels == label))
+        while 0 < len(values) < 10_000 and values.min() > 1 and part.half > 1e-6:
+            part, values = refined(part)
+        count += bool((values <= 1).any())
+    return count
