@@ -54,7 +54,7 @@ def _unsupported(source: Any) -> InputError:
 def _from_trimesh(source: Any) -> Shape:
     if hasattr(source, "graph") and hasattr(source, "geometry"):
         placed = [source.graph[node] for node in source.graph.nodes_geometry]
-        return _joined([(_from_trimesh(source.geometry[name]), pose) for pose, name in placed])
+        return joined([(_from_trimesh(source.geometry[name]), pose) for pose, name in placed])
     if not hasattr(source, "vertices"):
         raise _unsupported(source)
     return Shape(source.vertices, getattr(source, "faces", None))
@@ -78,7 +78,7 @@ def _from_open3d(source: Any) -> Shape:
 def _from_pyvista(source: Any) -> Shape:
     if hasattr(source, "n_blocks"):
         blocks = [block for block in source.recursive_iterator(skip_none=True) if block.n_points]
-        return _joined([(_from_pyvista(block), np.eye(4)) for block in blocks])
+        return joined([(_from_pyvista(block), np.eye(4)) for block in blocks])
     if not hasattr(source, "points"):
         raise _unsupported(source)
     if not source.n_cells:
@@ -97,7 +97,8 @@ def _from_pyvista(source: Any) -> Shape:
     return Shape(mesh.points, np.concatenate([triangles, segments, points]))
 
 
-def _joined(placed: list[tuple[Shape, Any]]) -> Shape:
+def joined(placed: list[tuple[Shape, Any]]) -> Shape:
+    """One shape from several, each moved by its 4x4 transform."""
     assembly = Assembly(MAX_COUNT)
     for shape, pose in placed:
         assembly.add(shape.vertices, shape.faces, pose)

@@ -10,6 +10,7 @@ from sosgeom.io._readers._file import shown
 
 SPACES = " "
 _MISSING = {"", "nan", "-nan", "+nan", "na", "n/a", "#n/a", "null", "none", "-nan(ind)", "1.#qnan", "-1.#ind"}
+_SUMMARIES = {"total", "totals", "subtotal", "grand total", "sum", "summe", "mean", "average"}
 _GROUPERS = " '\u2019\u00a0\u202f\u2009"
 _EXPONENT = r"(?:[eEdD][-+]?\d++)?"
 _NUMBER = re.compile(
@@ -27,7 +28,7 @@ _PLAIN = {
     for mark, other in (".,", ",.")
 }
 _EITHER = re.compile(r"[-+\u2212]?[1-9]\d{0,2}[.,]\d{3}")
-_COMMENT = re.compile(r"\s*+(?:#(?!N/A)|//|%|!)[#/%!\s]*+")
+_COMMENT = re.compile(r"\s*+(?:#(?!N/A|[A-Z/0]{3,6}[!?])|//|%|!)[#/%!\s]*+")
 _TRAILING = re.compile(r"\s(?:#\s|//)")
 _WORD = re.compile(r'"([^"]*+)"|([^ \t\f\v"]++)')
 
@@ -58,6 +59,11 @@ def is_number(cell: str) -> bool:
 
 def is_missing(cell: str) -> bool:
     return cell.lower() in _MISSING
+
+
+def is_summary(cell: str) -> bool:
+    """Whether a label marks a row that a spreadsheet computed from the others."""
+    return cell.lower().rstrip(":") in _SUMMARIES
 
 
 def is_row(cells: list[str]) -> bool:

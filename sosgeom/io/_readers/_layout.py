@@ -75,9 +75,8 @@ def find_layout(file: File, text: str) -> Layout:
     points = [(line, cells) for line, cells in plain if _cells.is_row(cells)]
     width = len(points[len(points) // 2][1])
     # A title may hold three numbers too, such as a date, but then a header follows it.
-    start = next(
-        line for line, cells in points if len(cells) == width and not _is_title(cells, points[-1][1])
-    )
+    usual = [(line, cells) for line, cells in points if len(cells) == width]
+    start = next(line for line, cells in usual if not _is_title(cells, usual[-1][1]))
     above = [line for line in head if line.number < start.number]
     title, header = _find_header(file, above, delimiter, width)
     if title is None and points[0][1][:4] == ["", "0", "1", "2"]:
@@ -90,7 +89,8 @@ def find_layout(file: File, text: str) -> Layout:
         if not body and count is not None:
             declared = count
         elif title is not None and not title.is_comment and line.number <= title.number:
-            continue
+            if _cells.is_row(cells) and _cells.is_number(cells[0]):
+                file.notes.append(f"skipped line {line.number}, above the header: {shown(line.text)}")
         elif body or line.number >= start.number or _may_be_point(cells, below_header=title is not None):
             body.append((line, cells))
     rows = [(line.number, cells) for line, cells in body if _cells.is_row(cells)]
@@ -113,7 +113,7 @@ def _is_title(cells: list[str], row: list[str]) -> bool:
 def _may_be_point(cells: list[str], *, below_header: bool) -> bool:
     """Whether a line above the first good point may be a damaged one, which must not pass as a title."""
     filled = [cell for cell in cells if cell]
-    if all(map(_cells.is_missing, filled)):
+    if _cells.is_row(cells) or all(map(_cells.is_missing, filled)):
         return True
     numbers = sum(map(_cells.is_number, filled))
     if below_header and numbers:

@@ -14,7 +14,7 @@ from sosgeom.io._readers._file import File, Mesh, truncated
 
 
 def read(file: File) -> Mesh:
-    array = _array(file.data)
+    array = read_array(file.data)
     if names := list(array.dtype.names or ()):
         axes = choose(file.columns, names, len(names)) if file.columns else find_axes(names)
         if axes is None:
@@ -44,7 +44,7 @@ def _first_three(file: File, array: Array) -> list[int]:
     return [0, 1, 2]
 
 
-def _array(data: bytes) -> Array:
+def read_array(data: bytes) -> Array:
     """np.load, but the header's shape is checked against the file before anything is allocated."""
     stream, layout = io.BytesIO(data), np.lib.format
     try:

@@ -1,5 +1,6 @@
 """Point tables: XYZ, PTS, CSV and their like."""
 
+import re
 import warnings
 from array import array
 from collections.abc import Iterator
@@ -46,7 +47,20 @@ def read(file: File) -> Mesh:
         file.notes.append(
             f"kept line {layout.rows[0][0]} as the point (0, 1, 2); delete it if it is a header"
         )
+    if hidden := _count_commented(text, layout):
+        file.notes.append(f"skipped {hidden} comments that have the form of a point")
     return points, None
+
+
+def _count_commented(text: str, layout: Layout) -> int:
+    """A point whose label is "#12" reads as a comment, and must not vanish without a word."""
+    if not any(mark in text for mark in "#%!/"):
+        return 0
+    marked = (match[0] for match in re.finditer(r"(?m)^[ \t]*+(?:[#%!]|//).*", text))
+    comments = (content for content, is_comment in map(_cells.uncommented, marked) if is_comment)
+    rows = (_cells.split(content[:MAX_LINE], layout.delimiter) for content in comments)
+    width = len(layout.rows[0][1])
+    return sum(len(row) == width and all(_cells.is_number(row[k]) for k in layout.axes) for row in rows)
 
 
 def is_prose(data: bytes) -> bool:
@@ -99,6 +113,9 @@ def _rows(
         cells = [] if is_comment else _cells.split(content, layout.delimiter)
         if not any(cells):
             continue
+        if _cells.is_summary(cells[0]):
+            skipped.append(f"line {number}: {shown(line)}")
+            continue
         if content.count('"') % 2 and any(
             cell.lstrip().startswith('"') for cell in content.split(layout.delimiter)
         ):
@@ -122,7 +139,7 @@ def _rows(
                 f"{len(model)}; the file may be truncated, or the line needs a '#' in front"
             )
     if skipped:
-        notes.append(f"skipped {len(skipped)} lines without numbers among the points (first, {skipped[0]})")
+        notes.append(f"skipped {len(skipped)} lines of text or totals among the points (first, {skipped[0]})")
 
 
 def _is_aligned(cells: list[str], model: list[str], layout: Layout) -> bool:

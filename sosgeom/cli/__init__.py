@@ -1,0 +1,5 @@
+"""The `sosgeom` command."""
+
+from sosgeom.cli._main import main
+
+__all__ = ["main"]
