@@ -1,0 +1,50 @@
+cmake_minimum_required(VERSION 3.21)
+project(sosgeom LANGUAGES CXX)
+
+option(SOSGEOM_SANITIZE "Build the kernel with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
+
+if(MSVC)
+  message(FATAL_ERROR "The kernel uses vector extensions that need GCC or Clang.")
+endif()
+
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+
+find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module NumPy)
+find_package(nanobind CONFIG REQUIRED)
+find_package(Threads REQUIRED)
+
+# No -march=native, which breaks wheels, and no fast-math, which breaks the bounds.
+add_compile_options(-fno-math-errno -ffp-contract=fast -Wall -Wno-psabi -Wno-maybe-uninitialized -Wno-unknown-warning-option)
+if(SOSGEOM_SANITIZE)
+  set(sanitizers -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all)
+  add_compile_options(${sanitizers} -O1 -g1)
+  add_link_options(${sanitizers})
+endif()
+
+set(kernel sosgeom/_kernel)
+file(GLOB sources CONFIGURE_DEPENDS ${kernel}/*.cpp)
+list(FILTER sources EXCLUDE REGEX "/engine\\.cpp$")
+nanobind_add_module(_core NOMINSIZE ${sources})
+target_link_libraries(_core PRIVATE Python::NumPy Threads::Threads)
+if(EXISTS ${CMAKE_SOURCE_DIR}/${kernel}/robot_bindings.cpp)
+  target_compile_definitions(_core PRIVATE SG_ROBOTS)
+endif()
+
+function(add_engine name symbol)
+  add_library(${name} OBJECT ${kernel}/engine.cpp)
+  target_compile_definitions(${name} PRIVATE SG_ENGINE=${symbol} SG_ENGINE_NAME="${name}")
+  target_compile_options(${name} PRIVATE ${ARGN})
+  target_link_libraries(_core PRIVATE ${name})
+endfunction()
+
+add_engine(baseline kBaseline)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64")
+  add_engine(avx2 kAvx2 -mavx2 -mfma)
+  add_engine(avx512 kAvx512 -mavx512f -mavx512dq -mavx512vl -mfma)
+  target_compile_definitions(_core PRIVATE SG_X86_ENGINES)
+endif()
+
+install(TARGETS _core LIBRARY DESTINATION ${kernel})

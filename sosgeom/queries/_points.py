@@ -1,0 +1,105 @@
+"""Points and rays against one body."""
+
+from typing import Any
+
+import numpy as np
+
+from sosgeom._errors import InputError
+from sosgeom._kernel import _core
+from sosgeom._poses import as_poses
+from sosgeom._types import Array, Pose
+from sosgeom.bodies._base import Geometry
+from sosgeom.bodies._checks import as_rows
+from sosgeom.queries._arguments import solid_of, thread_count
+from sosgeom.queries._results import PointResult, RayResult, frozen
+
+
+def point_distance(body: Geometry, points: Any, pose: Pose = None, *, threads: int | None = None) -> PointResult:
+    """The signed distance from each of the (...,3) world points to a posed body.
+
+    Inside a union it is the depth in the piece that holds the point deepest.
+    """
+    solid, workers = solid_of(body, "body"), thread_count(threads)
+    matrices = as_poses(pose)
+    points = _vectors(points, "points")
+    shape = _common_shape(pose=matrices.shape[:-2], points=points.shape[:-1])
+    local = _to_body(matrices, points - matrices[..., :3, 3], shape)
+    if solid is None:
+        from sosgeom.queries import _nonconvex
+
+        value, nearest, normal = _nonconvex.point_distance(body, local)
+    else:
+        value, nearest, normal = _core.point_distances(solid, local, workers)
+    return PointResult(
+        frozen(value.reshape(shape)),
+        frozen(_to_world(matrices, nearest, shape) + matrices[..., :3, 3]),
+        frozen(_to_world(matrices, normal, shape)),
+    )
+
+
+def raycast(
+    body: Geometry, origins: Any, directions: Any, pose: Pose = None, *, threads: int | None = None
+) -> RayResult:
+    """Where each ray first meets a posed body. Origins and directions are (...,3) and broadcast.
+
+    `distance` is a length, whatever the length of the direction. A ray that starts inside the body
+    hits at distance 0, with a normal that faces back along it.
+    """
+    solid, workers = solid_of(body, "body"), thread_count(threads)
+    matrices = as_poses(pose)
+    origins, directions = _vectors(origins, "origins"), unit_directions(directions)
+    shape = _common_shape(pose=matrices.shape[:-2], origins=origins.shape[:-1], directions=directions.shape[:-1])
+    starts = _to_body(matrices, origins - matrices[..., :3, 3], shape)
+    along = _to_body(matrices, directions, shape)
+    if solid is None:
+        from sosgeom.queries import _nonconvex
+
+        length, normal = _nonconvex.raycast(body, starts, along)
+    else:
+        length, normal = _core.raycasts(solid, starts, along, workers)
+    length = length.reshape(shape)
+    hit = np.isfinite(length)
+    return RayResult(
+        frozen(hit, bool),
+        frozen(length),
+        frozen(origins + np.where(hit, length, np.nan)[..., None] * directions),
+        frozen(np.where(hit[..., None], _to_world(matrices, normal, shape), np.nan)),
+    )
+
+
+def unit_directions(directions: Any) -> Array:
+    """Checked (...,3) directions, scaled to unit length."""
+    vectors = _vectors(directions, "directions")
+    largest = np.abs(vectors).max(axis=-1, keepdims=True)
+    if not largest.all():
+        raise InputError(f"directions holds a zero vector in row {np.argmin(largest)}")
+    vectors = vectors / largest
+    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
+
+
+def _vectors(value: Any, name: str) -> Array:
+    rows, shape = as_rows(value, name)
+    if rows.size and np.abs(rows).max() > 1e99:
+        raise InputError(f"{name} holds a value beyond 1e99")
+    return rows.reshape(*shape, 3)
+
+
+def _common_shape(**shapes: tuple[int, ...]) -> tuple[int, ...]:
+    try:
+        return np.broadcast_shapes(*shapes.values())
+    except ValueError:
+        sizes = ", ".join(f"{name} {shape}" for name, shape in shapes.items())
+        raise InputError(f"the batch shapes do not match: {sizes}") from None
+
+
+def _turn(rotations: Array, vectors: Array) -> Array:
+    return vectors @ rotations.T if rotations.ndim == 2 else np.einsum("...ij,...j->...i", rotations, vectors)
+
+
+def _to_body(matrices: Array, vectors: Array, shape: tuple[int, ...]) -> Array:
+    turned = _turn(matrices[..., :3, :3].swapaxes(-1, -2), vectors)
+    return np.ascontiguousarray(np.broadcast_to(turned, (*shape, 3))).reshape(-1, 3)
+
+
+def _to_world(matrices: Array, rows: Array, shape: tuple[int, ...]) -> Array:
+    return _turn(matrices[..., :3, :3], rows.reshape(*shape, 3))
