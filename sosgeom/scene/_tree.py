@@ -9,6 +9,7 @@ import numpy as np
 
 from sosgeom._errors import InputError
 from sosgeom._types import Array
+from sosgeom.queries._sweep import LARGEST
 
 MAX_LINKS = 2000
 KINDS = ("fixed", "revolute", "continuous", "prismatic", "planar", "floating")
@@ -91,6 +92,8 @@ class Tree:
         """
         spans = np.array([1.0 if kind == "prismatic" else math.pi for kind in self.kinds])
         low, high = self.limits.T
+        # Some exporters write a huge number for "no limit".
+        low, high = np.where(low < -1e6, -np.inf, low), np.where(high > 1e6, np.inf, high)
         if open_locked:
             low, high = np.where(low == high, -np.inf, low), np.where(low == high, np.inf, high)
         start = np.where(np.isfinite(low), low, np.minimum(-spans, high - 2 * spans))
@@ -141,10 +144,10 @@ def _check_joint(joint: Joint, links: set[str]) -> None:
     for link in (joint.parent, joint.child):
         if link not in links:
             raise InputError(f"joint {joint.name!r} names link {link!r}, which does not exist")
-    if joint.axis.shape != (3,) or not abs(np.linalg.norm(joint.axis) - 1) < 1e-12:
+    if joint.axis.shape != (3,) or not abs(math.hypot(*joint.axis) - 1) < 1e-12:
         raise InputError(f"the axis of joint {joint.name!r} is not a unit vector")
     low, high = joint.limits
-    if not (low <= high and low < math.inf and high > -math.inf):
+    if not (low <= high and low < LARGEST and high > -LARGEST):
         raise InputError(f"joint {joint.name!r} has lower limit {low} and upper limit {high}")
     if joint.mimic and joint.kind in ("planar", "floating"):
         raise InputError(f"joint {joint.name!r} is {joint.kind}, so it cannot mimic another")
@@ -194,6 +197,6 @@ def _drive(joint: Joint, joints: dict[str, Joint], columns: dict[str, int]) -> t
         seen.add(leader.name)
         multiplier, offset = multiplier * joint.mimic.multiplier, offset + multiplier * joint.mimic.offset
         joint = leader
-    if not (math.isfinite(multiplier) and math.isfinite(offset)):
-        raise InputError(f"a joint mimics {joint.name!r} with a multiplier or offset that is not finite")
+    if not (abs(multiplier) < 1e12 and abs(offset) < 1e12):
+        raise InputError(f"a joint mimics {joint.name!r} with a multiplier or offset beyond 1e12")
     return (-1, 0.0, offset) if joint.kind == "fixed" else (columns[joint.name], multiplier, offset)

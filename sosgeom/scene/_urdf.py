@@ -11,6 +11,7 @@ import numpy as np
 from sosgeom._errors import FileError, InputError
 from sosgeom._types import Array, PathLike
 from sosgeom.io._text import read_xml
+from sosgeom.queries._sweep import LARGEST
 from sosgeom.scene._tree import UNLIMITED, Joint, Mimic, Tree
 
 _PRIMITIVES = {
@@ -51,7 +52,7 @@ def read_urdf(path: PathLike, *, visual_fallback: bool = False) -> Description:
 
 
 def read_srdf(path: PathLike, links: Sequence[str]) -> set[frozenset[str]]:
-    """The disabled pairs among `links`. An SRDF often covers optional parts, so other links are passed over."""
+    """The disabled pairs among `links`. Others are passed over: an SRDF often covers optional parts."""
     root = read_xml(path)
     try:
         _check_root(root)
@@ -113,7 +114,7 @@ def _describe(root: Element, visual_fallback: bool) -> Description:
     tree = Tree(names, joints)
     solids.sort(key=lambda solid: tree.nodes[solid.link])
     skeleton = tostring(root, encoding="unicode")
-    return Description(root.get("name", "robot"), tree, tuple(solids), skeleton, tuple(notes))
+    return Description(root.get("name") or "robot", tree, tuple(solids), skeleton, tuple(notes))
 
 
 def _solids(link: Element, visual_fallback: bool) -> list[Solid]:
@@ -218,7 +219,7 @@ def _numbers(
     if (
         len(numbers) != count
         or "_" in text
-        or not all(abs(x) < 1e100 or (infinite and x == x) for x in numbers)
+        or not all(abs(x) < LARGEST or (infinite and x == x) for x in numbers)
     ):
         wanted = "a finite number" if count == 1 else f"{count} finite numbers"
         hint = "; expand it with xacro first" if "$" in text else ""

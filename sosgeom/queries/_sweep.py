@@ -1,0 +1,124 @@
+"""The first contact between two moving bodies."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sosgeom._errors import InputError
+from sosgeom._kernel import _core
+from sosgeom._poses import as_poses
+from sosgeom._types import Array, Pose
+from sosgeom.bodies import Box, Geometry, HalfSpace
+from sosgeom.bodies._checks import finite_number, frozen
+from sosgeom.queries._arguments import thread_count
+
+IDENTITY = frozen(np.eye(4))
+# Coordinates and joint values below this stay within the kernel's range down any chain of joints.
+LARGEST = 1e30
+
+
+class _Stays:
+    def __repr__(self) -> str:
+        return "<stays at its start>"
+
+
+_STAYS = _Stays()
+
+
+@dataclass(frozen=True, eq=False)
+class Contact:
+    """The bodies are proved to be apart at all times before `time`, which is infinite without a `hit`.
+
+    The points and the normal are those of `distance` at that time, and NaN without a hit. A hit that
+    is not `converged` is a place where the proof stopped, and the bodies may not touch there.
+    """
+
+    hit: Any
+    time: Any
+    point_a: Array
+    point_b: Array
+    normal: Array
+    converged: Any
+
+    def __bool__(self) -> bool:
+        """Whether any motion has a hit."""
+        return bool(np.any(self.hit))
+
+
+def time_of_contact(
+    a: Geometry,
+    b: Geometry,
+    start_a: Pose,
+    end_a: Pose,
+    start_b: Pose = None,
+    end_b: Pose = _STAYS,
+    *,
+    margin: float = 0.0,
+    threads: int | None = None,
+) -> Contact:
+    """The first time in [0, 1] at which two moving bodies come within `margin` of each other.
+
+    Each body's origin moves on a straight line while its axes turn at a constant rate, the short way
+    round. Without `end_b`, b stays at `start_b`. No contact is missed, however thin the bodies; a gap
+    below 1e-8 of their size counts as one. A nonconvex polynomial body is swept as its bounding box.
+    """
+    solid_a, solid_b = stand_in(a, "a"), stand_in(b, "b")
+    if isinstance(a, HalfSpace) and isinstance(b, HalfSpace):
+        raise InputError("time_of_contact needs one bounded body, and both are half-spaces")
+    given = {
+        "start_a": start_a,
+        "end_a": end_a,
+        "start_b": start_b,
+        "end_b": start_b if end_b is _STAYS else end_b,
+    }
+    poses = {name: near_poses(pose, name) for name, pose in given.items()}
+    lengths = {name: len(pose) for name, pose in poses.items() if pose.ndim == 3}
+    if len(set(lengths.values()) - {1}) > 1:
+        raise InputError(f"the batches of poses differ in length: {lengths}")
+    runs = [pose.reshape(-1, 4, 4) for pose in poses.values()]
+    places, times = _core.time_of_contact(*solid_a, *solid_b, *runs, as_margin(margin), thread_count(threads))
+    hit = np.isfinite(times[:, 0])
+    converged = (times[:, 1] == 1) & ~(hit & (a._solid is None or b._solid is None))
+    columns = (hit, times[:, 0], places[:, 4:7], places[:, 7:10], places[:, 10:13], converged)
+    return Contact(*(finish(column, bool(lengths)) for column in columns))
+
+
+def stand_in(body: Geometry, name: str) -> tuple[Any, Array]:
+    """The body's kernel solid and that solid's pose in it. A nonconvex body gives its bounding box."""
+    if not isinstance(body, Geometry):
+        raise InputError(
+            f"{name} must be a body, a union or a primitive, not a {type(body).__name__}; "
+            "sosgeom.fit makes a body from a mesh"
+        )
+    if body._solid is not None:
+        return body._solid, IDENTITY
+    low, high = body.bounds
+    offset = np.eye(4)
+    offset[:3, 3] = (low + high) / 2
+    return Box(high - low + 1e-12 * np.abs(body.bounds).max())._solid, offset
+
+
+def near_poses(pose: Pose, name: str) -> Array:
+    """`as_poses`, within the kernel's range."""
+    poses = as_poses(pose, name)
+    if poses.size and not np.abs(poses).max() < LARGEST:
+        raise InputError(f"{name} is over {LARGEST:g} from the origin")
+    return poses
+
+
+def as_margin(margin: float) -> float:
+    """A finite length that is not negative."""
+    if (length := finite_number(margin, "margin")) < 0:
+        raise InputError(f"margin must not be negative, and is {length:g}")
+    return length
+
+
+def finish(rows: Array, batch: bool) -> Any:
+    """A result's field: read-only, and without its leading axis unless the call was a batch."""
+    rows.flags.writeable = False
+    if batch:
+        return rows
+    return rows[0] if rows.ndim > 1 else rows.item(0)

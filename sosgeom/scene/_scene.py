@@ -1,0 +1,320 @@
+"""Named bodies at poses, behind a broad phase."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from numbers import Real
+from typing import Any, Self
+
+import numpy as np
+
+from sosgeom._errors import InputError
+from sosgeom._kernel import _core
+from sosgeom._types import Array, PathLike, Pose
+from sosgeom.bodies import Geometry
+from sosgeom.bodies._checks import as_rows
+from sosgeom.queries import raycast
+from sosgeom.queries._arguments import thread_count
+from sosgeom.queries._sweep import LARGEST, as_margin, finish, near_poses, stand_in
+from sosgeom.scene import _arguments as check
+from sosgeom.scene._nonconvex import closest, closest_among, touches
+from sosgeom.scene._results import (
+    DISTANCE,
+    INDEX,
+    LOWER,
+    CloudReport,
+    Distances,
+    NamePair,
+    Nearest,
+    SceneHits,
+    gap_fields,
+)
+
+
+class Snapshot:
+    """A scene as the kernel holds it. It never changes, so a running query outlives any edit."""
+
+    def __init__(self, entries: dict[str, tuple[Geometry, Array]], ignored: set[NamePair]) -> None:
+        self.names = tuple(entries)
+        self.posed = tuple(entries.values())
+        self.places = {name: place for place, name in enumerate(self.names)}
+        # The last entry is what the kernel's index -1 picks.
+        self.labels = np.array([*self.names, None], dtype=object)
+        self.nonconvex = [place for place, (body, _) in enumerate(self.posed) if body._solid is None]
+        self.partners: dict[str, set[int]] = {}
+        for a, b in (*ignored, *(pair[::-1] for pair in ignored)):
+            if b in self.places:
+                self.partners.setdefault(a, set()).add(self.places[b])
+        solids = [stand_in(body, "body") for body, _ in self.posed]
+        offsets = check.pose_stack(offset for _, offset in solids)
+        poses = check.pose_stack(pose for _, pose in self.posed)
+        self.world = _core.world(tuple(solid for solid, _ in solids), offsets, poses)
+
+    def candidates(self, reach: float) -> Array:
+        """The (k,2) pairs that are not ignored and may be within `reach`."""
+        try:
+            pairs = self.world.candidates(reach)
+        except ValueError as error:
+            raise InputError(str(error)) from None
+        count = len(self.names)
+        codes = [
+            self.places[a] * count + b for a, bs in self.partners.items() if a in self.places for b in bs
+        ]
+        return pairs[~np.isin(pairs @ [count, 1], codes)] if codes else pairs
+
+    def slow_rows(self, pairs: Array) -> list[int]:
+        """The rows of `pairs` whose answer from the kernel is only that of a bounding box."""
+        return np.flatnonzero(np.isin(pairs, self.nonconvex).any(axis=1)).tolist()
+
+    def name_pairs(self, pairs: Array) -> tuple[NamePair, ...]:
+        return tuple((self.names[a], self.names[b]) for a, b in pairs.tolist())
+
+
+class Scene:
+    """Named bodies, unions and primitives, each at a pose.
+
+    The first query after an edit rebuilds the broad phase, so make edits together. Any number of threads
+    may query a scene while none edits it.
+    """
+
+    _kind = "scene"
+
+    def __init__(self) -> None:
+        self._entries: dict[str, tuple[Geometry, Array]] = {}
+        self._ignored: set[NamePair] = set()
+        self._built: Snapshot | None = None
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The bodies' names, in the order of their adding."""
+        return tuple(self._entries)
+
+    @property
+    def ignored(self) -> tuple[NamePair, ...]:
+        """The pairs that no query checks, sorted."""
+        return tuple(sorted(self._ignored))
+
+    def add(self, name: str, body: Geometry, pose: Pose = None) -> None:
+        """Add a body under a new name. One body may be added many times."""
+        if (name := check.as_name(name, "name")) in self._entries:
+            raise InputError(
+                f"the scene already has a body named {name!r}; move it with set_pose, or remove it"
+            )
+        stand_in(body, "body")
+        self._entries[name] = (body, check.one_pose(pose, f"the pose of {name!r}"))
+        self._built = None
+
+    def add_cloud(
+        self,
+        source: Any,
+        *,
+        name: str = "cloud",
+        pose: Pose = None,
+        cluster_distance: float | None = None,
+        min_points: int = 10,
+        outlier_sigma: float | None = 3.0,
+        progress: Callable[[float, str], object] | None = None,
+        **fit_options: Any,
+    ) -> CloudReport:
+        """Add one obstacle, `name_0`, `name_1`, ..., for each cluster of a scanned cloud.
+
+        A point is dropped if its mean distance to its neighbours is `outlier_sigma` standard deviations
+        above the cloud's mean (None keeps all), or if it joins no cluster. A cluster grows from points
+        that have `min_points` within `cluster_distance`, which by default follows the cloud's spacing.
+        Every point that is not dropped is inside its obstacle. Other options go to `sosgeom.fit`.
+        On an error the scene is unchanged.
+        """
+        from sosgeom.scene._cloud import fit_cloud
+
+        pose = check.one_pose(pose, "pose")
+        name = check.as_name(name, "name")
+        bodies, report = fit_cloud(
+            source, name, self._entries, cluster_distance, min_points, outlier_sigma, progress, fit_options
+        )
+        for label, body in zip(report.names, bodies, strict=True):
+            self.add(label, body, pose)
+        return report
+
+    def remove(self, name: str) -> None:
+        """Remove a body, and forget the ignored pairs that name it."""
+        del self._entries[self._known(name)]
+        self._ignored = {pair for pair in self._ignored if name not in pair}
+        self._built = None
+
+    def set_pose(self, name: str, pose: Pose) -> None:
+        """Move a body."""
+        self._entries[name] = (self.body(name), check.one_pose(pose, f"the pose of {name!r}"))
+        self._built = None
+
+    def body(self, name: str) -> Geometry:
+        """The body of that name."""
+        return self._entries[self._known(name)][0]
+
+    def pose(self, name: str) -> Array:
+        """Its read-only 4x4 pose."""
+        return self._entries[self._known(name)][1]
+
+    def ignore(self, a: str, b: str) -> None:
+        """Leave a pair unchecked. One name may be that of a robot's link, such as a base on a floor."""
+        self._ignored.add(self._pair(a, b))
+        self._built = None
+
+    def unignore(self, a: str, b: str) -> None:
+        """Check a pair again."""
+        self._ignored.discard(self._pair(a, b))
+        self._built = None
+
+    def pairs_within(self, distance: float, *, threads: int | None = None) -> Distances:
+        """Every pair that is not proved to be more than `distance` apart, nearest first."""
+        if not isinstance(distance, Real) or math.isnan(distance):
+            raise InputError(f"distance must be a number, not {distance!r:.60}")
+        built = self._snapshot()
+        pairs = built.candidates(float(distance))
+        records = built.world.distances(pairs, thread_count(threads))
+        for row in built.slow_rows(pairs):
+            if records[row, LOWER] <= distance:
+                records[row] = closest([built.posed[pairs[row, 0]]], [built.posed[pairs[row, 1]]])
+        rows = np.flatnonzero(~(records[:, LOWER] > distance))
+        rows = rows[np.argsort(records[rows, DISTANCE], kind="stable")]
+        return Distances(**gap_fields(records[rows], True), pairs=built.name_pairs(pairs[rows]))
+
+    def colliding_pairs(self, *, margin: float = 0.0, threads: int | None = None) -> tuple[NamePair, ...]:
+        """Every pair that is not proved to be more than `margin` apart. Quicker than `pairs_within`."""
+        built, margin = self._snapshot(), as_margin(margin)
+        pairs = built.candidates(margin)
+        hits = built.world.hits(pairs, margin, thread_count(threads))
+        for row in built.slow_rows(pairs):
+            hits[row] = hits[row] and touches(
+                [built.posed[pairs[row, 0]]], [built.posed[pairs[row, 1]]], margin
+            )
+        return built.name_pairs(pairs[hits])
+
+    def nearest(self, body: Geometry | str, pose: Pose = None, *, threads: int | None = None) -> Nearest:
+        """The scene's body at the least signed distance from `body`, which is the result's a.
+
+        A name stands for that member of the scene, at its own pose unless one is given; it and its
+        ignored partners are left out.
+        """
+        built, body, poses, skip, batch = self._probe(body, pose)
+        if built.nonconvex or body._solid is None:
+            others = [place for place in range(len(built.names)) if place not in skip]
+            rows = [closest_among([(body, at)], built.posed, others) for at in poses]
+            records = np.array(rows, dtype=float).reshape(-1, INDEX + 1)
+        else:
+            skipped = check.index_pairs((0, place) for place in skip)
+            records = built.world.nearest(*stand_in(body, "body"), poses, skipped, thread_count(threads))
+        names = built.labels[records[:, INDEX].astype(int)]
+        return Nearest(**gap_fields(records, batch), name=finish(names, batch))
+
+    def collides(
+        self, body: Geometry | str, pose: Pose = None, *, margin: float = 0.0, threads: int | None = None
+    ) -> Any:
+        """False only if `body` is proved to be more than `margin` from everything. Names as in `nearest`."""
+        built, body, poses, skip, batch = self._probe(body, pose)
+        skipped, margin = check.index_pairs((0, place) for place in skip), as_margin(margin)
+        hits = built.world.collides(*stand_in(body, "body"), poses, skipped, margin, thread_count(threads))
+        if built.nonconvex or body._solid is None:
+            others = [posed for place, posed in enumerate(built.posed) if place not in skip]
+            for row in np.flatnonzero(hits):
+                hits[row] = touches([(body, poses[row])], others, margin)
+        return hits if batch else bool(hits[0])
+
+    def raycast(self, origins: Any, directions: Any, *, threads: int | None = None) -> SceneHits:
+        """The first body along each ray. The (...,3) arguments broadcast; a ray from inside hits at 0."""
+        starts, units, shape = _rays(origins, directions)
+        built = self._snapshot()
+        skipped = check.index_pairs((0, place) for place in built.nonconvex)
+        rows = built.world.raycast(starts, units, skipped, thread_count(threads))
+        for place in built.nonconvex:
+            found = raycast(built.posed[place][0], starts, units, built.posed[place][1])
+            nearer = found.distance < rows[:, 0]
+            rows[nearer] = np.column_stack([found.distance, found.normal, np.full(len(rows), place)])[nearer]
+        hit = rows[:, 4] >= 0
+        points = starts + np.where(hit, rows[:, 0], np.nan)[:, None] * units
+        fields = (hit, built.labels[rows[:, 4].astype(int)], rows[:, 0], points, rows[:, 1:4])
+        return SceneHits(*(finish(f.reshape((shape or (1,)) + f.shape[1:]), bool(shape)) for f in fields))
+
+    def save(self, path: PathLike) -> None:
+        """Write a file that `sosgeom.load` reads back exactly. A failure leaves an older file whole."""
+        from sosgeom.io import _container
+
+        _container.write(path, self._kind, self._state())
+
+    def __len__(self) -> int:
+        return len(self._entries)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.names)
+
+    def __contains__(self, name: object) -> bool:
+        return isinstance(name, str) and name in self._entries
+
+    def __repr__(self) -> str:
+        return f"<Scene of {len(self)} bodies>"
+
+    def __copy__(self) -> Self:
+        twin = type(self)()
+        twin._entries, twin._ignored, twin._built = dict(self._entries), set(self._ignored), self._built
+        return twin
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._from_state, (self._state(),)
+
+    def _known(self, name: str) -> str:
+        return check.known_name(name, self._entries, "body of the scene")
+
+    def _pair(self, a: str, b: str) -> NamePair:
+        a, b = check.as_name(a, "a"), check.as_name(b, "b")
+        self._known(a if a in self._entries else b)
+        return min(a, b), max(a, b)
+
+    def _snapshot(self) -> Snapshot:
+        if (built := self._built) is None:
+            built = self._built = Snapshot(self._entries, self._ignored)
+        return built
+
+    def _probe(self, body: Geometry | str, pose: Pose) -> tuple[Snapshot, Geometry, Array, set[int], bool]:
+        built, skip = self._snapshot(), set()
+        if isinstance(body, str):
+            pose = self.pose(body) if pose is None else pose
+            skip = {built.places[self._known(body)], *built.partners.get(body, ())}
+            body = self.body(body)
+        stand_in(body, "body")
+        poses = near_poses(pose, "pose")
+        return built, body, poses.reshape(-1, 4, 4), skip, poses.ndim == 3
+
+    def _state(self) -> dict[str, Any]:
+        return {
+            "names": list(self._entries),
+            "bodies": check.pack_bodies([body for body, _ in self._entries.values()]),
+            "poses": check.pose_stack(pose for _, pose in self._entries.values()),
+            "ignored": [list(pair) for pair in self.ignored],
+        }
+
+    @classmethod
+    def _from_state(cls, state: dict[str, Any]) -> Self:
+        scene, bodies = cls(), check.unpack_bodies(state["bodies"])
+        names, poses = (check.stored_list(state[key], key, len(bodies)) for key in ("names", "poses"))
+        for entry in zip(names, bodies, poses, strict=True):
+            scene.add(*entry)
+        for pair in check.stored_list(state["ignored"], "ignored pairs"):
+            scene.ignore(*check.stored_list(pair, "names of a pair", 2))
+        return scene
+
+
+def _rays(origins: Any, directions: Any) -> tuple[Array, Array, tuple[int, ...]]:
+    """Rows of origins and of unit directions, and their common leading shape."""
+    (starts, first), (towards, second) = as_rows(origins, "origins"), as_rows(directions, "directions")
+    largest = np.abs(towards).max(axis=1, keepdims=True)
+    if not largest.all():
+        raise InputError(f"directions holds a zero vector in row {np.argmin(largest)}")
+    if not (np.abs(starts) < LARGEST).all():
+        raise InputError(f"origins holds a coordinate over {LARGEST:g}")
+    towards = towards / largest
+    towards /= np.linalg.norm(towards, axis=1, keepdims=True)
+    try:
+        both = np.broadcast_arrays(starts.reshape(*first, 3), towards.reshape(*second, 3))
+    except ValueError:
+        raise InputError(f"origins {(*first, 3)} and directions {(*second, 3)} do not broadcast") from None
+    return both[0].reshape(-1, 3).copy(), both[1].reshape(-1, 3).copy(), both[0].shape[:-1]
