@@ -1,0 +1,68 @@
+// The hot loops. engine.cpp is compiled once per instruction set, and one copy is chosen at run time.
+#pragma once
+
+#include "queries.hpp"
+
+namespace sosgeom {
+
+constexpr size_t kChunk = 128;  // queries that go through the stages together
+constexpr int kStarts = 4;      // further starts for one overlap, at most
+
+// Two pieces, the first of a kind that is no later than the second's.
+struct Couple {
+    const Convex &a, &b;
+    SG_INLINE double size() const { return a.outer + b.outer + a.radius + b.radius; }
+    SG_INLINE double radius() const { return a.radius + b.radius; }
+};
+
+// One query of a couple, in a's axes. It concerns the cores: the radii are taken off at the end.
+struct Trial {
+    Mat3 turn;        // from b's axes
+    Vec3 offset;      // b's centre, from a's
+    Vec3 normal;      // from a to b
+    Vec3 on_a, on_b;  // each from its own centre
+    double value;     // the gap along the normal; or the level, or the inverse scale
+    double error;     // bounds how far the points are from a stationary pair; infinite if unsolved
+};
+
+// Below this error Newton's method stops.
+SG_INLINE double tolerance(const Couple& pair, const Vec3& offset) {
+    return 2e-10 * pair.size() + 2 * (pair.a.slack + pair.b.slack) + 16 * kEpsilon * norm1(offset);
+}
+
+// What rounding can add to a gap.
+SG_INLINE double slack(const Couple& pair, const Vec3& offset) {
+    return pair.a.slack + pair.b.slack + 32 * kEpsilon * norm1(offset);
+}
+
+enum class Goal { distance, scale, growth };
+
+struct Engine {
+    const char* name;
+    // Reads `count` row-major 4x4 matrices; returns how many were rigid before the first that is not.
+    size_t (*read_poses)(const double* matrices, size_t count, Pose* out);
+    // Sets each trial's turn and offset from the poses of the given rows, or of the first `count`.
+    void (*relate)(const Couple&, Poses a, Poses b, const unsigned* rows, size_t count, Trial*);
+    // Guesses a normal, then aims along it.
+    void (*start)(const Couple&, Goal, Trial*, size_t count);
+    // Takes the points along each normal from the tables. The value becomes a lower bound on the gap.
+    void (*aim)(const Couple&, Trial*, size_t count);
+    // Newton's method. The first piece is a polynomial and the second is bounded.
+    void (*refine)(const Couple&, Goal, Trial*, size_t count);
+    // Directions that may lead out of an overlap sooner than the trial's; returns how many.
+    int (*scan)(const Couple&, const Trial&, Vec3* starts);
+    // Settles what bounds alone can: 0 for further apart than the margin, 1 for nearer, 2 for unknown.
+    void (*screen)(const Couple&, Trial*, size_t count, double margin, unsigned char* verdicts);
+    Jet<double> (*jet)(const Polynomial&, const Vec3& u);
+    double (*value)(const Polynomial&, const Vec3& u);
+};
+
+extern const Engine kBaseline, kAvx2, kAvx512;
+extern const Engine* engine;
+// The engines that this processor can run, slowest first.
+std::vector<const Engine*> available_engines();
+
+// Caps every iterative method. It is lowered only to test what an unfinished query reports.
+extern int iteration_limit;
+
+}  // namespace sosgeom

@@ -1,0 +1,102 @@
+// A Newton step against a primitive. Its faces and edges have no curvature to invert, so the step
+// finds the point y of the core that minimises (r + y)' K^-1 (r + y) / 2 + n . y, with r + y taken
+// in the tangent plane, and the normal turns by K^-1 (r + y).
+#pragma once
+
+#include "patch.hpp"
+
+namespace sosgeom {
+namespace {
+
+template <class T> struct Touch {
+    Vector<T> point;
+    Planar<T> turn;
+};
+
+template <class T> struct Flats {
+    const Tangents<T>& plane;
+    const Vector<T>& normal;
+    const Planar<T>& residual;
+
+    SG_INLINE Touch<T> at(const Form<T>& give, const Vector<T>& y) const {
+        return {y, give * (residual + project(plane, y))};
+    }
+
+    // The cost over base + s e + t f: its Hessian and its gradient at the base.
+    struct Cost {
+        Form<T> curve;
+        Planar<T> slope;
+    };
+    SG_INLINE Cost over(const Form<T>& give, const Vector<T>& base, const Vector<T>& e, const Vector<T>& f) const {
+        const Planar<T> a = project(plane, e), b = project(plane, f), turn = at(give, base).turn;
+        return {{a.dot(give * a), a.dot(give * b), b.dot(give * b)},
+                {a.dot(turn) + dot(normal, e), b.dot(turn) + dot(normal, f)}};
+    }
+
+    SG_INLINE Touch<T> segment(const Form<T>& give, const Vector<T>& base, const Vector<T>& e, double half) const {
+        const Cost cost = over(give, base, e, e);
+        return at(give, base + e * clamp(-cost.slope.x / (cost.curve.xx + 1e-200), splat<T>(half)));
+    }
+
+    // Only the face that looks most at the other body; a later step may pick another.
+    SG_INLINE Touch<T> box(const Form<T>& give, const Matrix<T>& axes, const Vec3& half) const {
+        const Vector<T> n = axes * normal, h = splat<T>(half);
+        const T x = magnitude(n.x), y = magnitude(n.y), z = magnitude(n.z), xy = greater(x, y);
+        const auto pick = [&](const Vector<T>& p, const Vector<T>& q, const Vector<T>& r) __attribute__((always_inline)) {
+            return choose(z > xy, r, choose(y > x, q, p));
+        };
+        const Vector<T> out = pick(axes.x, axes.y, axes.z), e = pick(axes.y, axes.z, axes.x);
+        const Vector<T> f = pick(axes.z, axes.x, axes.y), size = pick(h, {h.y, h.z, h.x}, {h.z, h.x, h.y});
+        const Vector<T> base = out * (-sign(dot(out, normal)) * size.x);
+        const Cost cost = over(give, base, e, f);
+        T s = clamp(-(cost.curve.inverse() * cost.slope).x, size.y);
+        const T t = clamp(-(cost.slope.y + cost.curve.xy * s) / cost.curve.yy, size.z);
+        s = clamp(-(cost.slope.x + cost.curve.xy * t) / cost.curve.xx, size.y);
+        return at(give, base + e * s + f * t);
+    }
+
+    SG_INLINE Touch<T> cap(const Form<T>& give, const Matrix<T>& axes, const Vec3& half) const {
+        const Vector<T> base = axes.z * (-sign(dot(axes.z, normal)) * half.z);
+        const Cost cost = over(give, base, axes.x, axes.y);
+        // The rim's multiplier, by Newton's method on 1 / |point|, which is nearly linear in it.
+        T multiplier{}, length{};
+        Planar<T> point{};
+        for (int i = 0; i < 8; ++i) {
+            const Form<T> inverse = cost.curve.shifted(multiplier).inverse();
+            point = inverse * cost.slope;
+            length = root(point.dot(point));
+            if (!below(splat<T>(half.x * (1 + 1e-13)), length)) break;
+            const T change = (length / half.x - 1.0) * length * length / point.dot(inverse * point);
+            multiplier = length > half.x ? multiplier + change : multiplier;
+        }
+        return at(give, base - (axes.x * point.x + axes.y * point.y) * (half.x / greater(length, splat<T>(half.x))));
+    }
+
+    // The wall is a segment plus a circle, and the circle has curvature like any smooth body.
+    SG_INLINE Touch<T> wall(const Form<T>& stiffness, const Matrix<T>& axes, const Vec3& half) const {
+        const Vector<T> around = cross(axes.z, normal);
+        const T inverse = 1.0 / root(dot(around, around) + 1e-100), k = half.x * inverse * inverse * inverse;
+        const Planar<T> a = project(plane, around);
+        const Form<T> give = (stiffness + Form<T>{k * a.x * a.x, k * a.x * a.y, k * a.y * a.y}).inverse();
+        const Touch<T> found = segment(give, cross(axes.z, around) * (half.x * inverse), axes.z, half.z);
+        const Vector<T> next = cross(axes.z, cross(axes.z, normal + plane.span(found.turn.x, found.turn.y)));
+        const Vector<T> rim = next * (half.x / root(dot(next, next) + 1e-100));
+        return {axes.z * dot(axes.z, found.point) + rim, found.turn};
+    }
+
+    SG_INLINE Touch<T> solve(const Convex& piece, const Matrix<T>& axes, const Form<T>& stiffness) const {
+        const Form<T> give = stiffness.inverse();
+        if (piece.kind == Kind::box) return box(give, axes, piece.half);
+        if (piece.kind != Kind::cylinder) return segment(give, Vector<T>{}, axes.z, piece.half.z);
+        const T steep = magnitude(dot(axes.z, normal)), edge = splat<T>(0.7);
+        if (!below(edge, steep)) return wall(stiffness, axes, piece.half);
+        const Touch<T> end = cap(give, axes, piece.half);
+        if (!below(steep, edge)) return end;
+        const Touch<T> side = wall(stiffness, axes, piece.half);
+        return {choose(steep > edge, end.point, side.point),
+                {steep > edge ? end.turn.x : side.turn.x, steep > edge ? end.turn.y : side.turn.y}};
+    }
+};
+
+}  // namespace
+}  // namespace sosgeom

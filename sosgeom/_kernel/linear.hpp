@@ -1,0 +1,105 @@
+// Small vectors and matrices over a scalar or a pack of SIMD lanes.
+#pragma once
+
+#include <cstddef>
+#include <limits>
+
+// Shared code is compiled once per instruction set. An out-of-line copy could be the one that the
+// linker keeps, and would then run AVX-512 on a processor without it.
+#define SG_INLINE inline __attribute__((always_inline))
+
+namespace sosgeom {
+
+constexpr double kInfinity = std::numeric_limits<double>::infinity();
+constexpr double kEpsilon = std::numeric_limits<double>::epsilon();
+
+template <class T> SG_INLINE T splat(double x) { return x - T{}; }
+template <class T> SG_INLINE T lesser(T a, T b) { return a < b ? a : b; }
+template <class T> SG_INLINE T greater(T a, T b) { return a > b ? a : b; }
+template <class T> SG_INLINE T clamp(T x, T bound) { return lesser(greater(x, -bound), bound); }
+template <class T> SG_INLINE T sign(T x) { return x < 0 ? splat<T>(-1) : splat<T>(1); }
+SG_INLINE double root(double x) { return __builtin_sqrt(x); }
+SG_INLINE double magnitude(double x) { return __builtin_fabs(x); }
+
+template <class T> struct Vector {
+    T x, y, z;
+    SG_INLINE T operator[](int i) const { return i == 0 ? x : i == 1 ? y : z; }
+    SG_INLINE Vector operator-() const { return {-x, -y, -z}; }
+    SG_INLINE Vector operator+(const Vector& o) const { return {x + o.x, y + o.y, z + o.z}; }
+    SG_INLINE Vector operator-(const Vector& o) const { return {x - o.x, y - o.y, z - o.z}; }
+    template <class S> SG_INLINE Vector operator*(S s) const { return {x * s, y * s, z * s}; }
+};
+
+template <class A, class B> SG_INLINE auto dot(const Vector<A>& a, const Vector<B>& b) {
+    return a.x * b.x + a.y * b.y + a.z * b.z;
+}
+template <class T> SG_INLINE Vector<T> cross(const Vector<T>& a, const Vector<T>& b) {
+    return {a.y * b.z - a.z * b.y, a.z * b.x - a.x * b.z, a.x * b.y - a.y * b.x};
+}
+template <class T> SG_INLINE Vector<T> splat(const Vector<double>& v) {
+    return {splat<T>(v.x), splat<T>(v.y), splat<T>(v.z)};
+}
+template <class M, class T> SG_INLINE Vector<T> choose(M mask, const Vector<T>& a, const Vector<T>& b) {
+    return {mask ? a.x : b.x, mask ? a.y : b.y, mask ? a.z : b.z};
+}
+
+// Stored by rows.
+template <class T> struct Matrix {
+    Vector<T> x, y, z;
+    SG_INLINE const Vector<T>& operator[](int i) const { return i == 0 ? x : i == 1 ? y : z; }
+};
+
+template <class T> SG_INLINE Matrix<T> splat(const Matrix<double>& m) {
+    return {splat<T>(m.x), splat<T>(m.y), splat<T>(m.z)};
+}
+template <class A, class B> SG_INLINE auto operator*(const Matrix<A>& m, const Vector<B>& v) {
+    return Vector<decltype(m.x.x * v.x)>{dot(m.x, v), dot(m.y, v), dot(m.z, v)};
+}
+template <class T> SG_INLINE Matrix<T> transpose(const Matrix<T>& m) {
+    return {{m.x.x, m.y.x, m.z.x}, {m.x.y, m.y.y, m.z.y}, {m.x.z, m.y.z, m.z.z}};
+}
+template <class A, class B> SG_INLINE auto operator*(const Matrix<A>& a, const Matrix<B>& b) {
+    const Matrix<B> columns = transpose(b);
+    return Matrix<decltype(a.x.x * b.x.x)>{columns * a.x, columns * a.y, columns * a.z};
+}
+// The transpose of the adjugate.
+template <class T> SG_INLINE Matrix<T> cofactors(const Matrix<T>& m) {
+    return {cross(m.y, m.z), cross(m.z, m.x), cross(m.x, m.y)};
+}
+
+// Two unit vectors that complete the unit vector n to a right-handed frame.
+template <class T> struct Tangents {
+    Vector<T> first, second;
+    SG_INLINE Tangents(const Vector<T>& a, const Vector<T>& b) : first(a), second(b) {}
+    SG_INLINE explicit Tangents(const Vector<T>& n) {
+        const T s = sign(n.z), k = -1.0 / (s + n.z), xy = n.x * n.y * k;
+        first = {1.0 + s * n.x * n.x * k, s * xy, -s * n.x};
+        second = {xy, s + n.y * n.y * k, -n.y};
+    }
+    SG_INLINE Vector<T> span(T a, T b) const { return first * a + second * b; }
+};
+
+using Vec3 = Vector<double>;
+using Mat3 = Matrix<double>;
+constexpr Mat3 kIdentity{{1, 0, 0}, {0, 1, 0}, {0, 0, 1}};
+
+SG_INLINE double norm(const Vec3& v) { return root(dot(v, v)); }
+SG_INLINE Vec3 absolute(const Vec3& v) { return {magnitude(v.x), magnitude(v.y), magnitude(v.z)}; }
+SG_INLINE double norm1(const Vec3& v) { return magnitude(v.x) + magnitude(v.y) + magnitude(v.z); }
+// The zero vector has no direction, and gets a fixed one so that answers repeat.
+SG_INLINE Vec3 unit(const Vec3& v) {
+    const double length = norm(v);
+    return length > 1e-150 ? v * (1 / length) : Vec3{0, 0, 1};
+}
+
+// Maps body to world: rotation * x + translation.
+struct Pose {
+    Mat3 rotation;
+    Vec3 translation;
+    SG_INLINE Vec3 operator*(const Vec3& x) const { return rotation * x + translation; }
+    SG_INLINE Pose operator*(const Pose& o) const { return {rotation * o.rotation, *this * o.translation}; }
+    SG_INLINE Vec3 to_body(const Vec3& x) const { return transpose(rotation) * (x - translation); }
+};
+constexpr Pose kAtOrigin{kIdentity, {0, 0, 0}};
+
+}  // namespace sosgeom

@@ -1,0 +1,47 @@
+// Ray casts. A piece's field is convex along a ray, so Newton's method from outside never steps past a hit.
+#include "cores.hpp"
+
+namespace sosgeom {
+namespace {
+
+constexpr Hit kMiss{kInfinity, {0, 0, 0}};
+
+Hit cast(const Convex& piece, const Vec3& origin, const Vec3& direction, double limit) {
+    if (piece.kind == Kind::half_space) {
+        if (origin.z <= 0) return {0, -direction};
+        return direction.z < 0 ? Hit{-origin.z / direction.z, {0, 0, 1}} : kMiss;
+    }
+    // Skip to the bounding ball, and measure from there so that a far origin costs no digits.
+    const double nearest = -dot(origin, direction), ball = reach(piece) + 8 * kEpsilon * norm1(origin);
+    const Vec3 aside = origin + direction * nearest;
+    if (dot(aside, aside) > ball * ball) return kMiss;
+    const double chord = root(ball * ball - dot(aside, aside)), skipped = greater(nearest - 1.001 * chord, 0.0);
+    const Vec3 from = origin + direction * skipped;
+    Hit out{0, -direction};
+    for (int i = 0; i < 400; ++i) {
+        if (skipped + out.distance > lesser(limit, nearest + chord)) return kMiss;
+        const Field field = core_field(piece, from + direction * out.distance);
+        const double excess = field.value - piece.radius, rate = -dot(field.gradient, direction);
+        if (excess <= 0 && skipped + out.distance == 0) break;
+        out.normal = unit(field.gradient);
+        if (excess <= piece.slack * norm(field.gradient)) break;
+        if (!(rate > 0)) return kMiss;
+        out.distance += excess / rate;
+    }
+    out.distance += skipped;
+    return out;
+}
+
+}  // namespace
+
+Hit raycast(const Solid& solid, const Pose& pose, const Vec3& origin, const Vec3& unit_direction, double reach) {
+    const Vec3 from = pose.to_body(origin), direction = transpose(pose.rotation) * unit_direction;
+    Hit best = kMiss;
+    for (const Convex& piece : solid.pieces) {
+        const Hit hit = cast(piece, from - piece.center, direction, lesser(reach, best.distance));
+        if (hit.distance < best.distance && hit.distance <= reach) best = hit;
+    }
+    return {best.distance, pose.rotation * best.normal};
+}
+
+}  // namespace sosgeom

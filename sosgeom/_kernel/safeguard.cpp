@@ -1,0 +1,118 @@
+// The path that always converges: GJK on exact supports, and a descent built on it for overlaps.
+#include <algorithm>
+
+#include "cores.hpp"
+
+namespace sosgeom {
+namespace {
+
+Probe probe(const Couple& pair, const Mat3& turn, const Vec3& offset, const Vec3& n) {
+    return probe_cores(pair, turn, offset, n, core_support);
+}
+
+Bracket bracket(const Couple& pair, const Mat3& turn, const Vec3& offset, const Vec3& normal) {
+    // The normal is only as good as the root of this, so it is far below the tolerance.
+    const double enough = 4 * kEpsilon * (pair.size() + norm1(offset));
+    return gjk([&](const Vec3& n) { return probe(pair, turn, offset, n); }, normal, 200,
+               [&](const Bracket& found) { return found.upper - greater(found.lower, 0.0) < enough; });
+}
+
+// Newton's method from a good start gives the normal to full precision. True if it reached `least`.
+bool polish(const Couple& pair, Trial& trial, const Bracket& start, double least) {
+    if (!newton_applies(pair)) return false;
+    Trial fresh = trial;
+    fresh.normal = start.normal, fresh.on_a = start.on_a, fresh.on_b = start.on_b;
+    engine->refine(pair, Goal::distance, &fresh, 1);
+    if (!solved(fresh) || fresh.value < least - tolerance(pair, trial.offset)) return false;
+    trial = fresh;
+    return true;
+}
+
+// The most promising ways out of an overlap. Flat sides make narrow valleys that a scan can miss,
+// so their normals are tried as well; between two boxes the answer is always one of those.
+Answer escape(const Couple& pair, Trial& trial) {
+    struct Way {
+        Vec3 normal;
+        double gap;
+    };
+    Way ways[64];
+    int count = 0;
+    const auto consider = [&](const Vec3& n) { ways[count++] = {n, probe(pair, trial.turn, trial.offset, n).gap}; };
+    const auto both_ways = [&](const Vec3& v) {
+        if (norm(v) > 1e-9) consider(unit(v) * sign(dot(v, trial.offset)));
+    };
+    const Mat3 axes = transpose(trial.turn);
+    const auto first_edge = [](const Convex& piece) { return piece.polynomial ? 3 : piece.kind == Kind::box ? 0 : 2; };
+    for (int i = 0; i < 3; ++i) {
+        if (!pair.a.polynomial) both_ways(kIdentity[i]);
+        if (!pair.b.polynomial) both_ways(axes[i]);
+        for (int j = first_edge(pair.b); j < 3 && i >= first_edge(pair.a); ++j) both_ways(cross(kIdentity[i], axes[j]));
+    }
+    const bool curved = pair.a.kind <= Kind::cylinder;
+    if (curved) {
+        consider(trial.normal);
+        both_ways(cross(kIdentity.z, cross(kIdentity.z, unit(trial.offset))));
+        both_ways(cross(axes.z, cross(axes.z, unit(trial.offset))));
+        Vec3 starts[kStarts];
+        std::for_each_n(starts, engine->scan(pair, trial, starts), consider);
+    }
+    std::stable_sort(ways, ways + count, [](const Way& p, const Way& q) { return p.gap > q.gap; });
+    Answer best = descend(pair, trial, ways[0].normal);
+    for (int k = 1, tried = 1; curved && k < count && tried < 6 && ways[k].gap > best.gap - 0.1 * pair.size(); ++k) {
+        if (dot(ways[k].normal, best.normal) > 0.999) continue;
+        const Answer other = descend(pair, trial, ways[k].normal);
+        if (other.gap > best.gap + 1e-13 * pair.size()) best = other;
+        ++tried;
+    }
+    return best;
+}
+
+}  // namespace
+
+// Pull b just clear along the normal and take the normal of the closest points. That never
+// lengthens the way out, and on flat sides it ends after finitely many rounds.
+Answer descend(const Couple& pair, Trial& trial, Vec3 normal) {
+    const auto gap_along = [&](const Vec3& n) { return probe(pair, trial.turn, trial.offset, n).gap; };
+    const Probe first = probe(pair, trial.turn, trial.offset, normal);
+    Answer out{normal, first.on_a, first.gap, 0, kInfinity, false};
+    double gap = first.gap;
+    for (int i = 0; i < lesser(200, iteration_limit - 1) && !out.converged; ++i) {
+        const Vec3 shift = normal * (1e-2 * pair.size() - gap);
+        const Bracket found = bracket(pair, trial.turn, trial.offset + shift, normal);
+        const double reached = found.lower - dot(found.normal, shift);
+        if (polish(pair, trial, found, reached)) {
+            out = answer_from(pair, trial), out.upper = kInfinity;
+            return out;
+        }
+        const bool tight = found.upper - found.lower < tolerance(pair, trial.offset);
+        out = {found.normal, found.on_a, reached, 0, kInfinity, tight && reached < gap + 1e-14 * pair.size()};
+        // Nearly concentric round sides converge slowly, so keep going the same way while that helps.
+        Vec3 stride = found.normal - normal;
+        normal = found.normal, gap = reached;
+        for (int k = 0; k < 30 && !out.converged; ++k, stride = stride * 2) {
+            const Vec3 further = unit(normal + stride);
+            const double better = gap_along(further);
+            if (!(better > gap)) break;
+            normal = further, gap = better;
+        }
+    }
+    out.lower = out.gap - slack(pair, trial.offset);
+    return out;
+}
+
+Answer solve_safely(const Couple& pair, Trial& trial) {
+    const double room = slack(pair, trial.offset), enough = tolerance(pair, trial.offset);
+    const Bracket found = bracket(pair, trial.turn, trial.offset, trial.normal);
+    const double upper = lesser(found.upper, norm(trial.offset) - pair.a.inner - pair.b.inner);
+    if (found.lower > 0 || upper > enough) {
+        if (polish(pair, trial, found, 0)) return answer_from(pair, trial);
+        const bool met = upper - found.lower < 2 * enough;
+        return {found.normal, found.on_a, found.lower, found.lower - room, upper + room, met};
+    }
+    Answer out = solved(trial) && trial.value > found.lower - enough ? answer_from(pair, trial) : escape(pair, trial);
+    if (out.gap < found.lower - enough) out = descend(pair, trial, found.normal);
+    out.upper = upper + room;
+    return out;
+}
+
+}  // namespace sosgeom
