@@ -107,6 +107,7 @@ def minimize(
         )
         for item, p, sign in zip(given, plain, [1] + [-1] * (len(given) - 1), strict=True)
     ]
+    terms[0].is_limit = False
     if not all(term.holds(x, x) for term in terms[1:]):
         x, status = _find_feasible(run, terms[1:], x)
         if not all(term.holds(x, x) for term in terms[1:]):
@@ -129,7 +130,7 @@ class _Splitter:
     repeat: bool
     solver: str | None
 
-    def split(self, p: sos.Polynomial, x: Array) -> tuple[sos.Polynomial, Array, float]:
+    def split(self, p: sos.Polynomial, x: Array, is_limit: bool) -> tuple[sos.Polynomial, Array, float]:
         """The convex part of p, with the origin and unit of length of its variables."""
         options: dict[str, Any] = {"cone": self.cone, "objective": self.objective, "solver": self.solver}
         options["variables"] = self.names
@@ -139,7 +140,7 @@ class _Splitter:
             return decompose(p, point=point, radius=self.radius, **options).g, np.zeros(len(x)), 1.0
         # The dsos and sdsos cones depend on the origin, and fit best about it.
         moved = affine_image(p, self.names, np.eye(len(x)), x)
-        length = self.radius or _balancing_length(moved)
+        length = self.radius or _working_length(moved, is_limit)
         degrees = moved.exponents.sum(axis=1)
         moved = sos.Polynomial(moved.variables, moved.exponents, moved.coefficients * length**degrees)
         radius = 1.0 if self.radius else None
@@ -150,19 +151,25 @@ class _Splitter:
         )
 
 
-def _balancing_length(p: sos.Polynomial) -> float:
-    """The distance from the origin at which the top degree overtakes the other curved terms."""
-    degrees, sizes = p.exponents.sum(axis=1), abs(p.coefficients)
-    lower = (degrees > 1) & (degrees < p.degree)
-    if not lower.any():
-        return 1.0
-    return float(
-        ((sizes[lower] / sizes[degrees == p.degree].max()) ** (1 / (p.degree - degrees[lower]))).max()
-    )
+def _working_length(p: sos.Polynomial, is_limit: bool) -> float:
+    """How far from the origin the curved terms overtake the slope, or use up a constraint's slack.
+
+    The dsos cone depends on the unit of length too, and a decomposition is tight at about one unit.
+    """
+    sizes = np.sqrt(np.bincount(p.exponents.sum(axis=1), p.coefficients**2))
+    curved = [k for k in range(2, len(sizes)) if sizes[k]]
+    lengths = [
+        min((sizes[low] / sizes[k]) ** (1 / (k - low)) for k in curved)
+        for low in ((0, 1) if is_limit else (1,))
+        if curved
+    ]
+    return float(max(lengths, default=0.0)) or 1.0
 
 
 class _Term:
     """The objective or one constraint, with its current decomposition."""
+
+    is_limit = True
 
     def __init__(
         self, p: sos.Polynomial, names: tuple[str, ...], splitter: _Splitter, g: sos.Polynomial | None
@@ -174,7 +181,7 @@ class _Term:
 
     def split(self, x: Array) -> Split:
         if self._split is None or self._renew:
-            self._split = Split(self.names, self.jet, *self._splitter.split(self.p, x))
+            self._split = Split(self.names, self.jet, *self._splitter.split(self.p, x, self.is_limit))
         return self._split
 
     def holds(self, x: Array, previous: Array) -> bool:
