@@ -116,12 +116,7 @@ def contains(
     question = _Question(
         outer, inner, {"--pose-outer": pose_outer, "--pose-inner": pose_inner}, degree, as_json
     )
-    result: Any = sg.contains(*question.arguments)
-    names = ("status", "witness", "reason")
-    if question.is_batch:
-        question.answer({name: [getattr(row, name) for row in result] for name in names})
-    else:
-        question.answer(_fields(result, *names))
+    question.answer(_fields(sg.contains(*question.arguments), "status", "witness", "reason"))
 
 
 def _vectors(texts: list[str], option: str) -> Array:

@@ -21,7 +21,6 @@ def enclose(
         list[str] | None, Option(metavar="POSE", help="One for each body, in order, or none at all.")
     ] = None,
     degree: _options.Degree = 4,
-    margin: Annotated[float, Option(help="The least clearance around the bodies.")] = 0.0,
     multiplier_degree: Annotated[
         int | None, Option(help="Solve the sos program with these multipliers.")
     ] = None,
@@ -48,7 +47,6 @@ def enclose(
             members,
             poses,
             degree,
-            margin=margin,
             multiplier_degree=multiplier_degree,
             solver=solver,
             progress=progress,

@@ -95,22 +95,25 @@ def assign_outputs(tasks: list[Task], folder: Path | None) -> None:
     tasks = [task for task in tasks if task.error is None]
     bases = [task.source if folder is None else folder / task.relative for task in tasks]
     stems = Counter(_key(base.with_suffix("")) for base in bases if base.name)
-    taken: dict[str, str] = {}
+    owners: dict[str, str] = {}
 
-    def claim(task: Task, path: Path) -> bool:
+    def claim(task: Task, path: Path, key: str) -> bool:
         # A file that is named twice has one output.
-        if taken.setdefault(_key(path), _identity(task)) == _identity(task):
+        if owners.setdefault(key, _identity(task)) == _identity(task):
             task.output = path
         return task.output is not None
 
     # Earlier outputs keep their names, whatever has joined their folder since.
     for task, base in zip(tasks, bases, strict=True):
-        any(_owner(task, path) == "same" and claim(task, path) for path in _names(task, base))
+        for path in _names(task, base):
+            if _owner(task, path) == "same" and claim(task, path, _located(path)):
+                break
+    owners = {_key(task.output): _identity(task) for task in tasks if task.output is not None}
     for task, base in zip(tasks, bases, strict=True):
         if task.output is None:
-            names = list(_names(task, base))
             is_shared = bool(base.name) and stems[_key(base.with_suffix(""))] > 1
-            if not any(_owner(task, path) == "nobody" and claim(task, path) for path in names[is_shared:]):
+            free = (path for path in list(_names(task, base))[is_shared:] if _owner(task, path) == "nobody")
+            if not any(claim(task, path, _key(path)) for path in free):
                 task.error = f"{task.name}: {base.parent} has no free name for its output"
 
 
@@ -165,14 +168,17 @@ def _owner(task: Task, path: Path) -> str:
 
 
 def earlier_result(task: Task, key: str) -> Any:
-    """The body in the task's output, if it is sound and was fitted from the same content and options."""
+    """The body and notes in the task's output, if it is sound and has the same content and options."""
     if task.output is None:
         return None
     try:
         kind, state = _container.read(task.output)
         record = state.get("source")
         if isinstance(record, dict) and record.get("key") == key:
-            return from_state({"kind": kind, "state": state}), tuple(map(str, record.get("notes", ())))
+            body, notes = from_state({"kind": kind, "state": state}), tuple(map(str, record.get("notes", ())))
+            if record.get("path") != _reference(task, task.output):
+                save(task, body, str(record.get("content")), key, notes)
+            return body, notes
     except (SosgeomError, TypeError):
         pass
     return None

@@ -29,7 +29,7 @@ _PLAIN = {
 }
 _EITHER = re.compile(r"[-+\u2212]?[1-9]\d{0,2}[.,]\d{3}")
 _COMMENT = re.compile(r"\s*+(?:#(?!N/A|[A-Z/0]{3,6}[!?])|//|%|!)[#/%!\s]*+")
-_TRAILING = re.compile(r"\s(?:#\s|//)")
+_TRAILING = re.compile(r"\s(?:#(?![\dA-Z])|//)")
 _WORD = re.compile(r'"([^"]*+)"|([^ \t\f\v"]++)')
 
 

@@ -1,5 +1,6 @@
 """What a reader is given, and the small steps that the text formats share."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import TypeAlias
@@ -10,6 +11,8 @@ from sosgeom._errors import InputError
 from sosgeom._types import Array
 
 Mesh: TypeAlias = tuple[Array, Array | None]
+# Old Windows programs print infinity as 1.#INF, which must not be read as 1.
+_COMMENT = re.compile(r"(?<!1\.)#|#(?!INF|IND|QNAN|SNAN|IO|QO|J)")
 
 
 @dataclass
@@ -44,7 +47,7 @@ def lines(text: str, start: int = 0) -> Iterator[str]:
 def records(text: str) -> Iterator[tuple[int, list[str]]]:
     """The number and the words of each line that holds more than a comment."""
     for number, line in enumerate(lines(text), 1):
-        if words := line.partition("#")[0].split():
+        if words := (_COMMENT.split(line, 1)[0] if "#" in line else line).split():
             yield number, words
 
 

@@ -239,7 +239,7 @@ class _Document:
         if index not in self.buffers:
             uri = self.item("buffers", index).get("uri")
             if uri is None:
-                data = self.binary
+                data = b"" if index else self.binary
             elif uri.startswith("data:"):
                 data = base64.b64decode(unquote(uri.partition(",")[2]), validate=True)
             elif _is_relative(uri):
