@@ -1,6 +1,6 @@
 """Constructors of polynomials, and matrices of them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import cvxpy as cp
@@ -11,7 +11,7 @@ from sosgeom._types import Array
 from sosgeom.sos import _monomials as mono
 from sosgeom.sos._checks import finite, whole
 from sosgeom.sos._polynomial import Polynomial, as_polynomial, collect, names_of, total
-from sosgeom.sos._unknowns import Linear, stack
+from sosgeom.sos._unknowns import Linear, stack, value_of
 
 
 def variables(names: str | Sequence[str], count: int | None = None) -> tuple[Polynomial, ...]:
@@ -133,6 +133,19 @@ def as_cvxpy(value: Any) -> Any:
     linear = stack([entry._linear for entry in entries], [1] * len(entries))
     flat = linear.to_cvxpy() + constant if linear else cp.Constant(constant)
     return cp.reshape(flat, array.shape, order="C")
+
+
+def filled(unknown: Any, values: Mapping[int, Array]) -> Any:
+    """A polynomial, CVXPY expression or array of them at the given values of the decision variables."""
+    if isinstance(unknown, cp.Expression):
+        return np.array(value_of(unknown, values), float).reshape(unknown.shape)[()]
+    if isinstance(unknown, np.ndarray | list | tuple):
+        items = np.array(unknown, dtype=object)
+        return np.array([filled(item, values) for item in items.flat]).reshape(items.shape)
+    p = as_polynomial(unknown)
+    if p._linear:
+        p = collect(p._names, p._powers, p._values + p._linear.matrix @ p._linear.point(values))
+    return p if p._names else float(p._values.sum())
 
 
 def log_det(matrix: Any) -> Any:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -85,6 +86,7 @@ class Numbers:
     free: Array
     target: Array
     amgm: Array | float = 0.0
+    values: Mapping[int, Array] = field(default_factory=dict)
 
     def error(self, identity: Identity) -> Array:
         return self.target - identity.gram_map @ self.entries - identity.free_map @ self.free - self.amgm

@@ -5,7 +5,7 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from scipy import sparse, special
+from scipy import sparse
 from scipy.sparse import linalg
 
 from sosgeom._types import Array
@@ -170,9 +170,7 @@ def _separating(identity: Identity, functional: Array) -> Array | None:
         return functional if functional @ identity.constant < -max(1e6 * violation, 1e-7) else None
     if violation:
         # The moments of a Gaussian lie inside the dual cone, and a little of them repairs the violation.
-        powers = identity.monomials
-        halves = special.gamma((powers + 1) / 2) / math.sqrt(math.pi)
-        gaussian = np.where(powers % 2, 0, halves).prod(axis=1)
+        gaussian = mono.gaussian_moments(identity.monomials)
         room = lowest(gaussian) if np.isfinite(gaussian).all() else 0.0
         if room <= 0:
             return None

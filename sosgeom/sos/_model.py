@@ -13,11 +13,10 @@ from scipy import sparse
 from sosgeom._errors import InputError, SolverError
 from sosgeom._types import Array
 from sosgeom.sos import _solvers as solvers
+from sosgeom.sos._algebra import filled
 from sosgeom.sos._certificate import Certificate, Numbers
 from sosgeom.sos._cones import Atoms, Inner, Outer
 from sosgeom.sos._identity import Identity
-from sosgeom.sos._polynomial import Polynomial, as_polynomial, collect
-from sosgeom.sos._unknowns import value_of
 
 _RANKS = ("failed", "inaccurate", "infeasible", "unbounded", "feasible", "optimal")
 
@@ -68,14 +67,7 @@ class Solution:
         """
         if self._values is None:
             raise SolverError(f"the program is {self.status} and has no solution to read ({self.message})")
-        if isinstance(unknown, cp.Expression):
-            return np.array(value_of(unknown, self._values), float).reshape(unknown.shape)[()]
-        if isinstance(unknown, np.ndarray | list | tuple):
-            items = np.array(unknown, dtype=object)
-            return np.array([self.value(item) for item in items.flat]).reshape(items.shape)
-        p: Polynomial = as_polynomial(unknown)
-        values = p._values + p._linear.matrix @ p._linear.point(self._values) if p._linear else p._values
-        return collect(p._names, p._powers, values) if p._names else float(values.sum())
+        return filled(unknown, self._values)
 
 
 class Part:
@@ -122,7 +114,7 @@ class Part:
             entries[self.identity.layout.diagonal] += max(float(self._shift.value), 0.0)
         free = np.zeros(0) if self._free is None else np.array(self._free.value)
         amgm = 0.0 if self._extra is None else self._extra @ np.maximum(self._amounts.value, 0)
-        return Numbers(entries, free, self.identity.target(values), amgm)
+        return Numbers(entries, free, self.identity.target(values), amgm, values)
 
     def functional(self) -> Array | None:
         dual = None if self._equation is None else self._equation.dual_value

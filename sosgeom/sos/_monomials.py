@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable
 
 import numpy as np
+from scipy import special
 
 from sosgeom._errors import InputError
 from sosgeom._types import Array
@@ -102,6 +103,12 @@ def evaluate(powers: Array, points: Array) -> Array:
         if top:
             table *= (points[:, column, None] ** np.arange(top + 1))[:, powers[:, column]]
     return table
+
+
+def gaussian_moments(powers: Array) -> Array:
+    """The mean of each monomial under the density proportional to exp(-|x|^2)."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.where(powers % 2, 0, special.gamma((powers + 1) / 2) / math.sqrt(math.pi)).prod(axis=1)
 
 
 def spell(names: tuple[str, ...], row: Array) -> str:

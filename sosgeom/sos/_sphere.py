@@ -54,7 +54,7 @@ def minimize_on_sphere(
     program.maximize(level)
 
     def bound_of(solution: Solution) -> float:
-        return solution.objective - program._unit * _bombieri_norm(solution[constraint].error)
+        return solution.objective - program._unit * bombieri_norm(solution[constraint].error)
 
     if iterations:
         budget: dict[str, Any] = {"iterations": iterations, "time_limit": time_limit, "progress": progress}
@@ -72,7 +72,7 @@ def minimize_on_sphere(
     return Refinement(status, (bound,), (seconds,), (solution,))
 
 
-def _bombieri_norm(form: Polynomial) -> float:
+def bombieri_norm(form: Polynomial) -> float:
     """By Cauchy-Schwarz and the multinomial theorem, a bound on |form| over the unit sphere."""
     logs = special.gammaln(np.arange(form.degree + 1) + 1)
     return math.sqrt(form.coefficients**2 @ np.exp(logs[form.exponents].sum(axis=1) - logs[-1]))
