@@ -1,5 +1,6 @@
 """Queries between posed bodies."""
 
+from sosgeom.queries._contain import Containment, contains
 from sosgeom.queries._distance import collide, distance
 from sosgeom.queries._growth import growth_distance, scale_distance
 from sosgeom.queries._pair import Pair
@@ -8,12 +9,14 @@ from sosgeom.queries._results import DistanceResult, GrowthResult, PointResult, 
 from sosgeom.queries._sweep import time_of_contact
 
 __all__ = [
+    "Containment",
     "DistanceResult",
     "GrowthResult",
     "Pair",
     "PointResult",
     "RayResult",
     "collide",
+    "contains",
     "distance",
     "growth_distance",
     "point_distance",

@@ -1,0 +1,212 @@
+"""A solid given by several polynomial inequalities."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from fractions import Fraction
+from functools import cached_property
+from numbers import Integral
+from types import MappingProxyType
+from typing import Any, Self
+
+import numpy as np
+
+from sosgeom._errors import InputError
+from sosgeom._types import Array
+from sosgeom.bodies import _rational, _surface
+from sosgeom.bodies._base import Geometry
+from sosgeom.bodies._bounded import enclosing_box
+from sosgeom.bodies._cells import height, highest
+from sosgeom.bodies._checks import finite_array, finite_number, frozen
+from sosgeom.bodies._monomials import MAX_DEGREE, evaluate, index_of, term_count
+from sosgeom.bodies._regions import fill_cube, region_of
+from sosgeom.bodies._system import Region, System
+
+MAX_INEQUALITIES = 64
+_Terms = Mapping[tuple[int, int, int], float]
+
+
+class SemialgebraicSet(Geometry):
+    """The bounded set where g(x, y, z) <= 1 for every g in `inequalities`. Its level is the greatest g.
+
+    Args:
+        inequalities: Up to 64 polynomials of degree up to 12, odd degrees included. Each maps exponents
+            (i, j, k) to the coefficient of x^i y^j z^k, or is a `sosgeom.sos` polynomial in x, y and z.
+        within: The (2,3) corners of a box to which the set is clipped. It is needed where the set is
+            unbounded, or cannot be proved bounded.
+
+    Raises:
+        InputError: The set is empty, has no interior, or is not proved bounded.
+    """
+
+    _kind = "semialgebraic"
+    _inequalities: tuple[_Terms, ...]
+    _within: Array | None
+    _degree: int
+    _exact: Array  # A row of fractions for each g - 1, the sides of `within` included.
+    _region: Region
+    _solid = None
+
+    def __init__(self, inequalities: Iterable[Any], *, within: Any = None) -> None:
+        if isinstance(inequalities, Mapping | str) or not isinstance(inequalities, Iterable):
+            raise InputError(
+                f"inequalities must be a list of polynomials, not a {type(inequalities).__name__}"
+            )
+        given = tuple(_terms(item, f"inequality {number}") for number, item in enumerate(inequalities))
+        if not 1 <= len(given) <= MAX_INEQUALITIES:
+            raise InputError(f"a set has from 1 to {MAX_INEQUALITIES} inequalities, not {len(given)}")
+        rows: list[Mapping[Any, Any]] = list(given)
+        if within is not None:
+            within = finite_array(within, "within", (2, 3))
+            rows += _sides(within)
+        degree = max(1, *(sum(powers) for terms in rows for powers in [(0,), *terms]))
+        exact = _rational.fractions(np.zeros((len(rows), term_count(degree)), dtype=object))
+        for row, terms in zip(exact, rows, strict=True):
+            for powers, value in terms.items():
+                row[index_of(degree, np.array(powers))] = Fraction(value)
+        exact[:, 0] -= 1
+        self._set(_inequalities=given, _within=within, _degree=degree, _exact=exact)
+        self._set(_region=region_of(*self._framed(1.0)))
+
+    def _framed(self, level: float) -> tuple[System, Array, Array]:
+        """The system, origin and matrix of the region where every g is at most `level`."""
+        exact = self._exact.copy()
+        exact[:, 0] += 1 - Fraction(level)
+        box = enclosing_box(self._degree, exact if self._within is None else exact[-6:])
+        if box is None or np.abs(box).max() > 1e100:
+            raise InputError(
+                "the set could not be proved bounded. If it is unbounded, or you know a box that holds it, "
+                "clip it with within=(lower corner, upper corner)"
+            )
+        if not (box[0] < box[1]).all():
+            raise InputError("the set is empty, or has no interior")
+        half = 0.501 * (box[1] - box[0])
+        system, centre, half = fill_cube(self._degree, exact, box.mean(axis=0), np.eye(3), half)
+        return system, centre, np.diag(half)
+
+    @property
+    def inequalities(self) -> tuple[_Terms, ...]:
+        """The polynomials g, as read-only mappings from exponents to coefficients."""
+        return self._inequalities
+
+    @property
+    def within(self) -> Array | None:
+        """The box to which the set is clipped, if any."""
+        return self._within
+
+    @property
+    def degree(self) -> int:
+        """The highest degree of its polynomials."""
+        return self._degree
+
+    @property
+    def convex(self) -> bool:
+        """False: a set carries no certificate of convexity."""
+        return False
+
+    @cached_property
+    def center(self) -> Array:
+        """The middle of `bounds`, which may lie outside the set."""
+        return frozen(self.bounds.mean(axis=0))
+
+    @cached_property
+    def bounds(self) -> Array:
+        """The (2,3) lower and upper corners of a box that is proved to hold the set."""
+        sides = self._region.matrix.diagonal()
+        reach = [
+            [highest(self._region, height(sign * axis), 1e-4 * sides @ axis).bound for axis in np.eye(3)]
+            for sign in (-1, 1)
+        ]
+        return frozen(np.array(reach) * [[-1], [1]])
+
+    @cached_property
+    def volume(self) -> float:
+        """The volume, by quadrature, to about 1e-3."""
+        # The quadrature wants its end layers outside the set, which a flat side would leave in doubt.
+        return _surface.implicit_volume(self._level, self.center + 1.01 * (self.bounds - self.center))
+
+    @cached_property
+    def _local(self) -> tuple[Array, list[Array]]:
+        """A round point near the set, and each g about it. Written coefficients mostly stay exact there."""
+        step = 2.0 ** np.ceil(np.log2(2 * self._region.matrix.diagonal()))
+        anchor, exact = np.round(self._region.origin / step) * step, self._exact.copy()
+        exact[:, 0] += 1
+        return anchor, [_rational.in_frame(self._degree, g, anchor, np.eye(3)).astype(float) for g in exact]
+
+    def _level(self, points: Array) -> Array:
+        anchor, rows = self._local
+        return np.max([evaluate(self._degree, row, points, anchor) for row in rows], axis=0)
+
+    def _mesh(self, resolution: int, level: float) -> tuple[Array, Array]:
+        box = self.bounds
+        if level > 1:
+            _, centre, matrix = self._framed(level)
+            box = centre + np.outer([-1, 1], matrix.diagonal())
+        return _surface.implicit_mesh(self._level, box, resolution, level)
+
+    def _state(self) -> dict[str, Any]:
+        tables = [
+            {
+                "exponents": np.array(list(g), dtype=np.int64).reshape(-1, 3),
+                "coefficients": frozen([*g.values()]),
+            }
+            for g in self._inequalities
+        ]
+        return {"inequalities": tables, "within": self._within}
+
+    @classmethod
+    def _from_state(cls, state: dict[str, Any]) -> Self:
+        tables = state["inequalities"]
+        if not (isinstance(tables, list) and all(isinstance(table, dict) for table in tables)):
+            raise InputError("inequalities must be a list of tables")
+        polynomials = []
+        for table in tables:
+            count = np.size(table["coefficients"])
+            values = finite_array(table["coefficients"], "coefficients", (count,))
+            finite_array(table["exponents"], "exponents", (count, 3))
+            polynomials.append(dict(zip(map(tuple, table["exponents"]), values, strict=True)))
+            if len(polynomials[-1]) < count:
+                raise InputError("an inequality lists a term twice")
+        return cls(polynomials, within=state["within"])
+
+    def __repr__(self) -> str:
+        count = len(self._inequalities)
+        return (
+            f"<SemialgebraicSet of {count} inequalit{'ies' if count > 1 else 'y'} of degree {self._degree}>"
+        )
+
+
+def _terms(polynomial: Any, name: str) -> _Terms:
+    """The nonzero terms of a mapping or of a `sosgeom.sos` polynomial, checked."""
+    if all(hasattr(polynomial, field) for field in ("variables", "exponents", "coefficients")):
+        names = polynomial.variables
+        if not set(names) <= set("xyz") or not isinstance(polynomial.coefficients, np.ndarray):
+            raise InputError(f"{name} must be a polynomial in x, y and z with numbers for coefficients")
+        table = polynomial.exponents @ np.eye(3, dtype=int)[["xyz".index(letter) for letter in names]]
+        polynomial = dict(zip(map(tuple, table), polynomial.coefficients, strict=True))
+    if not isinstance(polynomial, Mapping):
+        raise InputError(
+            f"{name} must map exponents (i, j, k) to numbers, not be a {type(polynomial).__name__}"
+        )
+    terms = {}
+    for powers, value in polynomial.items():
+        whole = isinstance(powers, tuple) and all(isinstance(k, Integral) and int(k) >= 0 for k in powers)
+        if not whole or len(powers) != 3 or sum(map(int, powers)) > MAX_DEGREE:
+            raise InputError(
+                f"{name} has the exponents {powers!r:.60}; "
+                f"they must be three whole numbers from 0 up that add up to at most {MAX_DEGREE}"
+            )
+        if number := finite_number(value, f"the coefficient of {powers} in {name}"):
+            terms[int(powers[0]), int(powers[1]), int(powers[2])] = number
+    return MappingProxyType(terms)
+
+
+def _sides(box: Array) -> list[dict[tuple[int, ...], Fraction]]:
+    """The six inequalities of a box, which are 0 at its middle."""
+    if not (box[0] < box[1]).all():
+        raise InputError("within must have its lower corner below its upper corner")
+    return [
+        {tuple(axis): sign * 2 / (high - low), (0, 0, 0): -sign * (high + low) / (high - low)}
+        for axis, (low, high) in zip(np.eye(3, dtype=int), _rational.fractions(box.T), strict=True)
+        for sign in (-1, 1)
+    ]

@@ -1,0 +1,165 @@
+"""One convex body around several posed solids: program (7.12) of the thesis."""
+
+import dataclasses
+import time
+from collections.abc import Callable, Iterable, Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from sosgeom._errors import InputError
+from sosgeom._poses import as_poses
+from sosgeom._types import Array
+from sosgeom.bodies import Body, Geometry, HalfSpace
+from sosgeom.bodies._cells import highest
+from sosgeom.bodies._monomials import EPS
+from sosgeom.bodies._regions import regions_of
+from sosgeom.bodies._system import Region, System, norms, units
+from sosgeom.fitting._options import check_options
+
+# How far above its true maximum the proved level may lie. The body is larger by less than half of this.
+_TOLERANCE = 2e-4
+_ROUNDS = 6
+
+
+def enclose(
+    bodies: Geometry | Iterable[Geometry],
+    poses: Any = None,
+    degree: int = 4,
+    *,
+    multiplier_degree: int | None = None,
+    solver: str | None = None,
+    progress: Callable[[float, str], object] | None = None,
+) -> Body:
+    """A convex body of small volume, in the world frame, that is proved to hold all of `bodies`.
+
+    Args:
+        bodies: One geometry or several, of any kind but half-spaces.
+        poses: A pose for each, where None is the identity.
+        degree: The even degree of the result, from 2 to 12.
+        multiplier_degree: Solve (7.12) as one semidefinite program, with multipliers of at least this
+            degree. By default the built-in solver finds the limit of (7.12) as that degree grows.
+        solver: A CVXPY solver for that semidefinite program. Naming one selects it too.
+        progress: Called with a fraction and a message. It cancels by raising.
+
+    Raises:
+        SolverError: The semidefinite program has no solution that can be repaired.
+    """
+    from sosgeom.fitting._hull import build_hull
+    from sosgeom.fitting._measure import largest_gap
+    from sosgeom.fitting._repair import rescale, rounding_error
+    from sosgeom.fitting._run import Meter, one_blas_thread
+
+    started, options = time.perf_counter(), check_options(degree, solver=solver)
+    whole = isinstance(multiplier_degree, Integral) and not isinstance(multiplier_degree, bool)
+    if multiplier_degree is not None and not (whole and multiplier_degree in range(0, 13, 2)):
+        raise InputError(f"multiplier_degree must be even, from 0 to 12, not {multiplier_degree!r:.60}")
+    if progress is not None and not callable(progress):
+        raise InputError(f"progress must be a function, not a {type(progress).__name__}")
+    meter = Meter(progress)
+    with one_blas_thread():
+        regions = _placed(bodies, poses, meter.stage(0.1, "sampling the solids"))
+        points = np.vstack([region.points for region in regions])
+        if multiplier_degree is None and solver is None:
+            body, points = _by_exchange(regions, points, options.degree, meter.stage(0.7, "solving"))
+        else:
+            from sosgeom.fitting._enclose_program import solve
+
+            meter.stage(0.1, "solving")(0.0)
+            body = solve(regions, points, options.degree, int(multiplier_degree or 0), options.solver)
+        tick, level = meter.stage(0.95, "proving enclosure"), _level_of(body)
+        attained = top = float(body._level(points).max())
+        for number, region in enumerate(regions):
+            tick(number / len(regions))
+            peak = highest(region, level, _TOLERANCE * attained, floor=attained)
+            attained, top = max(attained, peak.value), max(top, peak.bound)
+        # The spare keeps `body.contains` true of the solids' points when it rounds.
+        report, body = body.report, rescale(body, top * (1 + 1e-9) + 4 * rounding_error(body, points).max())
+        hull = build_hull(points, meter.stage(1.0, "measuring"))
+        assert report is not None
+        report = dataclasses.replace(
+            report,
+            volume=body.volume,
+            hull_volume=hull.volume,
+            hull_ratio=body.volume / hull.volume,
+            max_gap=largest_gap(body, hull),
+            seconds=time.perf_counter() - started,
+        )
+    meter.stage(1.0, "done")(1.0)
+    return body._with_report(report)
+
+
+def _placed(bodies: Any, poses: Any, tick: Callable[[float], None]) -> list[Region]:
+    """The regions of all the bodies, in the world frame."""
+    single = isinstance(bodies, Geometry)
+    if not single and (isinstance(bodies, str) or not isinstance(bodies, Iterable)):
+        raise InputError(f"bodies must be a geometry or a list of them, not a {type(bodies).__name__}")
+    solids = [bodies] if single else list(bodies)
+    if not solids:
+        raise InputError("bodies is empty: there is nothing to enclose")
+    for number, solid in enumerate(solids):
+        if not isinstance(solid, Geometry):
+            raise InputError(
+                f"body {number} is a {type(solid).__name__}, not a geometry; sosgeom.fit takes meshes"
+            )
+        if isinstance(solid, HalfSpace):
+            raise InputError(f"body {number} is a half-space, which no bounded body encloses")
+    if poses is None:
+        poses = [None] * len(solids)
+    elif not isinstance(poses, list | tuple) or (single and len(poses) != 1):
+        poses = as_poses(poses, "poses").reshape(-1, 4, 4)
+    if len(poses) != len(solids):
+        raise InputError(f"poses must hold one pose for each of the {len(solids)} bodies, not {len(poses)}")
+    regions: list[Region] = []
+    for number, (solid, pose) in enumerate(zip(solids, poses, strict=True)):
+        tick(number / len(solids))
+        matrix = as_poses(pose, f"poses[{number}]")
+        if matrix.ndim != 2:
+            raise InputError(f"poses[{number}] must be one pose, not a batch")
+        regions += regions_of(solid, matrix)
+    return regions
+
+
+def _level_of(body: Body) -> Region:
+    """The body's polynomial itself, as an objective."""
+    matrix = np.linalg.inv(body._frame)
+    slack = 32 * EPS * float(np.linalg.cond(matrix) * np.linalg.norm(matrix) + norms(body._origin))
+    return Region(
+        System(body.degree, body._coefficients[None]), body._origin, matrix, slack, np.zeros((0, 3))
+    )
+
+
+def _by_exchange(
+    regions: Sequence[Region], points: Array, degree: int, tick: Callable[[float], None]
+) -> tuple[Body, Array]:
+    """Fit to points of the solids, add the points where the fit is furthest off, and fit again."""
+    from sosgeom.fitting._convex import fit_convex
+
+    iterations = 0
+    for turn in range(_ROUNDS):
+        body = fit_convex(points, degree, progress=lambda share, _, k=turn: tick((k + share) / _ROUNDS))  # type: ignore[misc]
+        assert body.report is not None
+        iterations += body.report.iterations
+        peaks = np.vstack([_climb(region, _level_of(body)) for region in regions])
+        levels = body._level(peaks)
+        points = np.vstack([points, peaks[levels > 1]])
+        if levels.max(initial=0) < 1 + 5 * _TOLERANCE:
+            break
+    return body._with_report(dataclasses.replace(body.report, iterations=iterations)), points
+
+
+def _climb(region: Region, level: Region) -> Array:
+    """Points of the region, moved uphill in `level` from its higher samples."""
+    values = level.ceilings(region.points)[:, 0]
+    rows = np.flatnonzero(values > 0.5)
+    rows = np.union1d(rows[:200], rows[np.argsort(-values[rows])[:100]])
+    u, values, steps = region.samples[rows], values[rows], np.full((len(rows), 1), 0.1)
+    for _ in range(16 if len(rows) else 0):
+        uphill = units(level.jets(region.outward(u))[1][:, 0] @ region.matrix)
+        trials, inside = region.system.pull(u + steps * uphill, 1e-7, surface=False)
+        raised = level.ceilings(region.outward(trials))[:, 0]
+        better = inside & (raised > values)
+        u[better], values[better] = trials[better], raised[better]
+        steps = np.where(better[:, None], np.minimum(1.5 * steps, 0.3), steps / 3)
+    return region.outward(u)
