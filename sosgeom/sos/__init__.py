@@ -4,6 +4,9 @@ from sosgeom.sos._algebra import as_cvxpy, log_det, monomials, quadratic_form, t
 from sosgeom.sos._certificate import Certificate, Moments, SumOfSquares
 from sosgeom.sos._certify import certify
 from sosgeom.sos._columns import column_generation
+from sosgeom.sos._exact import ExactBlock, ExactCertificate
+from sosgeom.sos._form import positivity_form
+from sosgeom.sos._hierarchy import HierarchyBound, hierarchy_bound, hierarchy_size
 from sosgeom.sos._minimize import Minimum, minimize
 from sosgeom.sos._model import Constraint, Solution
 from sosgeom.sos._polynomial import Polynomial
@@ -17,6 +20,9 @@ __all__ = [
     "SDP",
     "Certificate",
     "Constraint",
+    "ExactBlock",
+    "ExactCertificate",
+    "HierarchyBound",
     "Minimum",
     "Moments",
     "Polynomial",
@@ -28,10 +34,13 @@ __all__ = [
     "basis_pursuit",
     "certify",
     "column_generation",
+    "hierarchy_bound",
+    "hierarchy_size",
     "log_det",
     "minimize",
     "minimize_on_sphere",
     "monomials",
+    "positivity_form",
     "quadratic_form",
     "trace_inverse",
     "variables",

@@ -77,6 +77,11 @@ class Approximation:
         return False
 
 
+def check_progress(progress: Progress) -> None:
+    if progress is not None and not callable(progress):
+        raise InputError(f"progress must be a function of (iteration, bound), not {progress!r}")
+
+
 def indefinite(blocks: list[Array]) -> bool:
     size = max((abs(block).max() for block in blocks), default=0.0)
     return any(depth(block, "sos") < -NOISE * size for block in blocks)
@@ -98,8 +103,7 @@ def refine(
     choice(cone, "cone", ("dsos", "sdsos"))
     outer = choice(side, "side", ("inner", "outer")) == "outer"
     deadline = None if time_limit is None else start + positive(time_limit, "time_limit")
-    if progress is not None and not callable(progress):
-        raise InputError(f"progress must be a function of (iteration, bound), not {progress!r}")
+    check_progress(progress)
     if not isinstance(problem, Program | SDP):
         raise InputError(f"the problem must be a sos.Program or a sos.SDP, not {type(problem).__name__}")
     # An inner approximation of an SDP's dual bounds it from the outside, and comes with a checked proof.

@@ -14,7 +14,7 @@ from sosgeom.sos._columns import columns
 from sosgeom.sos._model import Solution
 from sosgeom.sos._polynomial import Polynomial, as_polynomial
 from sosgeom.sos._program import Program
-from sosgeom.sos._refinement import Progress, Refinement, refine
+from sosgeom.sos._refinement import Progress, Refinement, check_progress, refine
 
 
 def minimize_on_sphere(
@@ -42,6 +42,7 @@ def minimize_on_sphere(
         raise InputError(
             f"the form must be homogeneous of even positive degree, but its terms have degrees {degrees}"
         )
+    check_progress(progress)
     approximate = columns(pricing, atoms, amgm)
     if choice(cone, "cone", CONES) == "sos" and (whole(iterations, "iterations") or amgm):
         raise InputError('column generation starts from cone="dsos" or "sdsos"')
@@ -56,7 +57,7 @@ def minimize_on_sphere(
     def bound_of(solution: Solution) -> float:
         return solution.objective - program._unit * bombieri_norm(solution[constraint].error)
 
-    if iterations:
+    if whole(iterations, "iterations"):
         budget: dict[str, Any] = {"iterations": iterations, "time_limit": time_limit, "progress": progress}
         return refine(
             program, approximate, cone=cone, side="inner", solver=solver, bound_of=bound_of, **budget
