@@ -3,6 +3,7 @@
 import json
 import os
 import re
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from sosgeom.io._formats import SUFFIXES, suffix_of
 from sosgeom.io._limits import read_bytes
 from sosgeom.io._text import read_text
 
-_PRIMITIVES = {
+_PRIMITIVES: dict[str, tuple[str, Callable[..., Any]]] = {
     "box": ("X,Y,Z", lambda *size: sg.Box(size)),
     "sphere": ("RADIUS", lambda radius: sg.Sphere(radius)),
     "cylinder": ("RADIUS,LENGTH", lambda radius, length: sg.Cylinder(radius, length)),

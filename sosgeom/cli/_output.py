@@ -18,6 +18,10 @@ from rich.text import Text
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 # The library names its arguments; here they are options.
 _ARGUMENT = re.compile(r"`(columns|decimal|scale|units)`")
+_KEYWORD = re.compile(
+    r"(?<=\s)(degree|method|objective|nonconvexity|margin|pieces|tolerance)="
+    r"(?:'([a-z-]+)'|(\d[\d.e-]*?))(?=[,;.]?(?:\s|$))"
+)
 
 
 def plain(text: str) -> str:
@@ -26,15 +30,18 @@ def plain(text: str) -> str:
 
 
 def as_options(message: str) -> str:
-    return _ARGUMENT.sub(r"--\1", message)
+    message = _KEYWORD.sub(r"--\1 \2\3", _ARGUMENT.sub(r"--\1", message))
+    return message.replace("visual_fallback=True", "--visual-fallback").replace(
+        " package_dirs", " --package-dir"
+    )
 
 
 def warn(message: str) -> None:
-    print("warning:", plain(as_options(message)), file=sys.stderr)
+    print("warning:", "\n".join(map(plain, as_options(message).split("\n"))), file=sys.stderr)
 
 
 def fail(message: str) -> None:
-    print("error:", plain(as_options(message)), file=sys.stderr)
+    print("error:", plain(re.sub(r"\n +", " ", as_options(message))), file=sys.stderr)
 
 
 def count(number: int, noun: str) -> str:
@@ -89,9 +96,9 @@ def print_record(record: dict[str, Any]) -> None:
     }
     width = max(map(len, record), default=0)
     for name, value in record.items():
-        if isinstance(value, dict):
-            continue
-        print(f"{name.replace('_', ' '):{width}}  {len(value) if name in tables else cell(value)}")
+        # Rounded, a bound would no longer be one.
+        shown = len(value) if name in tables else cell(value, 17 if name in ("lower", "upper") else 9)
+        print(f"{name.replace('_', ' '):{width}}  {shown}")
     for rows in filter(None, tables.values()):
         print()
         print_table(rows, digits=6)

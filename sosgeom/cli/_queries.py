@@ -19,13 +19,13 @@ class _Question:
     """Two bodies and their poses, ready to pass to a query."""
 
     def __init__(self, a: str, b: str, poses: dict[str, str | None], degree: int, as_json: bool) -> None:
-        matrices = [_operands.pose(text, option) for option, text in poses.items()]
-        self.arguments = (_operands.body(a, degree), _operands.body(b, degree), *matrices)
-        self.is_batch = any(np.ndim(matrix) == 3 for matrix in matrices if matrix is not None)
+        first, second = (_operands.pose(text, option) for option, text in poses.items())
+        self.arguments = (_operands.body(a, degree), _operands.body(b, degree), first, second)
+        self._is_batch = any(matrix is not None and matrix.ndim == 3 for matrix in (first, second))
         self._as_json = as_json
 
     def answer(self, record: dict[str, Any]) -> None:
-        _output.print_result(record, is_batch=self.is_batch, as_json=self._as_json)
+        _output.print_result(record, is_batch=self._is_batch, as_json=self._as_json)
 
 
 def _ask(a: str, b: str, pose_a: str | None, pose_b: str | None, degree: int, as_json: bool) -> _Question:
@@ -46,16 +46,13 @@ def distance(
     pose_b: Pose = None,
     gradient: Gradient = False,
     hessian: Annotated[bool, Option("--hessian", help="Add the 12x12 Hessian in both poses.")] = False,
-    max_level: Annotated[
-        int | None, Option(help="Nonconvex bodies: the last level of the hierarchy.")
-    ] = None,
+    max_level: Annotated[int, Option(help="Nonconvex bodies: the last level of the hierarchy.")] = 2,
     degree: Degree = 6,
     as_json: Json = False,
 ) -> None:
     """The signed distance between two bodies, with closest points and bounds."""
     question = _ask(a, b, pose_a, pose_b, degree, as_json)
-    limit = {} if max_level is None else {"max_level": max_level}
-    result = sg.distance(*question.arguments, gradient=gradient, hessian=hessian, **limit)
+    result = sg.distance(*question.arguments, gradient=gradient, hessian=hessian, max_level=max_level)
     names = ("distance", "lower", "upper", "converged", "point_a", "point_b", "normal")
     question.answer(_fields(result, *names, *_GRADIENTS * gradient, *("hessian",) * hessian))
 

@@ -6,6 +6,7 @@ import os
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -122,7 +123,8 @@ def parse(
         reader = importlib.import_module(f"sosgeom.io._readers.{_READERS[suffix]}")
         # Overflow and NaN are found in the result, where they get a message.
         with np.errstate(all="ignore"):
-            shape = _finish(file, *reader.read(file), options)
+            vertices, faces = reader.read(file)
+            shape = _finish(file, vertices, faces, options)
     except (InputError, FileError) as error:
         raise FileError(f"{name}: {error}") from error.__cause__
     except MemoryError:
@@ -140,7 +142,7 @@ def _finish(file: File, vertices: Array, faces: Array | None, options: ReadOptio
     if faces is None or not len(faces):
         faces = None
         # An infinite coordinate is not a gap in a scan, so its row stays and is refused.
-        gaps = np.isnan(vertices).any(axis=1) & ~np.isinf(vertices).any(axis=1)
+        gaps: Any = np.isnan(vertices).any(axis=1) & ~np.isinf(vertices).any(axis=1)
         if gaps.any():
             if gaps.all():
                 raise InputError(f"there are no points: all {len(gaps)} have a missing coordinate")

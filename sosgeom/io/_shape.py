@@ -101,7 +101,15 @@ def without_unused(shape: Shape) -> tuple[Shape, int]:
 
 def weld(vertices: Array, faces: Array) -> tuple[Array, Array]:
     """Merge vertices that are exactly equal, keeping the order of first appearance."""
-    _, first, inverse = np.unique(_rows(vertices), return_index=True, return_inverse=True)
+    bits = _rows(vertices).view(np.uint64).reshape(-1, 3)
+    # Sorting a hash is several times faster than sorting rows.
+    keys = np.zeros(len(bits), np.uint64)
+    for column in bits.T:
+        keys = (keys ^ column ^ (column >> np.uint64(32))) * np.uint64(0x9E3779B97F4A7C15)
+        keys ^= keys >> np.uint64(29)
+    _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
+    if not np.array_equal(bits[first][inverse], bits):
+        _, first, inverse = np.unique(_rows(vertices), return_index=True, return_inverse=True)
     order = np.argsort(first)
     return vertices[first[order]], np.argsort(order)[inverse][faces]
 

@@ -61,11 +61,13 @@ def _from_trimesh(source: Any) -> Shape:
 
 
 def _from_open3d(source: Any) -> Shape:
+    def column(table: Any, name: str) -> Any:
+        return table[name].cpu().numpy() if name in table else []
+
     if hasattr(source, "vertex"):
-        faces = source.triangle["indices"].cpu().numpy() if "indices" in source.triangle else None
-        return Shape(source.vertex["positions"].cpu().numpy() if "positions" in source.vertex else [], faces)
+        return Shape(column(source.vertex, "positions"), column(source.triangle, "indices"))
     if hasattr(source, "point"):
-        return Shape(source.point["positions"].cpu().numpy() if "positions" in source.point else [])
+        return Shape(column(source.point, "positions"))
     if hasattr(source, "triangles"):
         return Shape(np.asarray(source.vertices), np.asarray(source.triangles))
     if hasattr(source, "points"):

@@ -89,6 +89,8 @@ def test_a_folder_with_a_bad_file(run):
         ("fit chair.off --degree 1000000000", 2, "even"),
         ("fit chair.off --margin nan", 2, "margin"),
         ("fit chair.off --method magic", 2, "sos-convex"),
+        ("fit chair.off --nonconvexity 2", 2, "needs --method sos,"),
+        ("fit 'at degree=4.off'", 1, "at degree=4.off"),
         ("fit chair.off --units ell", 2, "mm"),
         ("fit chair.off --scale 0", 2, "scale"),
         ("fit chair.off --jobs 0", 2, "jobs"),

@@ -43,6 +43,10 @@ def _rank(name: str, k: int) -> int:
 
 def _candidates(cells: Sequence[str]) -> list[list[int]]:
     names = [split_unit(cell)[0] for cell in cells]
+    # Just three names, which start or end with the three axes, such as z1, y1, x1.
+    for end in (0, -1):
+        if sorted(name[end] for name in names if name) == ["x", "y", "z"] and len(names) == 3:
+            names = [name[end] for name in names]
     found = []
     for k in range(3):
         ranks = [_rank(name, k) for name in names]

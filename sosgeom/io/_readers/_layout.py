@@ -83,7 +83,7 @@ def find_layout(file: File, text: str) -> Layout:
         # What pandas writes for an unnamed array.
         title, header = points[0][0], ["", "x", "y", "z", *points[0][1][4:]]
 
-    declared, body = None, []
+    declared, body = None, list[tuple[Line, list[str]]]()
     for line, cells in plain:
         count = as_count(line.text)
         if not body and count is not None:
@@ -98,6 +98,10 @@ def find_layout(file: File, text: str) -> Layout:
         raise InputError("there are no points below its header")
     axes = _find_axes(file, title, header, [cells for _, cells in rows], delimiter)
     _check_units(file, [header[k] for k in axes if k < len(header)])
+    for line, cells in plain:
+        # Units may have a row of their own, below the names.
+        if title is not None and title.number < line.number < body[0][0].number and len(cells) > max(axes):
+            _check_units(file, [f"{'xyz'[n]} ({cells[k].strip('()[]')})" for n, k in enumerate(axes)])
     return Layout(delimiter, body[0][0], rows, header, axes, declared)
 
 

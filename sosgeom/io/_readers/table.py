@@ -83,21 +83,27 @@ def _find_decimal(file: File, text: str, layout: Layout) -> str:
 
 
 def _read_plain(text: str, layout: Layout, decimal: str) -> Array | None:
-    """NumPy's much faster reader, for the usual table of nothing but numbers."""
+    """NumPy's much faster reader, for the usual table whose rows are all alike."""
     body = lines(text, layout.first.offset)
     if decimal == ",":
         if layout.delimiter == "," or text.find(".", layout.first.offset) >= 0:
             return None
         body = (line.replace(",", ".") for line in body)
-    if not text.isascii() and not text[layout.first.offset :].isascii():
+    # Words are allowed after the first column, where they cannot mark a comment or a total.
+    model = layout.rows[0][1]
+    is_word = [k > 0 and k not in layout.axes and not _cells.is_number(cell) for k, cell in enumerate(model)]
+    if text.find('"', layout.first.offset) >= 0 or not (
+        text.isascii() or text[layout.first.offset :].isascii()
+    ):
         return None
+    dtype = np.dtype([(str(k), "U1" if word else "f8") for k, word in enumerate(is_word)])
     try:
         with warnings.catch_warnings(action="ignore"):
             delimiter = None if layout.delimiter == _cells.SPACES else layout.delimiter
-            table = np.loadtxt(body, delimiter=delimiter, comments=None, ndmin=2)
+            table = np.loadtxt(body, dtype, delimiter=delimiter, comments=None, ndmin=1)
     except ValueError:
         return None
-    return table[:, layout.axes] if table.shape[1] == len(layout.rows[0][1]) else None
+    return np.stack([table[str(k)] for k in layout.axes], axis=1)
 
 
 def _rows(
