@@ -4,6 +4,7 @@ First a large cube is shown to hold the set. Branch and bound on Bernstein coeff
 in on it. Every bound allows for its own rounding, and for one rounding of p's coefficients.
 """
 
+import itertools
 import math
 
 import numpy as np
@@ -13,8 +14,8 @@ from sosgeom.bodies import _gram
 from sosgeom.bodies._monomials import EPS, as_tensor, evaluate, exponents, index_of
 
 _TOLERANCE = 1e-3  # Of the box's sides.
-SPARE = 1e-6  # Room in a box, so that proving it again does not hang on the last digit.
 _BUDGET = 3e8  # Bernstein coefficients computed before a search gives up.
+_EXACT_DEGREE = 8
 _CORNERS = np.array(list(np.ndindex(2, 2, 2)))
 
 
@@ -109,9 +110,32 @@ def outer_reach(degree: int, coefficients: Array) -> Array | None:
     return _reach_by_squares(degree, coefficients) if reach is None else reach
 
 
+def reach_by_exact_squares(degree: int, exact: Array) -> Array | None:
+    """As `outer_reach`, from rational proofs that p + c - e u_i and p + c + e u_i are sums of squares.
+
+    This is slow. It serves where p grows slowly along a curve, as (y - x^2)^2 + x^2 + z^2 does, so that
+    no Gram matrix is definite. `exact` holds floats or fractions.
+    """
+    if degree > _EXACT_DEGREE:
+        return None
+    from fractions import Fraction
+
+    from sosgeom import sos
+
+    u = sos.variables("u", 3)
+    terms = [(c, e) for c, e in zip(exact.tolist(), exponents(degree).tolist(), strict=True) if c]
+    p = sum(Fraction(c) * u[0] ** i * u[1] ** j * u[2] ** k for c, (i, j, k) in terms)
+    size = 2 ** math.ceil(math.log2(max(abs(c) for c, _ in terms) + 1))
+    for sign, variable in itertools.product((1, -1), u):
+        if not sos.certify(p + 2 * size + sign * Fraction(size, 8) * variable).exact():
+            return None
+    return np.full(3, 1.001 * (1 + 2 * size) * 8 / size)
+
+
 def _cell_reach(degree: int, coefficients: Array, cells: Array, normals: Array) -> tuple[Array, Array]:
     """For each cell, upper bounds on n . u over its part of the set, and the axis to halve next.
 
+    The axis is -1 where p varies by little more than rounding, so that halving cannot help.
     The graph of p lies in the hull of its control points (g, b). So for any t >= 0 the largest of
     n . g - t (b - 1) is a bound, and with t from the slope of p it is good to second order.
     """
@@ -130,7 +154,8 @@ def _cell_reach(degree: int, coefficients: Array, cells: Array, normals: Array) 
         reach[alive, k] += 32 * EPS * np.abs(cells).max(axis=1) @ np.abs(normal)
     cube = net.reshape(-1, *(degree + 1,) * 3)
     bend = np.column_stack([np.abs(np.diff(cube, 2, axis)).max(axis=(1, 2, 3)) for axis in (1, 2, 3)])
-    axes[alive] = np.argmax(np.nan_to_num(degree**2 * bend + 0.1 * np.abs(rise)), axis=1)
+    widest = np.argmax(np.nan_to_num(degree**2 * bend + 0.1 * np.abs(rise)), axis=1)
+    axes[alive] = np.where(np.ptp(net, axis=1) < 1e-12, -1, widest)
     return reach, axes
 
 
@@ -156,7 +181,7 @@ def tighten(
             attained = np.maximum(attained, (inside @ normals.T).max(axis=0, initial=-np.inf))
             enough = attained + _TOLERANCE * (attained + np.roll(attained, 3)) if goal is None else goal
             work += max(len(alive), 200) * max(degree + 1, 8) ** 3
-            settled = (reach <= enough).all(axis=1) | (work > _BUDGET)
+            settled = (reach <= enough).all(axis=1) | (axes < 0) | (work > _BUDGET)
             if goal is not None and (attained > goal).any():
                 settled[:] = True
             proved = np.maximum(proved, reach[settled].max(axis=0, initial=-np.inf))
@@ -178,6 +203,12 @@ def world_box(origin: Array, frame: Array, reach: Array) -> Array:
     return np.nextafter(corners, [[-np.inf], [np.inf]])
 
 
+def roomy_box(origin: Array, frame: Array, reach: Array) -> Array:
+    """`world_box` with room to spare, so that proving it again does not hang on the last digit."""
+    reach = reach.reshape(2, 3)
+    return world_box(origin, frame, reach + 1e-6 * reach.sum(axis=0) + 8 * EPS * np.abs(origin))
+
+
 def prove_box(degree: int, coefficients: Array, origin: Array, frame: Array) -> Array | None:
     """A (2,3) box in x that holds {p <= 1}, or None if the set is empty or not proved bounded."""
     outer = outer_reach(degree, coefficients)
@@ -186,15 +217,17 @@ def prove_box(degree: int, coefficients: Array, origin: Array, frame: Array) -> 
     reach, _ = tighten(degree, coefficients, outer, _world_axes(frame)[0])
     if not np.isfinite(reach).all():
         return None
-    return world_box(origin, frame, reach + SPARE * (reach + np.roll(reach, 3)))
+    return roomy_box(origin, frame, reach)
 
 
 def box_holds(degree: int, coefficients: Array, origin: Array, frame: Array, box: Array) -> bool:
     """Whether a proof is found that `box` holds all of {p <= 1}."""
     outer = outer_reach(degree, coefficients)
+    outer = reach_by_exact_squares(degree, coefficients) if outer is None else outer
     if outer is None:
         return False
-    goal = ((box - origin) * [[-1], [1]]).ravel()
+    goal = (box - origin) * [[-1], [1]]
+    goal = (goal - 1e-7 * goal.sum(axis=0) - 4 * EPS * np.abs(box)).ravel()
     reach, _ = tighten(degree, coefficients, outer, _world_axes(frame)[0], goal)
     if not np.isfinite(reach).all():
         return bool((reach == -np.inf).all())

@@ -10,7 +10,7 @@ from sosgeom._types import Array
 from sosgeom.bodies import _certificate, _extent, _gram, _radial, _rational
 from sosgeom.bodies._monomials import EPS, derivative, evaluate, exponents, index_of, jet, monomials
 
-_LAST_DIGITS = 1e-9  # The most that p may be lowered for a proof of convexity, as a share of 1 - min p.
+_LAST_DIGITS = 1e-7  # The most that p may be lowered for a proof of convexity, as a share of 1 - min p.
 
 
 def _axis_frame(degree: int, coefficients: Array) -> Array:
@@ -56,16 +56,19 @@ def _centre(degree: int, exact: Array) -> Array:
     centre = min(np.zeros(3), guess, key=level)
     for _ in range(3):
         # Expanding afresh about the new point restores the digits that cancelled on the way there.
-        frame = _axis_frame(degree, _rational.rounded(_rational.in_frame(degree, exact, centre, np.eye(3))))
-        step = _descend(degree, _rational.rounded(_rational.in_frame(degree, exact, centre, frame)))
+        frame, moved = _scaled(degree, exact, centre, np.eye(3))
+        step = _descend(degree, _rational.rounded(moved))
         if not step.any():
             break
         centre = centre + step / frame.diagonal()
     # A flat minimum is found to few digits, and in a written polynomial it is mostly a round number.
+    least = level(centre)
     for axis, digits in np.ndindex(3, 12):
         snapped = centre.copy()
         snapped[axis] = round(float(centre[axis]), digits)
-        centre = min(snapped, centre, key=level)
+        noise = 4 * EPS * evaluate(degree, np.abs(start), np.abs(centre)[None])[0]
+        if level(snapped) - least <= min(noise, 1e-14 * abs(1 - least)):
+            centre = snapped
     return centre + 0.0
 
 
@@ -75,7 +78,7 @@ def _looks_convex(degree: int, coefficients: Array) -> bool:
     terms = monomials(degree, np.concatenate([radius * directions for radius in (0, 0.1, 0.3, 0.6, 1, 2, 8)]))
     table = jet(degree, coefficients)[:, 4:]
     least = np.linalg.eigvalsh((terms @ table).reshape(-1, 3, 3))[:, 0]
-    return bool((least >= -_LAST_DIGITS * (1 + (np.abs(terms) @ np.abs(table)).max(axis=1))).all())
+    return bool((least >= -1e-9 * (1 + (np.abs(terms) @ np.abs(table)).max(axis=1))).all())
 
 
 def _refuse_if_unbounded(degree: int, coefficients: Array, frame: Array) -> None:
@@ -106,6 +109,8 @@ def _lowered(degree: int, coefficients: Array, exact: Array, reach: Array) -> tu
 def _convex_parts(degree: int, exact: Array, reach: Array | None) -> dict[str, Any] | None:
     """Coefficients and a certificate. Without a `reach` that holds the set, only p itself will do."""
     coefficients = _rational.rounded(exact)
+    if reach is not None:
+        coefficients[~_significant(coefficients)] = 0.0  # They would hide which rows must be zero.
     labels, target = _certificate.hessian_labels(degree), _certificate.hessian_form(degree, coefficients)
     gram = _gram.project(labels, target, _gram.search(labels, target))
     if reach is None:
@@ -116,9 +121,31 @@ def _convex_parts(degree: int, exact: Array, reach: Array | None) -> dict[str, A
         reach = 2 * _radial.reach(degree, coefficients, rounding, np.vstack([np.eye(3), -np.eye(3)]))
         reach = np.maximum(reach[:3], reach[3:])
     else:
-        coefficients, gram = _certificate.absorb_residual(degree, coefficients, gram)
+        coefficients, gram = _certificate.absorb_residual(degree, coefficients, gram, room=2.0)
     coefficients, cut = _lowered(degree, coefficients, exact, reach)
     return {"coefficients": coefficients, "gram": gram} if cut <= _LAST_DIGITS * (1 - exact[0]) else None
+
+
+def _significant(coefficients: Array) -> Array:
+    """Which terms are more than the rounding of a written polynomial."""
+    return np.abs(coefficients) > 1e-13 * np.abs(coefficients[1:]).max()
+
+
+def _natural_frame(degree: int, coefficients: Array, frame: Array) -> Array:
+    """The linear forms in which p falls apart, if it does, as (x + y)^4 + (x - y)^2 + z^2 does.
+
+    All its Hessians are then diagonal in those forms, so any two of them reveal the forms. There the
+    singular part of a Gram matrix is whole rows of zeros, which need no arithmetic to be exact.
+    """
+    samples = monomials(degree, np.random.default_rng(0).normal(size=(24, 3)))
+    first, second = (samples @ jet(degree, coefficients)[:, 4:]).reshape(2, -1, 3, 3).sum(axis=1)
+    root = np.linalg.cholesky(first)
+    forms = (root @ np.linalg.eigh(np.linalg.solve(root, np.linalg.solve(root, second).T))[1]).T @ frame
+    for form in forms:
+        multiples = np.arange(1, 1001)[:, None] * form / np.abs(form).max()
+        whole = np.abs(multiples - multiples.round()).max(axis=1) < 1e-8
+        form[:] = multiples[whole.argmax()].round() if whole.any() else form
+    return forms
 
 
 def _round_frame(degree: int, coefficients: Array, frame: Array) -> Array:
@@ -134,6 +161,7 @@ def _proved_reach(degree: int, exact: Array) -> Array:
     """Bounds on the set along -u and +u, as a (2,3) array. Raises unless it is a bounded solid."""
     coefficients = _rational.rounded(exact)
     outer = _extent.outer_reach(degree, coefficients)
+    outer = _extent.reach_by_exact_squares(degree, exact) if outer is None else outer
     if outer is None:
         raise InputError(
             "the set could not be proved bounded, and may be unbounded. "
@@ -145,27 +173,42 @@ def _proved_reach(degree: int, exact: Array) -> Array:
     return reach.reshape(2, 3)
 
 
+def _scaled(degree: int, given: Array, origin: Array, frame: Array) -> tuple[Array, Array]:
+    """`frame` with its rows scaled to the set, and the exact coefficients in it."""
+    frame = _axis_frame(degree, _rational.rounded(_rational.in_frame(degree, given, origin, frame))) @ frame
+    return frame, _rational.in_frame(degree, given, origin, frame)
+
+
+def _convex_body(
+    degree: int, given: Array, origin: Array, frame: Array, exact: Array
+) -> dict[str, Any] | None:
+    coefficients = _rational.rounded(exact)
+    natural, apart = _scaled(degree, given, origin, _natural_frame(degree, coefficients, frame))
+    if _significant(_rational.rounded(apart)).sum() < _significant(coefficients).sum():
+        frame, coefficients = natural, _rational.rounded(apart)
+    frame = _round_frame(degree, coefficients, frame)
+    exact = _rational.in_frame(degree, given, origin, frame)
+    parts = _convex_parts(degree, exact, None)
+    parts = parts or _convex_parts(degree, exact, _proved_reach(degree, exact).max(axis=0))
+    return parts and {"degree": degree, "origin": origin, "frame": frame, **parts}
+
+
 def prove_body(terms: Any) -> dict[str, Any]:
     """The arguments of `Body._create` for the set where the polynomial `terms` is at most 1."""
     degree, given = _rational.parse(terms)
     with np.errstate(all="ignore"):
         _refuse_if_unbounded(degree, _rational.rounded(given), np.eye(3))
         origin = _centre(degree, given)
-        frame = _axis_frame(degree, _rational.rounded(_rational.in_frame(degree, given, origin, np.eye(3))))
-        exact = _rational.in_frame(degree, given, origin, frame)
+        frame, exact = _scaled(degree, given, origin, np.eye(3))
         coefficients = _rational.rounded(exact)
         _refuse_if_unbounded(degree, coefficients, frame)
         if coefficients[0] < 1 and _looks_convex(degree, coefficients):
-            with contextlib.suppress(SolverError, np.linalg.LinAlgError):
-                round_frame = _round_frame(degree, coefficients, frame)
-                whitened = _rational.in_frame(degree, given, origin, round_frame)
-                parts = _convex_parts(degree, whitened, None)
-                parts = parts or _convex_parts(degree, whitened, _proved_reach(degree, whitened).max(axis=0))
-                if parts:
-                    return {"degree": degree, "origin": origin, "frame": round_frame, **parts}
+            with contextlib.suppress(SolverError, np.linalg.LinAlgError, ZeroDivisionError):
+                if convex := _convex_body(degree, given, origin, frame, exact):
+                    return convex
         reach = _proved_reach(degree, exact)
         lowered, cut = _lowered(degree, coefficients, exact, np.abs(reach).max(axis=0))
         if cut:
             reach = _proved_reach(degree, _rational.fractions(lowered))
-    box = _extent.world_box(origin, frame, (reach + _extent.SPARE * reach.sum(axis=0)) / frame.diagonal())
+    box = _extent.roomy_box(origin, frame, reach / frame.diagonal())
     return {"degree": degree, "coefficients": lowered, "origin": origin, "frame": frame, "box": box}

@@ -74,26 +74,11 @@ def _useful_rows(labels: Array, target: Array) -> Array:
     return live
 
 
-def search(labels: Array, target: Array, *, steps: int = 120) -> Array:
-    """A positive semidefinite matrix that comes as near to a Gram matrix of `target` as was found.
-
-    This is Levenberg-Marquardt on a square factor L of G = L L'. Unlike an interior-point method it
-    goes on to the precision of the arithmetic when every Gram matrix is singular. It proves nothing.
-    """
-    result = np.zeros(labels.shape)
-    live = _useful_rows(labels, target)
-    if len(live) == 0 or not target.any():
-        return result
-    used, local = np.unique(labels[np.ix_(live, live)], return_inverse=True)
-    size, count, unit = len(live), len(used), np.abs(target).max()
-    local, goal = local.reshape(size, size), target[used] / unit
-    pairs = (local[:, :, None] * count + local[:, None, :]).ravel()
-    factor = np.diag(np.sqrt(np.abs(goal[local.diagonal()]) + 1e-2))
-
-    def mismatch_of(factor: Array) -> Array:
-        return goal - _sums(local, factor @ factor.T, count)
-
-    mismatch, damping, history = mismatch_of(factor), 1.0, []
+def _refine(labels: Array, goal: Array, factor: Array, steps: int) -> tuple[float, Array]:
+    """Levenberg-Marquardt steps on the factor L of G = L L'. Returns the mismatch's norm and L."""
+    size, count = len(labels), len(goal)
+    pairs = (labels[:, :, None] * count + labels[:, None, :]).ravel()
+    mismatch, damping, history = goal - _sums(labels, factor @ factor.T, count), 1.0, []
     for _ in range(steps):
         error = float(np.linalg.norm(mismatch))
         history.append(error)
@@ -101,13 +86,39 @@ def search(labels: Array, target: Array, *, steps: int = 120) -> Array:
             break
         weights = np.broadcast_to(factor @ factor.T, (size,) * 3).ravel()
         normal = 4 * np.bincount(pairs, weights, count**2).reshape(count, count)
-        normal[np.diag_indices(count)] += max(damping * error, 4 * EPS * normal.diagonal().max())
-        trial = factor + 2 * np.linalg.solve(normal, mismatch)[local] @ factor
-        trial_mismatch = mismatch_of(trial)
+        normal[np.diag_indices(count)] += max(damping * error, 64 * EPS * normal.diagonal().max())
+        trial = factor + 2 * np.linalg.solve(normal, mismatch)[labels] @ factor
+        trial_mismatch = goal - _sums(labels, trial @ trial.T, count)
         if np.linalg.norm(trial_mismatch) < error:
             factor, mismatch, damping = trial, trial_mismatch, max(damping / 3, 1e-3)
         else:
             damping *= 8
+    return float(np.linalg.norm(mismatch)), factor
+
+
+def search(labels: Array, target: Array) -> Array:
+    """A positive semidefinite matrix that comes as near to a Gram matrix of `target` as was found.
+
+    It works on a factor of the matrix. Unlike an interior-point method, it can then go on to the
+    precision of the arithmetic when every Gram matrix is singular. It proves nothing.
+    """
+    result = np.zeros(labels.shape)
+    live = _useful_rows(labels, target)
+    if len(live) == 0 or not target.any():
+        return result
+    used, local = np.unique(labels[np.ix_(live, live)], return_inverse=True)
+    unit = np.abs(target).max()
+    local, goal = local.reshape(len(live), -1), target[used] / unit
+    error, factor = _refine(local, goal, np.diag(np.sqrt(np.abs(goal[local.diagonal()]) + 1e-2)), 80)
+    if 64 * EPS < error < 1e-2:
+        # Columns that must vanish do so slowly. Without them the steps converge fast again.
+        left, sizes, _ = np.linalg.svd(factor)
+        drops = 1 + np.argsort((sizes[1:] + 1e-4) / (sizes[:-1] + 1e-4))[:3]
+        for rank in sorted({3, 4, 5, 6, *drops.tolist()}):
+            trial = _refine(local, goal, left[:, :rank] * sizes[:rank], 30)
+            error, factor = min((error, factor), trial, key=lambda found: found[0])
+            if error <= 64 * EPS:
+                break
     gram = unit * factor @ factor.T
     result[np.ix_(live, live)] = (gram + gram.T) / 2
     return result

@@ -38,8 +38,16 @@ def monomials(degree: int, points: Array) -> Array:
     powers = np.ones((3, degree + 1, len(points)))
     for k in range(degree):
         powers[:, k + 1] = powers[:, k] * points.T
-    i, j, k = exponents(degree).T
-    return (powers[0, i] * powers[1, j] * powers[2, k]).T
+    if len(points) < 200:
+        i, j, k = exponents(degree).T
+        return (powers[0, i] * powers[1, j] * powers[2, k]).T
+    # For many points, the three gathers above cost more than the products.
+    (x, y, z), values, row = powers, np.empty((term_count(degree), len(points))), 0
+    for i, j in exponents(degree)[exponents(degree)[:, 2] == 0, :2].tolist():
+        run = degree + 1 - i - j
+        np.multiply(x[i] * y[j], z[:run], out=values[row : row + run])
+        row += run
+    return values.T
 
 
 def as_tensor(degree: int, coefficients: Array) -> Array:
