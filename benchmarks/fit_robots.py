@@ -47,11 +47,16 @@ def main():
             proved += body.verify() and body.level(shape.vertices).max() <= 1
             reports.append(body.report)
         if reports:
-            print(
-                f"| {robot.name} | {len(reports)} | {proved} | {sum(r.converged for r in reports)} "
-                f"| {np.median([r.hull_ratio for r in reports]):.2f} | {max(r.iterations for r in reports)} |",
-                flush=True,
+            converged, ratio = sum(r.converged for r in reports), np.median([r.hull_ratio for r in reports])
+            cells = (
+                robot.name,
+                len(reports),
+                proved,
+                converged,
+                f"{ratio:.2f}",
+                max(r.iterations for r in reports),
             )
+            print("|", " | ".join(map(str, cells)), "|", flush=True)
     print(f"\n{len(seen)} distinct meshes")
 
 

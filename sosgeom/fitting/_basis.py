@@ -28,28 +28,6 @@ def second_derivatives(degree: int) -> Array:
     return np.column_stack([hessian_form(degree, unit) for unit in np.eye(count)]).reshape(6, -1, count)
 
 
-def substitution(degree: int, matrix: Array, shift: Array) -> Array:
-    """The M with z(matrix @ u + shift) = M z(u), for the monomials z up to `degree`."""
-    powers = exponents(degree)
-    total = powers.sum(axis=1)
-    result = np.zeros((len(powers), len(powers)))
-    result[0, 0] = 1
-    if degree == 0:
-        return result
-    unit = np.eye(3, dtype=int)
-    lower = np.flatnonzero(total < degree)
-    raised = [index_of(degree, powers[lower] + step) for step in unit]
-    for order in range(1, degree + 1):
-        rows = np.flatnonzero(total == order)
-        axis = np.argmax(powers[rows] > 0, axis=1)
-        parents = result[index_of(degree, powers[rows] - unit[axis])]
-        grown = shift[axis, None] * parents
-        for k in range(3):
-            grown[:, raised[k]] += matrix[axis, k, None] * parents[:, lower]
-        result[rows] = grown
-    return result
-
-
 def orthonormal(samples: Array, degree: int) -> Array:
     """The B for which the polynomials B z are orthonormal in the mean over `samples`."""
     triangle = np.linalg.qr(monomials(degree, samples), mode="r")
@@ -66,7 +44,7 @@ def nodes(samples: Array, degree: int) -> Array:
 
 
 def fill(vertices: Array, count: int) -> Array:
-    """`count` points spread through the convex hull of `vertices`, denser near its boundary; always the same."""
+    """`count` points spread through the hull of `vertices`, denser near its boundary; always the same."""
     generator = np.random.default_rng(0)
     # Drawing corners as support points spreads them evenly, however unevenly the hull is meshed.
     corners = vertices[np.argmax(generator.normal(size=(min(count, 256), 3)) @ vertices.T, axis=1)]

@@ -11,7 +11,7 @@ from sosgeom.bodies._monomials import evaluate, exponents, jet, monomials
 from sosgeom.bodies._radial import sphere_rule
 from sosgeom.fitting import _exchange
 from sosgeom.fitting._hull import Frame, Hull, batches, build_hull, reference_frame
-from sosgeom.fitting._margin import dilate
+from sosgeom.fitting._margin import grow
 from sosgeom.fitting._measure import with_report
 from sosgeom.fitting._moments import inverse_moment
 from sosgeom.fitting._options import Options, check_options
@@ -43,12 +43,8 @@ def fit_points(points: Array, options: Options, progress: Progress | None) -> Bo
         hull = outline = build_hull(points, meter.stage(0.1, "convex hull"))
         wanted = [points, hull.padding]
         if options.margin:
-            tick = meter.stage(0.15, "margin")
-            wanted = [
-                dilate(hull.vertices if hull.complete else np.concatenate(wanted), options.margin, tick)
-            ]
-            outline = build_hull(wanted[0], tick)
-            wanted += [outline.padding, points]
+            grown, outline = grow(points, hull, options.margin, meter.stage(0.15, "margin"))
+            wanted = [grown, outline.padding, points]
         program = Program(
             degree,
             outline.frame.inward(outline.vertices),

@@ -154,7 +154,7 @@ def scatter(triangles: Array, spacing: float, most: int = _MOST_SAMPLES) -> tupl
 
 
 def _sky(point: Array, triangles: Array, tick: Callable[[float], None]) -> float:
-    """The share of rays from `point` that meet no triangle. Unlike a winding number it ignores orientation."""
+    """The share of rays from `point` that meet no triangle. Unlike winding, it ignores orientation."""
     rays = sphere_directions(64)
     blocked = np.zeros(len(rays), dtype=bool)
     for part in batches(triangles, tick, 4096):

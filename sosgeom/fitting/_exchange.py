@@ -29,7 +29,7 @@ def leaders(points: Array, scores: Array, count: int) -> Array:
 
 
 def gather(violators: Array, points: Array, levels: Array) -> Array:
-    """Add the points above level 1 to `violators`, whose rows are a point and its level; thin them if many."""
+    """Add the points above level 1 to `violators`, rows of a point and its level; thin them if many."""
     outside = levels > 1 + SETTLED / 4
     violators = np.concatenate([violators, np.column_stack([points[outside], levels[outside]])])
     if len(violators) > 50_000:

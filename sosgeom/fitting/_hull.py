@@ -1,6 +1,7 @@
 """The convex hull of the input, and the frame in which it is round."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -160,11 +161,12 @@ def _outer_points(
 
 
 def _qhull(points: Array) -> ConvexHull:
-    try:
-        return ConvexHull(points)
-    except QhullError:
-        # Joggling cures Qhull's precision errors. The fit is checked on every input point afterwards.
-        return ConvexHull(points, qhull_options="QJ")
+    """A hull that guides the fit. Enclosure is checked on the input itself, so it need not be exact."""
+    # Exact Qhull takes quadratic time on the rim of a cylinder, and can fail. Joggling cures both.
+    if len(points) <= 2000:
+        with suppress(QhullError):
+            return ConvexHull(points)
+    return ConvexHull(points, qhull_options="QJ")
 
 
 def _whitening(triangles: Array, frame: Frame) -> tuple[float, Frame]:

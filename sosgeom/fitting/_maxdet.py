@@ -56,7 +56,7 @@ class _Step(NamedTuple):
 
 
 def solve(problem: Problem, tick: Callable[[float], None], gap: float) -> Outcome:
-    """The best iterate found on the way to a duality gap of `gap`. It is only nearly feasible: the caller repairs it."""
+    """The best iterate on the way to the duality gap `gap`. It is only nearly feasible, and needs repair."""
     state = _Iterate(problem)
     best = (np.inf, problem.level.x, problem.hessian.x)
     iterations = stalled = 0

@@ -15,7 +15,7 @@ from sosgeom.fitting import _exchange
 from sosgeom.fitting._cells import Cells, bound
 from sosgeom.fitting._cover import Survey, scatter
 from sosgeom.fitting._hull import Hull, build_hull, reference_frame
-from sosgeom.fitting._margin import dilate
+from sosgeom.fitting._margin import grow
 from sosgeom.fitting._measure import with_report
 from sosgeom.fitting._moments import inverse_moment
 from sosgeom.fitting._options import Options
@@ -25,7 +25,7 @@ from sosgeom.io import Shape
 
 
 def fit_nonconvex(shape: Shape, options: Options, progress: Progress | None = None) -> Body:
-    """A bounded body that holds the shape's triangles and all that they shut in, with no cache or warnings."""
+    """A bounded body that holds the shape's triangles and all they shut in, with no cache or warnings."""
     started, meter, degree = time.perf_counter(), Meter(progress), options.degree
     with one_blas_thread():
         hull = build_hull(shape.vertices, meter.stage(0.05, "convex hull"))
@@ -68,9 +68,7 @@ class _Target:
                 samples, gap = scatter(samples[shape.faces], margin / 10)
                 self.reach += gap
             self.reach *= 1 + 1e-9
-            tick = meter.stage(0.1, "margin")
-            corners = hull.vertices if hull.complete else np.concatenate([shape.vertices, hull.padding])
-            self.outline = build_hull(dilate(corners, self.reach, tick), tick)
+            self.outline = grow(shape.vertices, hull, self.reach, meter.stage(0.1, "margin"))[1]
             self.samples = cKDTree(samples + (hull.frame.origin - self.outline.frame.origin))
         self.points = self.outline.frame.inward(np.concatenate([shape.vertices, hull.padding]))
         self.root = Cells.around(

@@ -9,6 +9,7 @@ from scipy.linalg import lu_factor, lu_solve
 from sosgeom._types import Array
 from sosgeom.bodies._certificate import bowl
 from sosgeom.bodies._monomials import exponents, monomials
+from sosgeom.bodies._substitution import substitution
 from sosgeom.fitting import _basis, _maxdet
 from sosgeom.fitting._blocks import Block
 from sosgeom.fitting._hull import Frame
@@ -62,7 +63,7 @@ class Program:
         return np.ascontiguousarray(lu_solve(self._interpolation, functionals.T, check_finite=False).T)
 
     def _to_reference(self, degree: int) -> Array:
-        return _basis.substitution(degree, self.reference.matrix, self.reference.inward(np.zeros(3)))
+        return substitution(degree, self.reference.matrix, self.reference.inward(np.zeros(3)))
 
     def allowance(self) -> Array:
         """The coefficients of the term c |x|^degree of (7.6), with x in the reference frame."""
@@ -78,7 +79,7 @@ class Program:
     def solve(
         self, points: Array, tick: Callable[[float], None], raised: tuple[Array, Array] | None = None
     ) -> Solution:
-        """Enclose `points`. With `raised` = (x, w), maximise w @ log p(x) beside the program's own objective."""
+        """Enclose `points`. With `raised` = (x, w), also maximise w @ log p(x)."""
         if self.solver is not None:
             from sosgeom.fitting._conic import solve_conic
 
