@@ -1,0 +1,1 @@
+"""The 3D picture, for a window or for a file. Nothing here imports Qt."""

@@ -1,0 +1,198 @@
+"""The open objects, the selection, and the history of edits."""
+
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from sosgeom._errors import InputError
+from sosgeom._poses import as_poses
+from sosgeom._types import Array
+from sosgeom_viewer._state.items import ANY_ROBOT, Item, Ref
+
+Pairs: TypeAlias = frozenset[frozenset[Ref]]
+
+_HISTORY = 200
+
+
+class Contents(NamedTuple):
+    """`ignored` holds pairs across items. A robot keeps its own pairs of links."""
+
+    items: Mapping[int, Item]
+    ignored: Pairs
+
+
+class Document:
+    """Every change calls `changed`. Edits in a row that share a `gesture` are undone as one."""
+
+    def __init__(self, changed: Callable[[], None] = lambda: None) -> None:
+        self._changed = changed
+        self._now = Contents({}, frozenset())
+        self._past: list[Contents] = []
+        self._future: list[Contents] = []
+        self._gesture: Hashable = None
+        self._selection: tuple[int, ...] = ()
+        self._link: str | None = None
+
+    @property
+    def items(self) -> tuple[Item, ...]:
+        return tuple(self._now.items.values())
+
+    @property
+    def ignored(self) -> Pairs:
+        return self._now.ignored
+
+    @property
+    def selected(self) -> tuple[Item, ...]:
+        """In the order in which they were selected."""
+        return tuple(self._now.items[key] for key in self._selection if key in self._now.items)
+
+    @property
+    def current(self) -> Item | None:
+        """The item selected last, whose pose and report are shown."""
+        return self.selected[-1] if self.selected else None
+
+    @property
+    def link(self) -> str | None:
+        """The one link of the current robot that a fit applies to, or None for all."""
+        item = self.current
+        return self._link if item and item.robot and self._link in item.robot.link_names else None
+
+    @property
+    def can_undo(self) -> bool:
+        return bool(self._past)
+
+    @property
+    def can_redo(self) -> bool:
+        return bool(self._future)
+
+    def get(self, key: int) -> Item | None:
+        return self._now.items.get(key)
+
+    def label(self, ref: Ref) -> str:
+        item = self.get(ref.key)
+        if ref.link is None:
+            return item.name if item else "a removed object"
+        several = sum(other.robot is not None for other in self.items) > 1
+        return f"{item.name}/{ref.link}" if item and several else ref.link
+
+    def select(self, keys: Iterable[int]) -> None:
+        keys = tuple(dict.fromkeys(keys))
+        if keys != self._selection:
+            self._selection, self._link, self._gesture = keys, None, None
+            self._changed()
+
+    def toggle(self, key: int) -> None:
+        keys = [item.key for item in self.selected]
+        self.select([other for other in keys if other != key] if key in keys else [*keys, key])
+
+    def choose_link(self, link: str | None) -> None:
+        self._link = link
+        self._changed()
+
+    def add(self, items: Iterable[Item], ignored: Pairs = frozenset(), *, drop: Iterable[int] = ()) -> None:
+        """Add items, numbering any whose name is taken, in place of those in `drop`."""
+        kept = self._without(set(drop))
+        entries, taken = dict(kept.items), {item.name for item in kept.items.values()}
+        for item in items:
+            entries[item.key] = replace(item, name=(name := _free_name(item.name, taken)))
+            taken.add(name)
+        self._commit(Contents(entries, kept.ignored | ignored))
+
+    def remove(self, keys: Iterable[int]) -> None:
+        if gone := set(keys) & set(self._now.items):
+            self._commit(self._without(gone))
+
+    def edit(self, key: int, *, gesture: Hashable = None, **changes: Any) -> None:
+        """A change that can be undone and wants saving. It is dropped if the item is gone."""
+        if item := self.get(key):
+            items = {**self._now.items, key: replace(item, **{"unsaved": True, "sample": False, **changes})}
+            self._commit(self._now._replace(items=items), gesture)
+
+    def amend(self, key: int, *, when: Callable[[Item], bool] = lambda item: True, **changes: Any) -> None:
+        """A change that is no step of the history: it holds before and after an undo."""
+
+        def amended(contents: Contents) -> Contents:
+            item = contents.items.get(key)
+            if item is None or not when(item):
+                return contents
+            return contents._replace(items={**contents.items, key: replace(item, **changes)})
+
+        self._past, self._future = [*map(amended, self._past)], [*map(amended, self._future)]
+        self._now = amended(self._now)
+        self._changed()
+
+    def mark_saved(self, saved: Item) -> None:
+        """Every other version of the item in the history now differs from its file."""
+        self.amend(saved.key, unsaved=True)
+        self.amend(saved.key, when=lambda item: item.geometry == saved.geometry, unsaved=False)
+
+    def rename(self, key: int, name: str) -> None:
+        if not (name := name.strip()):
+            raise InputError("a name cannot be empty")
+        if any(item.name == name and item.key != key for item in self.items):
+            raise InputError(f"another object is already named {name!r}")
+        self.edit(key, name=name)
+
+    def set_pose(self, key: int, pose: Array, gesture: Hashable = None) -> None:
+        self.edit(key, pose=as_poses(pose), gesture=gesture)
+
+    def set_joints(self, key: int, q: Array, gesture: Hashable = None) -> None:
+        if (item := self.get(key)) and item.robot:
+            # No file holds a configuration, so this leaves nothing to save.
+            q = np.clip(q, *item.robot.joint_limits.T)
+            self.edit(key, q=q, gesture=gesture, unsaved=item.unsaved)
+
+    def set_checked(self, a: Ref, b: Ref, checked: bool) -> None:
+        """Check a pair for collision, or ignore it."""
+        item = self.get(a.key)
+        if a.key == b.key and item and item.robot and a.link and b.link:
+            robot = (item.robot.with_checked if checked else item.robot.with_ignored)([(a.link, b.link)])
+            self.edit(a.key, robot=robot, choices={**item.choices, frozenset((a.link, b.link)): checked})
+            return
+        pair = {frozenset((a, b))}
+        items = {
+            key: replace(item, unsaved=True, sample=False) if Ref(key) in (a, b) else item
+            for key, item in self._now.items.items()
+        }
+        self._commit(Contents(items, self.ignored - pair if checked else self.ignored | pair))
+
+    def end_gesture(self) -> None:
+        self._gesture = None
+
+    def abandon(self, gesture: Hashable) -> None:
+        """Take back a gesture that is under way, leaving nothing to redo."""
+        if gesture is not None and gesture == self._gesture:
+            self._travel(self._past, [])
+
+    def undo(self) -> None:
+        self._travel(self._past, self._future)
+
+    def redo(self) -> None:
+        self._travel(self._future, self._past)
+
+    def _travel(self, source: list[Contents], sink: list[Contents]) -> None:
+        if source:
+            sink.append(self._now)
+            self._now, self._gesture = source.pop(), None
+            self._changed()
+
+    def _without(self, gone: set[int]) -> Contents:
+        items = {key: item for key, item in self._now.items.items() if key not in gone}
+        known = {*items, ANY_ROBOT}
+        return Contents(items, frozenset(p for p in self.ignored if all(ref.key in known for ref in p)))
+
+    def _commit(self, contents: Contents, gesture: Hashable = None) -> None:
+        if gesture is None or gesture != self._gesture:
+            self._past = [*self._past[-_HISTORY:], self._now]
+        self._now, self._future, self._gesture = contents, [], gesture
+        self._changed()
+
+
+def _free_name(name: str, taken: set[str]) -> str:
+    candidate, number = name, 1
+    while candidate in taken:
+        number += 1
+        candidate = f"{name} {number}"
+    return candidate
