@@ -118,6 +118,17 @@ def test_an_infeasible_start_at_any_scale(unit):
     assert run.point / unit == pytest.approx([1, 0], abs=1e-6)
 
 
+def test_a_problem_far_from_the_origin():
+    run = dc.minimize((x - 100) ** 4 - (x - 100) ** 2, [100.1])
+    assert run.point == pytest.approx([100 + 0.5**0.5], abs=1e-3)
+
+
+def test_the_residual_measures_stationarity():
+    limits = [1 - x**2 - y**2]
+    assert dc.minimize(3 * x + 4 * y, [0, 0], inequalities=iter(limits), iterations=0).residual == 5
+    assert dc.minimize(3 * x + 4 * y, [0, 0], inequalities=limits).residual < 1e-5
+
+
 def test_the_order_of_variables():
     run = dc.minimize((x - 1) ** 2 + (y - 2) ** 4 + (y - 2) ** 2, [0, 0], variables=[y, x])
     assert run.variables == ("y", "x") and run.point == pytest.approx([2, 1], abs=1e-5)

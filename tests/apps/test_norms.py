@@ -120,6 +120,11 @@ def test_a_polynomial_norm_is_recovered_with_its_gradient_and_ball():
     assert ball.volume == pytest.approx(volume, rel=1e-4)
 
 
+def test_a_very_elongated_target():
+    norm = norms.approximate_norm(lambda v: abs(v * [1, 1e4, 1e-4]).sum(), 3, samples=300)
+    assert norm.to_body().volume == pytest.approx(4 / 3, rel=0.1)
+
+
 def test_a_ball_works_in_queries():
     ball = norms.check_norm(x**4 + y**4 + z**4).norm.to_body()
     pose = np.eye(4)

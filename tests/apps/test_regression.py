@@ -35,13 +35,9 @@ def loss(model, points=X, targets=Y):
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize(
-    "options", [{}, {"convex": 0, "derivative_bounds": {0: (-1e3, None)}, "separable": True, "alpha": 1e-2}]
-)
+@pytest.mark.parametrize("options", [{}, {"convex": 0, "separable": True, "alpha": 1e-2}])
 def test_scikit_learn_accepts_it(options):
-    # Fits through a conic solver agree to its tolerance, which is looser than that check's 1e-7.
-    excused = {"check_sample_weight_equivalence_on_dense_data": "solver tolerance"} if options else None
-    results = check_estimator(Regressor(**options), expected_failed_checks=excused)
+    results = check_estimator(Regressor(**options))
     assert sum(result["status"] == "passed" for result in results) > 45
 
 
@@ -129,6 +125,11 @@ def test_opposed_constraints_are_met_exactly():
     assert not model.gradient(X)[:, 0].any() and not model.hessian(X)[:, 1].any()
     pinned = Regressor(3, derivative_bounds=[(2, 2)] * 3, convex=True).fit(X, Y)
     assert pinned.predict(X) == pytest.approx(2 * X.sum(axis=1) + np.mean(Y - 2 * X.sum(axis=1)))
+
+
+def test_generous_bounds_change_nothing():
+    model = Regressor(3, derivative_bounds={0: (-1e12, 1e12)}).fit(X, Y)
+    assert model.predict(X) == pytest.approx(Regressor(3).fit(X, Y).predict(X), abs=1e-5)
 
 
 def test_units_do_not_matter():

@@ -2,25 +2,24 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from scipy import optimize
 
 from sosgeom import sos
 from sosgeom._errors import InputError, SolverError
 from sosgeom._types import Array
-from sosgeom.apps._algebra import Jet, affine_image, known
-from sosgeom.apps.dc._decompose import Decomposition, as_point, check_objective, decompose
-from sosgeom.apps.dc._subproblem import Model, Split, local_step, natural_length, sdp_step
+from sosgeom.apps._algebra import known
+from sosgeom.apps.dc._decompose import Decomposition, as_point, check_objective
+from sosgeom.apps.dc._subproblem import Model, local_step, natural_length, sdp_step
+from sosgeom.apps.dc._terms import Relaxed, Splitter, Term
 from sosgeom.sos import _monomials
 from sosgeom.sos._checks import CONES, choice, frozen, positive, whole
 from sosgeom.sos._polynomial import names_of
 
-# Keeps a decomposition at a point bounded, at a small price in curvature there.
-_REGULARIZATION = 1e-2
-_FEASIBILITY = 1e-12
 _FAR = 1e12
 
 
@@ -30,12 +29,14 @@ class Descent:
 
     `path` holds the feasible iterates, and `history` their falling values; both are empty if none was
     found. `status` is "converged", "iterations", "time", "diverged", "stalled" (a solver failed), or
-    "infeasible" (the search for a feasible point ended at `point`, which proves nothing).
+    "infeasible" (the search for a feasible point ended at `point`, which proves nothing). `residual`
+    is the least length of (grad f - sum(m_i grad g_i), m_i g_i) over m >= 0; it is 0 at a KKT point.
     """
 
     point: Array
     value: float
     status: str
+    residual: float
     variables: tuple[str, ...]
     history: Array = field(repr=False)
     path: Array = field(repr=False)
@@ -71,7 +72,9 @@ def minimize(
     The run has converged when a step is below `tolerance` times the size of the point, or lowers f no more.
     `time_limit`, in seconds, is checked between steps. `progress(iteration, value)` may raise to cancel.
     """
-    if not isinstance(inequalities, list | tuple | np.ndarray):
+    if progress is not None and not callable(progress):
+        raise InputError(f"progress must be a function of (iteration, value), not {progress!r}")
+    if not isinstance(inequalities, Iterable):
         inequalities = [inequalities]
     given = [f, *inequalities]
     labels = ["f", *(f"inequality {k}" for k in range(len(given) - 1))]
@@ -96,10 +99,10 @@ def minimize(
         deadline,
         solver,
     )
-    splitter = _Splitter(names, choice(cone, "cone", CONES), objective, radius, bool(repeat), solver)
+    splitter = Splitter(names, choice(cone, "cone", CONES), objective, radius, bool(repeat), solver)
     # From here on every constraint reads <= 0.
     terms = [
-        _Term(
+        Term(
             p * sign,
             names,
             splitter,
@@ -112,106 +115,32 @@ def minimize(
         x, status = _find_feasible(run, terms[1:], x)
         if not all(term.holds(x, x) for term in terms[1:]):
             status = "infeasible" if status in ("converged", "diverged") else status
-            return Descent(
-                frozen(x), math.inf, status, names, frozen(np.zeros(0)), frozen(np.zeros((0, len(x))))
-            )
+            nowhere = frozen(np.zeros((0, len(x))))
+            return Descent(frozen(x), math.inf, status, math.inf, names, nowhere[:, 0], nowhere)
     points, status = run.descend(terms, x, progress)
     path = frozen(np.array(points))
     history = frozen(np.array([terms[0].jet(point) for point in points]))
-    return Descent(path[-1], float(history[-1]), status, names, history, path)
+    return Descent(path[-1], float(history[-1]), status, _kkt_residual(terms, path[-1]), names, history, path)
 
 
-@dataclass(frozen=True)
-class _Splitter:
-    names: tuple[str, ...]
-    cone: str
-    objective: str
-    radius: float | None
-    repeat: bool
-    solver: str | None
-
-    def split(self, p: sos.Polynomial, x: Array, is_limit: bool) -> tuple[sos.Polynomial, Array, float]:
-        """The convex part of p, with the origin and unit of length of its variables."""
-        options: dict[str, Any] = {"cone": self.cone, "objective": self.objective, "solver": self.solver}
-        options["variables"] = self.names
-        pointwise = self.objective in ("trace", "eigenvalue")
-        if not self.repeat:
-            point = x if pointwise or self.radius else None
-            return decompose(p, point=point, radius=self.radius, **options).g, np.zeros(len(x)), 1.0
-        # The dsos and sdsos cones depend on the origin, and fit best about it.
-        moved = affine_image(p, self.names, np.eye(len(x)), x)
-        length = self.radius or _working_length(moved, is_limit)
-        degrees = moved.exponents.sum(axis=1)
-        moved = sos.Polynomial(moved.variables, moved.exponents, moved.coefficients * length**degrees)
-        radius = 1.0 if self.radius else None
-        return (
-            decompose(moved, radius=radius, regularization=_REGULARIZATION * pointwise, **options).g,
-            x,
-            length,
-        )
+def _kkt_residual(terms: list[Term], x: Array) -> float:
+    slope, limits = terms[0].jet.gradient(x), terms[1:]
+    if not limits:
+        return float(np.linalg.norm(slope))
+    normals = np.column_stack([term.jet.gradient(x) for term in limits])
+    table = np.vstack([normals, np.diag([term.jet(x) for term in limits])])
+    return float(optimize.nnls(table, np.append(-slope, np.zeros(len(limits))))[1])
 
 
-def _working_length(p: sos.Polynomial, is_limit: bool) -> float:
-    """How far from the origin the curved terms overtake the slope, or use up a constraint's slack.
-
-    The dsos cone depends on the unit of length too, and a decomposition is tight at about one unit.
-    """
-    sizes = np.sqrt(np.bincount(p.exponents.sum(axis=1), p.coefficients**2))
-    curved = [k for k in range(2, len(sizes)) if sizes[k]]
-    lengths = [
-        min((sizes[low] / sizes[k]) ** (1 / (k - low)) for k in curved)
-        for low in ((0, 1) if is_limit else (1,))
-        if curved
-    ]
-    return float(max(lengths, default=0.0)) or 1.0
-
-
-class _Term:
-    """The objective or one constraint, with its current decomposition."""
-
-    is_limit = True
-
-    def __init__(
-        self, p: sos.Polynomial, names: tuple[str, ...], splitter: _Splitter, g: sos.Polynomial | None
-    ) -> None:
-        self.p, self.names, self.jet, self._splitter = p, names, Jet.of(p, names), splitter
-        self._split = None if g is None else Split(names, self.jet, g, np.zeros(len(names)))
-        # A quadratic's best decomposition is the same about every point.
-        self._renew = g is None and splitter.repeat and p.degree > 2
-
-    def split(self, x: Array) -> Split:
-        if self._split is None or self._renew:
-            self._split = Split(self.names, self.jet, *self._splitter.split(self.p, x, self.is_limit))
-        return self._split
-
-    def holds(self, x: Array, previous: Array) -> bool:
-        """Whether p(x) <= 0, to rounding at the size of the two points."""
-        reach = np.maximum(abs(x), abs(previous))
-        size = abs(self.p.coefficients) @ (reach ** self.p._over(self.names)).prod(axis=1)
-        return bool(self.jet(x) <= _FEASIBILITY * size)
-
-
-class _Relaxed(_Term):
-    """p(x) / unit - s, where s is a further, last variable."""
-
-    def __init__(self, term: _Term, unit: float, names: tuple[str, ...]) -> None:
-        super().__init__(term.p / unit - sos.variables(names[-1:])[0], names, term._splitter, None)
-        self._term, self._unit = term, unit
-
-    def split(self, x: Array) -> Split:
-        inner = self._term.split(x[:-1])
-        return Split(self.names, self.jet, inner.g / self._unit, np.append(inner.origin, 0), inner.length)
-
-
-def _find_feasible(run: "_Run", limits: list[_Term], x: Array) -> tuple[Array, str]:
+def _find_feasible(run: "_Run", limits: list[Term], x: Array) -> tuple[Array, str]:
     """Minimise the largest violation s, each measured in a unit of its own, until it is negative."""
     names = (*limits[0].names, "s" + "_".join(limits[0].names))
     s = sos.variables(names[-1:])[0]
     reach = float(np.linalg.norm(x)) or 1.0
     units = [max(np.linalg.norm(t.jet.gradient(x)), abs(t.jet(x)) / reach) or 1.0 for t in limits]
     worst = max(float(term.jet(x)) / unit for term, unit in zip(limits, units, strict=True))
-    terms = [_Term(p, names, limits[0]._splitter, p) for p in (s, -s - 1e-3 * worst)]
-    terms += [_Relaxed(term, unit, names) for term, unit in zip(limits, units, strict=True)]
+    terms = [Term(p, names, limits[0].splitter, p) for p in (s, -s - 1e-3 * worst)]
+    terms += [Relaxed(term, float(unit), names) for term, unit in zip(limits, units, strict=True)]
     points, status = run.descend(terms, np.append(x, worst), None, target=0.0)
     return points[-1][:-1].copy(), status
 
@@ -225,7 +154,7 @@ class _Run:
     solver: str | None
 
     def descend(
-        self, terms: list[_Term], x: Array, progress: Any, target: float = -math.inf
+        self, terms: list[Term], x: Array, progress: Any, target: float = -math.inf
     ) -> tuple[list[Array], str]:
         points, size = [x], float(np.linalg.norm(x)) or 1.0
         length = size
@@ -261,14 +190,14 @@ class _Run:
         return points, "iterations"
 
 
-def _accept(terms: list[_Term], x: Array, step: Array) -> Array | None:
+def _accept(terms: list[Term], x: Array, step: Array) -> Array | None:
     """A point near x + step that is feasible and better by the true functions, whatever the solver did."""
     if not np.isfinite(step).all():
         return None
     goal, limits = terms[0].jet, terms[1:]
     for fraction in 0.5 ** np.arange(12):
         trial = x + fraction * step
-        broken: list[_Term] = []
+        broken: list[Term] = []
         for _ in range(6):
             fresh = [term for term in limits if not term.holds(trial, x)]
             if not fresh:

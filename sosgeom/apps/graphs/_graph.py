@@ -59,7 +59,7 @@ def as_graph(source: Any) -> Graph:
         edges, nodes = matrix != 0, tuple(range(len(matrix)))
         for i, j in np.argwhere(edges & ~edges.T):
             raise InputError(f"the adjacency matrix is not symmetric: it has ({i}, {j}) but not ({j}, {i})")
-    for k in np.flatnonzero(edges.diagonal()):
+    for k in np.flatnonzero(edges.diagonal()).tolist():
         raise InputError(f"node {nodes[k]!r} has an edge to itself; remove the loop, or the node")
     if not nodes:
         raise InputError("the graph has no nodes")

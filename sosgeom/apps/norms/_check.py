@@ -105,7 +105,7 @@ def _floor(
     program = sos.Program()
     floor, length = program.scalar("floor"), squared_length(names)
     if convex:
-        claim = f.hessian(names)
+        claim: Any = f.hessian(names)
         claim[np.diag_indices(len(names))] -= length ** (f.degree // 2 - 1) * floor
     else:
         claim = f - length ** (f.degree // 2) * floor

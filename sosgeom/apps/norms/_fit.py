@@ -51,7 +51,7 @@ def fit_norm(
     def closest(row_weights: Array, targets: Array) -> sos.Polynomial:
         """The form of least weighted squared distance from `targets` at the directions."""
         rows = row_weights[:, None] / np.linalg.norm(row_weights) * np.column_stack([table, targets])
-        factor = np.linalg.qr(rows, mode="r")[: table.shape[1]]
+        factor = np.asarray(np.linalg.qr(rows, mode="r"))[: table.shape[1]]
         program.minimize(cp.norm(factor[:, :-1] @ unknown.form.coefficients - factor[:, -1]))
         return unknown.value(program.solve(solver=solver))._round
 
@@ -115,8 +115,11 @@ def approximate_norm(
         raise InputError("norm(-2 x) differs from 2 norm(x), so it is not a norm")
     # Directions that are uniform in x would seldom reach the ends of an elongated ball.
     inverse = np.eye(n)
-    for _ in range(6):
-        inverse = np.linalg.inv(_whitening(on_sphere(random.normal(size=(50 * n, n)) @ inverse.T)))
+    for _ in range(40):
+        frame = _whitening(on_sphere(random.normal(size=(50 * n, n)) @ inverse.T))
+        change, inverse = np.linalg.cond(frame @ inverse), np.linalg.inv(frame)
+        if change < 1.5:
+            break
     points = on_sphere(random.normal(size=(count, n)) @ inverse.T)
     return fit_norm(points, np.ones(count), degree, r=r, cone=cone, solver=solver)
 

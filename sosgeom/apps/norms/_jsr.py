@@ -65,7 +65,7 @@ def jsr_bound(
     lower, cycle = _best_product(balanced, length)
     upper, norm = search.bisect(family, lower, upper, norm, 2)
     if degree > 2:
-        # A power of the best quadratic is a form of the higher degree, so the bound cannot get worse.
+        # A power of that quadratic is a form of the higher degree, so the bound cannot get worse.
         norm = PolynomialNorm(names, degree, norm._round ** (degree // 2), norm._frame)
         upper, norm = search.bisect(family, lower, upper, norm, degree)
     return JsrBound(float(upper * unit), float(min(lower, upper) * unit), cycle, norm)

@@ -13,7 +13,7 @@ from sosgeom.apps._algebra import squared_length
 from sosgeom.apps._proof import slack_on_box
 from sosgeom.sos._checks import CONES, choice, whole
 
-_LARGEST_UNSCALED = 64
+_LARGEST_UNSCALED = 16
 _SEQUENCES = {"basis-pursuit": sos.basis_pursuit, "column-generation": sos.column_generation}
 
 
@@ -62,7 +62,7 @@ def refute(
     sequence: Any = _SEQUENCES[choice(method, "method", tuple(_SEQUENCES))]
     whole(iterations, "iterations")
     # Whether some epsilon > 0 is sos does not depend on the scale, but what a solver can resolve does.
-    scale = 1 if max(given) <= _LARGEST_UNSCALED else 2 ** (max(given).bit_length() - 4)
+    scale = 1 if max(given) <= _LARGEST_UNSCALED else 2 ** (max(given).bit_length() - 1)
     n, xs = len(given), sos.variables("x", len(given))
     one: Any = squared_length(xs) / n if (cone != "sos" if homogeneous is None else homogeneous) else 1
     balance = sos.Polynomial(xs, np.eye(n), [number / scale for number in given])

@@ -91,7 +91,8 @@ class ShapeConstrainedRegressor(RegressorMixin, BaseEstimator):
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fit to (N, n) features and N targets. Rows of weight zero are left out, of the box too."""
         # A refit that fails must not leave old coefficients beside new feature names.
-        vars(self).pop("coef_", None)
+        if self.__sklearn_is_fitted__():
+            delattr(self, "coef_")
         settings = self._settings()
         X, y = validate_data(self, X, y, dtype=np.float64, y_numeric=True)
         weights = _weights(sample_weight, len(y))

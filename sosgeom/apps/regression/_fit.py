@@ -85,15 +85,19 @@ def _terms(shape: Shape, pinned: Array, settings: Settings) -> Array:
 def _solve(powers: Array, data: Data, shape: Shape, settings: Settings) -> tuple[Array, float]:
     names = [f"u{k}" for k in range(powers.shape[1])]
     unknown = cp.Variable(len(powers))
-    curved = powers.max(axis=0) > 1
+    curved, linear = powers.max(axis=0) > 1, powers.sum(axis=1) == 1
     inner, room = _interior(powers, shape, curved)
     program = sos.Program()
     claims = []
-    if np.isfinite(shape.slopes[powers.any(axis=0)]).any() or shape.bends:
+    bounded = np.isfinite(shape.slopes) & (powers.max(axis=0) > 0)[:, None]
+    if bounded.any() or shape.bends:
         p = sos.Polynomial(names, powers, unknown)
-        for k, side in np.argwhere(np.isfinite(shape.slopes) & powers.any(axis=0)[:, None]):
-            gap = (p.diff(names[k]) - shape.slopes[k, side]) * (1 - 2 * side)
-            claims.append((_require_on_box(program, gap, settings), room[k]))
+        for k, side in np.argwhere(bounded):
+            bound = shape.slopes[k, side]
+            unit = max(1.0, abs(bound))
+            gap = (p.diff(names[k]) - bound) * ((1 - 2 * side) / unit)
+            spare = max(room[k], abs(inner[(powers[:, k] == 1) & linear].sum() - bound) - room[k])
+            claims.append((_require_on_box(program, gap, settings), spare / unit))
         for sign, group in shape.bends:
             bent = [k for k in group if curved[k]]
             for block in [[k] for k in bent] if settings.separable or len(bent) < 2 else [bent]:
@@ -136,7 +140,7 @@ def _require_on_box(program: sos.Program, claim: Any, settings: Settings) -> sos
 def _interior(powers: Array, shape: Shape, curved: Array) -> tuple[Array, Array]:
     """A separable quadratic whose slope k clears its bounds by room[k], with curvature room[k] / 2."""
     low, high = shape.slopes.T
-    room = np.minimum((high - low) / 3, 1.0)
+    room = np.minimum((high - low) / 3, np.maximum(1.0, np.maximum(low, -high)))
     slope = np.clip(0.0, low + 1.5 * room, np.maximum(high - 1.5 * room, low + 1.5 * room))
     bend = (1.0 * shape.signs(1) - shape.signs(-1)) * curved * room / 4
     pure = np.count_nonzero(powers, axis=1) == 1
@@ -146,7 +150,7 @@ def _interior(powers: Array, shape: Shape, curved: Array) -> tuple[Array, Array]
 def _triangle(powers: Array, data: Data, alpha: float) -> Array:
     """R with |R (c, -1)|^2 = the weighted squared loss plus ridge. Its size does not depend on the rows."""
     count = len(powers)
-    factor = math.sqrt(alpha) * np.eye(count + 1)[1 : count if alpha else 1]
+    factor: Any = math.sqrt(alpha) * np.eye(count + 1)[1 : count if alpha else 1]
     step = max(4 * count, 2**20 // count)
     for start in range(0, len(data.points), step):
         rows = slice(start, start + step)

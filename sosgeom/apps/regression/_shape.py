@@ -47,7 +47,7 @@ class Columns:
             raise InputError(f"{option} lists {twice} twice. It takes a list of features, not a mask")
         return found
 
-    def label(self, index: int) -> str:
+    def label(self, index: Any) -> str:
         return f"column {index}" if self.names is None else repr(self.names[index])
 
     def intervals(self, given: Any, option: str) -> Array:
@@ -96,7 +96,7 @@ def read_shape(options: Mapping[str, Any], columns: Columns) -> Shape:
     slopes[falling, 1] = np.minimum(slopes[falling, 1], 0)
     for k in np.flatnonzero(slopes[:, 0] > slopes[:, 1]):
         raise InputError(f"derivative_bounds for {columns.label(k)} contradict its monotonicity")
-    bends = []
+    bends: list[tuple[int, tuple[int, ...]]] = []
     for sign, name in (1, "convex"), (-1, "concave"):
         joint = columns.select(options[f"jointly_{name}"], f"jointly_{name}")
         bends += [(sign, (k,)) for k in columns.select(options[name], name) if k not in joint]
