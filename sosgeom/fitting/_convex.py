@@ -4,7 +4,6 @@ import time
 
 import numpy as np
 
-from sosgeom._errors import SolverError
 from sosgeom._types import Array
 from sosgeom.bodies import Body
 from sosgeom.bodies._monomials import evaluate, exponents, jet, monomials
@@ -137,10 +136,7 @@ def _descend(search: _Search, solution: Solution, body: Body) -> Body:
                 coefficients=solution.coefficients + share * (goal.coefficients - solution.coefficients),
                 h=solution.h + share * (goal.h - solution.h),
             )
-            try:
-                candidate = search.repair(trial)
-            except SolverError:
-                continue
+            candidate = search.repair(trial)
             if candidate.volume < before:
                 solution, body = trial, candidate
                 break

@@ -34,17 +34,23 @@ def _dilate(points: Array, margin: float, tick: Callable[[float], None]) -> Arra
     directions, cosine = _ball(600 if len(points) <= 300_000 else 150)
     centre = points[0]
     leaders = np.broadcast_to(np.zeros(3), directions.shape)
-    for part in batches(points, tick, 2048):
+    for part in batches(points, tick, 1024):
         pool = np.concatenate([part - centre, leaders])
         leaders = pool[np.argmax(directions @ pool.T, axis=1)]
     size = np.abs(leaders).max()
     radius = margin / cosine + 4 * EPS * (np.abs(centre).max() + size + margin)
-    heights, squares = (directions * leaders).sum(axis=1), (leaders**2).sum(axis=1)
+    heights, sine = (directions * leaders).sum(axis=1), np.sqrt(1 - cosine**2)
+    spare = 1e-12 * size
+    # No point is farther from a leader than this, which makes for a cheap first sieve.
+    middle = leaders.mean(axis=0)
+    arms = np.linalg.norm(leaders - middle, axis=1)
     sums = []
     for part in batches(points, tick, 256):
         moved = part - centre
-        lag = heights - moved @ directions.T
-        apart = (moved**2).sum(axis=1)[:, None] - 2 * moved @ leaders.T + squares
-        rows, columns = np.nonzero(lag**2 <= (1 - cosine**2) * apart + 1e-14 * size**2)
-        sums.append(part[rows] + radius * directions[columns])
+        farthest = arms + np.linalg.norm(moved - middle, axis=1).max()
+        along = moved @ directions.T
+        rows, columns = np.divmod(np.flatnonzero(along >= heights - sine * farthest - spare), len(directions))
+        apart = np.linalg.norm(moved[rows] - leaders[columns], axis=1)
+        needed = heights[columns] - along[rows, columns] <= sine * apart + spare
+        sums.append(part[rows[needed]] + radius * directions[columns[needed]])
     return np.concatenate(sums)

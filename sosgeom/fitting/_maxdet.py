@@ -58,22 +58,22 @@ class _Step(NamedTuple):
 def solve(problem: Problem, tick: Callable[[float], None], gap: float) -> Outcome:
     """The best iterate on the way to the duality gap `gap`. It is only nearly feasible, and needs repair."""
     state = _Iterate(problem)
-    best = (np.inf, problem.level.x, problem.hessian.x)
+    least, p, h = math.inf, problem.level.x, problem.hessian.x
     iterations = stalled = 0
     while iterations < MAX_ITERATIONS and stalled < 8:
+        tick(1 - math.log(min(least / gap, 1e9)) / math.log(1e9))
         try:
             error = state.measure()
-            stalled = stalled + 1 if best[0] < min(error, 1.0) else 0
-            if error < best[0]:
-                best = (error, problem.level.x, problem.hessian.x)
-            if error <= gap or not np.isfinite(error):
+            stalled = stalled + 1 if least < min(error, 1.0) else 0
+            if error < least:
+                least, p, h = error, problem.level.x, problem.hessian.x
+            if error <= gap or not math.isfinite(error):
                 break
-            tick(max(0.0, 1 - math.log(best[0] / gap) / math.log(1e6 / gap)))
             state.advance(gap)
         except np.linalg.LinAlgError:
             break
         iterations += 1
-    return Outcome(best[1], best[2], iterations, bool(best[0] <= ACCEPTABLE_GAP))
+    return Outcome(p, h, iterations, least <= ACCEPTABLE_GAP)
 
 
 def _factor(matrix: Array) -> Array:
