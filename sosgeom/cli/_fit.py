@@ -1,6 +1,7 @@
 """`sosgeom fit`: files, folders and robots."""
 
 import contextlib
+import logging
 import os
 import warnings
 from collections import Counter
@@ -131,6 +132,8 @@ def _cluster(address: str | None) -> Iterator[Any]:
     distributed = require("distributed", "cluster", "--scheduler")
     if not address.strip():
         raise InputError("--scheduler needs an address, such as tcp://host:8786")
+    # Dask logs a lost connection with a traceback. The report names the inputs that it cost.
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:

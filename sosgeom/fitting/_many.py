@@ -58,7 +58,7 @@ def fit_many(
         degree, options: As in `fit`.
         output: A folder. Each body is saved under it as soon as it is fitted, and an input whose output
             is up to date is skipped, unless `force` is set or `cache` is off.
-        jobs: The number of worker processes. With 1, the fits run in this process.
+        jobs: The number of worker processes. With 1 and no `solver`, the fits run in this process.
         client: A `distributed.Client` to run on instead. Its workers need sosgeom, and no shared disk.
         scale, units, columns, decimal: As in `load_shape`. They apply to files only.
         progress: Called often with the fraction done and a message. An exception from it ends the batch.

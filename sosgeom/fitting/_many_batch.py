@@ -51,7 +51,9 @@ class Batch:
         self, tasks: list[Task], jobs: int, client: Any, progress: Progress | None
     ) -> Generator[tuple[int, FitOutcome], None, None]:
         """Each task's index and outcome, as they finish. Closing the generator stops the workers."""
-        pool = _Cluster(client) if client is not None else _Local(jobs) if min(jobs, len(tasks)) > 1 else None
+        # A conic solver holds Ctrl-C back or swallows it, so it runs in a process that can be killed.
+        is_apart = min(jobs, len(tasks)) > 1 or self._options.get("solver") is not None
+        pool = _Cluster(client) if client is not None else _Local(jobs) if is_apart else None
         running: dict[Future[Answer], tuple[int, _Ticket]] = {}
         started = 0
 
@@ -76,7 +78,8 @@ class Batch:
                     started += 1
                 elif pool is not None:
                     report(next(iter(running.values()))[1].task.name, 0.0, pool.activity)
-                    for future in wait(running, 0.2, FIRST_COMPLETED).done:
+                    done = wait(running, 0.2, FIRST_COMPLETED).done
+                    for future in list(running) if pool.is_lost else done:
                         index, ticket = running.pop(future)
                         yield index, _finish(ticket, _answer(ticket.task.name, future))
             if progress is not None:
@@ -117,8 +120,8 @@ class Batch:
 
 
 def _answer(name: str, future: Future[Answer]) -> Answer:
-    if future.cancelled():
-        return Answer(error=f"{name}: the cluster dropped the job; its scheduler may have stopped")
+    if future.cancelled() or not future.done():
+        return Answer(error=f"{name}: the connection to the scheduler was lost, or it dropped the job")
     error = future.exception()
     return future.result() if error is None else Answer(error=explain(name, error))
 
@@ -136,6 +139,7 @@ def _finish(ticket: _Ticket, answer: Answer) -> FitOutcome:
 
 class _Local(Processes):
     activity = "fitting"
+    is_lost = False
 
     def __init__(self, count: int) -> None:
         super().__init__(count)
@@ -156,26 +160,34 @@ class _Cluster:
     def activity(self) -> str:
         return "fitting" if self._threads else "waiting for a worker to join the cluster"
 
+    @property
+    def is_lost(self) -> bool:
+        """Once the connection breaks, the jobs in flight are never answered."""
+        return self._client.status != "running"
+
     def room(self) -> int:
-        if time.monotonic() > self._counted + 2 and self._client.status == "running":
+        if time.monotonic() > self._counted + 2 and not self.is_lost:
             try:
-                self._threads = sum(self._client.nthreads().values())
+                self._threads = sum(self._client.nthreads(callback_timeout=5).values())
             except Exception:  # The jobs themselves will report a lost scheduler.
                 self._threads = 1
             self._counted = time.monotonic()
         return 2 * self._threads + 2
 
     def submit(self, job: Job) -> Future[Answer]:
+        failed: Future[Answer] = Future()
+        if self.is_lost:
+            failed.set_result(_answer(job.name, failed))
+            return failed
         try:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Sending large graph")
                 # Wrapped, or Dask would search the job's fields for tasks and keys.
                 return self._executor.submit(partial(run, job))
         except Exception as error:
-            failed: Future[Answer] = Future()
             failed.set_exception(error)
             return failed
 
     def close(self) -> None:
-        if self._client.status == "running":
+        if not self.is_lost:
             self._executor.shutdown(wait=False)

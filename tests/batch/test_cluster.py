@@ -76,6 +76,14 @@ def test_no_result_is_lost_with_a_killed_worker(cluster, tmp_path, monkeypatch, 
     assert [row["status"] for row in report] == ["skipped"] * 14 + ["failed", "skipped", "fitted"]
     assert "truncated" in report[14]["error"]
 
+    def kill_scheduler(fraction, message):
+        if fraction > 0:
+            processes["scheduler"].kill()
+
+    with pytest.warns(sg.SosgeomWarning, match="scheduler|Error"):
+        outcomes = sg.fit_many([assets / "0.npy"] * 12, 4, client=client, progress=kill_scheduler)
+    assert (outcomes[0].status, outcomes[-1].status) == ("fitted", "failed")
+
 
 def test_a_scheduler_that_does_not_answer(meshes, tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(_fit, "_CONNECT_SECONDS", 0.3)

@@ -163,6 +163,11 @@ def test_view_starts_the_viewer_by_name(run, monkeypatch):
     assert "[viewer]" in run("view", 1)[1]
 
 
+def test_a_pose_file_with_commas_of_two_meanings_is_refused(run):
+    Path("poses.txt").write_text("1,5 2,5 3,5\n")
+    assert "line 1" in run("distance sphere:1 sphere:1 --pose-b poses.txt", 1)[1]
+
+
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
 def test_ctrl_c_ends_a_call_that_never_returns_to_python():
     code = """

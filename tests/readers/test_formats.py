@@ -148,6 +148,8 @@ def test_las_whose_header_counts_too_few(load):
     data = samples.files()["a.las"]
     with pytest.raises(sg.FileError, match="declares 0 points, but the file holds 5"):
         load("a.las", data[:107] + bytes(4) + data[111:])
+    data = samples.files()["a.laz"]
+    load("a.laz", data[:107] + struct.pack("<II", 3, 5) + data[115:], warns="5 returns but 3 points")
 
 
 def test_npy_kinds(load):

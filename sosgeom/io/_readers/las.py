@@ -45,7 +45,7 @@ def read(file: File) -> Mesh:
     points = np.concatenate(parts) if parts else np.empty((0, 3))
     if len(points) != header.point_count:
         raise truncated(header.point_count, "points", len(points))
-    _check_bounds(file, points, header)
+    _compare_with_header(file, points, header)
     return points, None
 
 
@@ -102,9 +102,14 @@ def _check_chunks(data: bytes, header: Any) -> None:
             )
 
 
-def _check_bounds(file: File, points: Array, header: Any) -> None:
+def _compare_with_header(file: File, points: Array, header: Any) -> None:
     if not (np.isfinite(header.scales).all() and np.isfinite(header.offsets).all() and header.scales.all()):
         raise InputError("the header's scale or offset is damaged")
+    # A compressed chunk does not always record its length, so this is the only sign of a low count.
+    if (returns := int(np.sum(header.number_of_points_by_return))) > len(points):
+        file.notes.append(
+            f"the header counts {returns} returns but {len(points)} points; some may be missing"
+        )
     slack = 2 * np.abs(header.scales)
     outside = ((points < header.mins - slack) | (points > header.maxs + slack)).any(axis=1).sum()
     if outside:
