@@ -13,6 +13,15 @@ Aabb bounds(const Solid& solid) {
     return norm1(box.half()) < kInfinity ? box : Aabb::around({solid.center, solid.radius});
 }
 
+// Bounds n . x over a part. A convex part that gave the normal n ends at its witness point, and the
+// allowance is far above the error of a converged normal.
+double extent(const Part& part, const Pose& pose, const Vec3& n, const Vec3* witness) {
+    if (part.ball.radius == kInfinity) return kInfinity;
+    if (witness && part.solid->pieces.size() == 1) return dot(n, *witness) + 1e-3 * part.ball.radius;
+    const Vec3 local = transpose(pose.rotation) * n;
+    return dot(n, pose.translation) + dot(local, part.box.middle()) + dot(absolute(local), part.box.half());
+}
+
 }  // namespace
 
 Part Shelf::part(const Solid& solid, const Pose& offset) {
@@ -71,7 +80,8 @@ void NarrowPhase::improve(const Moving& a, const Part& in_a, const Moving& b, co
     gather(a, in_a, b, in_b);
     found_.resize(chosen_.size());
     distance(*in_a.solid, *in_b.solid, {poses_a_.data(), 1}, {poses_b_.data(), 1}, chosen_.size(), found_.data());
-    for (size_t i = 0; i < chosen_.size(); ++i) keep_nearer(out[chosen_[i]], found_[i]);
+    for (size_t i = 0; i < chosen_.size(); ++i)
+        if (keep_nearer(out[chosen_[i]], found_[i])) leaders_[chosen_[i]] = {&in_a, &in_b};
 }
 
 void NarrowPhase::distances(const Moving& a, const Moving& b, size_t count, Distance* out) {
@@ -85,8 +95,18 @@ void NarrowPhase::distances(const Moving& a, const Moving& b, size_t count, Dist
     auto bound = [&](size_t row, const Part& in_a, const Part& in_b) {
         return gap(moved(in_a.ball, a.poses[row]), moved(in_b.ball, b.poses[row]));
     };
+    auto may_beat = [&](size_t row, const Part& in_a, const Part& in_b) {
+        const Distance& best = out[row];
+        if (bound(row, in_a, in_b) >= best.distance) return false;
+        const bool trusted = best.converged && best.lower > 0;
+        const double slab =
+            -extent(in_a, a.poses[row], best.normal, trusted && leaders_[row].first == &in_a ? &best.point_a : nullptr) -
+            extent(in_b, b.poses[row], -best.normal, trusted && leaders_[row].second == &in_b ? &best.point_b : nullptr);
+        return !(slab - 64 * kEpsilon * (norm1(best.point_a) + norm1(best.point_b)) > best.distance);
+    };
     // The likeliest pair of parts goes first in each row, so that its answer rules most others out.
     first_.assign(count, 0);
+    leaders_.assign(count, {nullptr, nullptr});
     const bool several = of_a.size() * of_b.size() > 1;
     if (several) {
         least_.assign(count, kInfinity);
@@ -99,7 +119,7 @@ void NarrowPhase::distances(const Moving& a, const Moving& b, size_t count, Dist
         each_pair([&](size_t pair, const Part& in_a, const Part& in_b) {
             chosen_.clear();
             for (size_t row = 0; row < count; ++row)
-                if (round ? first_[row] != pair && bound(row, in_a, in_b) < out[row].distance : first_[row] == pair)
+                if (round ? first_[row] != pair && may_beat(row, in_a, in_b) : first_[row] == pair)
                     chosen_.push_back(row);
             improve(a, in_a, b, in_b, out);
         });

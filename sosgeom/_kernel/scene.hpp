@@ -65,6 +65,7 @@ class NarrowPhase {
     void gather(const Moving& a, const Part& in_a, const Moving& b, const Part& in_b);
     void improve(const Moving& a, const Part& in_a, const Moving& b, const Part& in_b, Distance* out);
     Rows near_, chosen_, first_;
+    std::vector<std::pair<const Part*, const Part*>> leaders_;
     std::vector<double> least_;
     std::vector<Pose> poses_a_, poses_b_;
     std::vector<Distance> found_;

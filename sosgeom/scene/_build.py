@@ -2,7 +2,7 @@
 
 import inspect
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -14,12 +14,15 @@ from sosgeom.bodies._checks import frozen
 from sosgeom.fitting import fit
 from sosgeom.fitting._options import check_options
 from sosgeom.io import Shape, load_shape
+from sosgeom.scene._arguments import known_name
 from sosgeom.scene._model import Model, Part
 from sosgeom.scene._paths import MeshFinder, PackageDirs
 from sosgeom.scene._survey import settle_pairs
 from sosgeom.scene._urdf import Solid, read_srdf, read_urdf
 
 Progress: TypeAlias = Callable[[float, str], object]
+# A file, its scale, and the options of its fit.
+Job: TypeAlias = tuple[Path, tuple[float, ...], str]
 
 _FITTING_SHARE = 0.9
 # URDFs mark frames with shapes of size zero, and a primitive must be solid.
@@ -33,27 +36,28 @@ def build_model(
     visual_fallback: bool,
     progress: Progress | None,
     options: dict[str, Any],
+    link_options: Mapping[str, Mapping[str, Any]] | None,
 ) -> Model:
     """Everything that can fail quickly is tried before the first fit."""
-    known = set(inspect.signature(fit).parameters) - {"source", "progress"}
-    if unknown := set(options) - known:
-        raise InputError(f"{min(unknown)!r} is no option of a fit; they are {', '.join(sorted(known))}")
-    check_options(**{name: value for name, value in options.items() if name != "cache"})
+    _check_fit(options)
     report = progress or (lambda fraction, message: None)
     description = read_urdf(path, visual_fallback=visual_fallback)
     disabled = None if srdf is None else read_srdf(srdf, description.tree.links)
+    settings = _settings(description.tree.links, options, link_options)
     finder = MeshFinder(path, package_dirs)
-    keys, users = [], {}
+    keys: list[Job | None] = []
+    users: dict[Job, str] = {}
     for solid in description.solids:
-        with _blaming(path, solid.link):
-            keys.append(
-                None if solid.filename is None else (finder.find(solid.filename).resolve(), solid.numbers)
-            )
-        if key := keys[-1]:
+        key = None
+        if solid.filename is not None:
+            with _blaming(path, solid.link):
+                key = finder.find(solid.filename).resolve(), solid.numbers, repr(settings[solid.link])
             users.setdefault(key, solid.link)
+        keys.append(key)
 
-    fitted: dict[tuple[Path, tuple[float, ...]], tuple[Geometry, Shape]] = {}
-    for (file, scale), link in users.items():
+    fitted: dict[Job, tuple[Geometry, Shape]] = {}
+    for job, link in users.items():
+        file, scale, _ = job
 
         def step(fraction: float, message: str, link: str = link) -> None:
             report(_FITTING_SHARE * (len(fitted) + fraction) / len(users), f"{link}: {message}")
@@ -61,7 +65,7 @@ def build_model(
         step(0.0, f"reading {file.name}")
         with _blaming(path, link):
             shape = load_shape(file, scale)
-        fitted[file, scale] = fit(shape, progress=step, **options), shape
+        fitted[job] = fit(shape, progress=step, **settings[link]), shape
 
     parts = []
     for solid, key in zip(description.solids, keys, strict=True):
@@ -71,18 +75,39 @@ def build_model(
     if not parts:
         advice = "" if visual_fallback else "; visual_fallback=True uses the visual geometry"
         notes.append(f"it has no collision geometry, so nothing will ever collide with it{advice}")
-    if options.get("margin") and None in keys:
+    if any(part.mesh is None and settings[part.link].get("margin") for part in parts):
         notes.append("margin= grows its meshes, but its primitives stay exact; a query's margin= covers both")
     model, findings = settle_pairs(
         Model(description.name, description.tree, tuple(parts), description.skeleton),
         disabled,
-        options.get("margin", 0.0),
+        {link: chosen.get("margin", 0.0) for link, chosen in settings.items()},
         lambda fraction: report(_FITTING_SHARE + (1 - _FITTING_SHARE) * fraction, "checking pairs of links"),
     )
     report(1.0, "done")
     for note in (*notes, *findings):
         warnings.warn(f"robot {model.name!r}: {note}", SosgeomWarning, stacklevel=3)
     return model
+
+
+def _check_fit(options: Mapping[str, Any]) -> None:
+    known = set(inspect.signature(fit).parameters) - {"source", "progress"}
+    for name in options:
+        if name not in known:
+            raise InputError(f"{name!r} is no option of a fit; they are {', '.join(sorted(known))}")
+    check_options(**{name: value for name, value in options.items() if name != "cache"})
+
+
+def _settings(
+    links: tuple[str, ...], options: dict[str, Any], link_options: Mapping[str, Mapping[str, Any]] | None
+) -> dict[str, dict[str, Any]]:
+    """The options of each link's fits."""
+    own = {} if link_options is None else link_options
+    if not isinstance(own, Mapping) or not all(isinstance(value, Mapping) for value in own.values()):
+        raise InputError('link_options must map links to their options, as in {"hand": {"pieces": 4}}')
+    for link in own:
+        known_name(link, links, "link")
+        _check_fit({**options, **own[link]})
+    return {link: {**options, **own.get(link, {})} for link in links}
 
 
 @contextmanager

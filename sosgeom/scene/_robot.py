@@ -51,6 +51,7 @@ class Robot(Kinematics):
         srdf: PathLike | None = None,
         degree: int = 6,
         *,
+        link_options: Mapping[str, Mapping[str, Any]] | None = None,
         visual_fallback: bool = False,
         progress: Callable[[float, str], object] | None = None,
         **fit_options: Any,
@@ -61,12 +62,15 @@ class Robot(Kinematics):
         package to folder. `srdf` names the ignored pairs; without it, adjacent links and links that collide
         in every sampled configuration are ignored. Pairs that collide only because the fit is loose draw
         a warning. With `visual_fallback`, a link without collision elements uses its visual ones.
+        `link_options` maps a link to options that replace the common ones for its meshes.
         `progress(fraction, message)` is called often, and cancels by raising.
         """
         from sosgeom.scene._build import build_model
 
         options = {"degree": degree, **fit_options}
-        return cls._of(build_model(path, package_dirs, srdf, visual_fallback, progress, options))
+        return cls._of(
+            build_model(path, package_dirs, srdf, visual_fallback, progress, options, link_options)
+        )
 
     @property
     def pairs(self) -> tuple[NamePair, ...]:

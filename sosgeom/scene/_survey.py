@@ -27,6 +27,8 @@ OFTEN = 0.2
 NEARLY_ALWAYS = 0.95
 _SPOT_CHECKS = 40
 _LISTED = 8
+# The least tolerance worth advising, as a share of a part's size.
+_FINEST = 0.002
 
 
 class Loose(NamedTuple):
@@ -39,7 +41,10 @@ class Loose(NamedTuple):
 
 
 def settle_pairs(
-    model: Model, srdf: set[frozenset[str]] | None, margin: float, progress: Callable[[float], object]
+    model: Model,
+    srdf: set[frozenset[str]] | None,
+    margins: dict[str, float],
+    progress: Callable[[float], object],
 ) -> tuple[Model, list[str]]:
     """The model with its ignored and loose pairs, and what to warn of."""
     disabled = _adjacent(model) if srdf is None else dict.fromkeys(srdf, "srdf")
@@ -72,7 +77,7 @@ def settle_pairs(
                 gap = sources.ranked_gap(pair, sample, int(len(sample) * OFTEN / 3 / rate), gap)
             loose.append(Loose(pair, gap, rate, never))
 
-    notes = [_loose_note(loose, margin)] if loose else []
+    notes = [_loose_note(model, loose, margins)] if loose else []
     if srdf is None:
         disabled |= {frozenset(pair): "always" for pair in stuck}
         disabled |= {frozenset(found.pair): "loose" for found in loose if found.ignored}
@@ -135,21 +140,25 @@ def _triangle_mesh(part: Part) -> Any:
     return _core.triangle_mesh(shape.vertices[shape.faces])
 
 
-def _loose_note(loose: list[Loose], margin: float) -> str:
+def _loose_note(model: Model, loose: list[Loose], margins: dict[str, float]) -> str:
     lines = []
     for (a, b), gap, rate, ignored in sorted(loose, key=lambda found: -found.rate):
         when = f"in {rate:.0%} of configurations" if rate >= OFTEN else "in the neutral configuration"
-        fate = "; now ignored, since the meshes never touched" if ignored else ""
-        lines.append(f"{a} and {b}, {when} (the meshes come within {gap:.2g}{fate})")
-    room = 0.49 * min(found.gap for found in loose) - margin
-    cure = "a smaller margin="
-    if room > 0:
-        tolerance = Context(prec=1, rounding=ROUND_DOWN).create_decimal(room)
-        cure = f"tolerance={float(tolerance):g}; more pieces= or a higher degree= helps too"
+        size = max(np.ptp(part.body.bounds, axis=0).max() for link in (a, b) for part in model.carried[link])
+        room = 0.49 * (gap - margins[a] - margins[b])
+        if room >= _FINEST * size:
+            cure = f"tolerance={float(Context(1, ROUND_DOWN).create_decimal(room)):g} cures it"
+        elif 0.49 * gap >= _FINEST * size:
+            cure = "a smaller margin= cures it"
+        else:
+            cure = "that is too close for any practical tolerance="
+        fate = ". It is now ignored, since the meshes never touched" if ignored else ""
+        lines.append(f"{a} and {b}, {when}, with the meshes as near as {gap:.2g}: {cure}{fate}")
     separator = "\n  "
     return (
         f"some links collide only because the fit is loose:\n  {_some(lines, separator)}\n"
-        f"The cure is {cure}. A pair that cannot touch may go in the SRDF, or to with_ignored."
+        "More pieces= or a higher degree= helps too, and link_options= confines the cost to these links. "
+        "A pair that cannot touch may go in the SRDF, or to with_ignored."
     )
 
 

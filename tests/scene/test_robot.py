@@ -125,6 +125,21 @@ def test_every_pair_is_checked_or_listed(meshes):
     assert robot.ignored["base", "shoulder"] == "adjacent" and not robot.self_collides(robot.neutral)
 
 
+def test_options_reach_the_fits(meshes):
+    own = {"left_finger": {"degree": 2}, "forearm": {"pieces": 2}}
+    path = meshes / "arm/arm.urdf"
+    robot = sg.Robot.from_urdf(path, link_options=own, objective="volume")
+    bodies = {part.link: part.body for part in robot.parts}
+    assert (bodies["left_finger"].degree, bodies["right_finger"].degree) == (2, 6)
+    assert bodies["base"].report.objective == "volume"
+    assert (
+        bodies["forearm"].volume
+        == sg.fit(meshes / "arm/meshes/forearm.stl", objective="volume", pieces=2).volume
+    )
+    with pytest.raises(sg.InputError, match="no link is named 'fourarm'"):
+        sg.Robot.from_urdf(path, link_options={"fourarm": {"pieces": 2}})
+
+
 def test_progress_cancels(meshes):
     def cancel(fraction, message):
         if fraction > 0.3:
@@ -165,7 +180,7 @@ def test_a_loose_fit_is_named_and_the_advice_cures_it(two_cubes, low, high, igno
         robot = sg.Robot.from_urdf(two_cubes(low, high), degree=2)
     assert robot.loose_pairs == (("a", "b"),)
     assert robot.ignored.get(("a", "b")) == ("loose" if ignored else None)
-    tolerance = float(re.search(r"tolerance=([\d.e-]+);", str(caught[0].message))[1])
+    tolerance = float(re.search(r"tolerance=([\d.e-]+) cures", str(caught[0].message))[1])
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         cured = sg.Robot.from_urdf(two_cubes(low, high), tolerance=tolerance)
