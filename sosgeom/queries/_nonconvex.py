@@ -1,10 +1,12 @@
 """Queries on nonconvex bodies and semialgebraic sets, which the kernel does not take."""
 
 import math
+from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from sosgeom._errors import InputError
 from sosgeom._types import Array
 from sosgeom.bodies import Geometry, HalfSpace
 from sosgeom.bodies._cells import height, highest
@@ -35,6 +37,8 @@ def distance(a: Geometry, b: Geometry, pose_a: Array, pose_b: Array, *, max_leve
 
     `max_level` limits the degree of the multipliers in the hierarchy (7.8).
     """
+    if not isinstance(max_level, Integral) or not 0 <= max_level <= 12:
+        raise InputError(f"max_level must be a whole number from 0 to 12, not {max_level!r:.60}")
     placed = place(a, b, pose_a, pose_b)
     if isinstance(a, HalfSpace):
         found = _above(placed.b[0], placed.a[0], placed.tolerance, max_level)

@@ -21,12 +21,18 @@ class Wall(NamedTuple):
 
 
 def descend(
-    walls: Sequence[Wall], objective: Callable[[Array, Array], tuple[Array, Array]], start: Array, size: float
+    walls: Sequence[Wall],
+    objective: Callable[[Array, Array], tuple[Array, Array]],
+    start: Array,
+    size: float,
+    *,
+    stride: float = 30.0,
 ) -> tuple[Array, Array]:
     """Local minimisers from (n,k) feasible starts, and the first wall's outward normals there.
 
     `objective(x, rows)` gives the gradients and the one (k,k) Hessian of a quadratic, for these rows of the
     batch. This is a primal-dual barrier method, so edges and corners need no special care.
+    The first step is at most about `stride` times `size`, and that limit then grows.
     """
     x, rows = start.copy(), np.arange(len(start))
     depth = np.full(len(x), FIRST_DEPTH * size)
@@ -51,7 +57,7 @@ def descend(
             system += (gradients * (price / slack)[..., None]).swapaxes(1, 2) @ gradients
             rates, axes = np.linalg.eigh(system)
             along = np.einsum("ni,nij->nj", pushes, axes)
-            floor = np.maximum(np.abs(along) / (30 * size), 1e-15 * rates[:, -1:]) + 1e-300
+            floor = np.maximum(np.abs(along) / (stride * size * 1.15**turn), 1e-15 * rates[:, -1:]) + 1e-300
             step = -np.einsum("nij,nj->ni", axes, along / np.maximum(np.abs(rates), floor))
 
             trials = x[rows, None] + _LENGTHS[:, None] * step[:, None]
@@ -69,6 +75,8 @@ def descend(
             force = np.einsum("nm,nmi->ni", np.maximum(aim[:, :own], 0), gradients[:, :own, :3])
             normals[rows] = np.where(norms(force)[:, None] > 0, units(force), normals[rows])
             centred = ~moved | (-(pushes * step).sum(axis=1) < 2 * mu)
+            # A crawl along a valley of equal minima must not keep the point off the surface.
+            centred |= turn >= 50 and turn % 3 == 0
             finished = (
                 centred
                 & (depth[rows] <= _LAST_DEPTH * size)

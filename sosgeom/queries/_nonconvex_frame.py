@@ -1,5 +1,6 @@
 """Two posed geometries as regions about a nearby origin, which keeps the digits that far poses would lose."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -26,16 +27,24 @@ class Placed(NamedTuple):
 
 def place(a: Geometry, b: Geometry, pose_a: Array, pose_b: Array) -> Placed:
     """Place two geometries, of which at most one is a half-space, about the smaller of them."""
-    sides = [(height(np.eye(3)[2]),) if isinstance(g, HalfSpace) else regions_of(g) for g in (a, b)]
-    sizes = [0.0 if isinstance(g, HalfSpace) else _size(side) for g, side in zip((a, b), sides, strict=True)]
+    sides = [() if isinstance(g, HalfSpace) else regions_of(g) for g in (a, b)]
+    sizes = [_size(side) if side else 0.0 for side in sides]
     poses = [pose_a.copy(), pose_b.copy()]
-    home = int(np.argmin([size or np.inf for size in sizes]))
+    home = int(np.argmin([size if side else np.inf for size, side in zip(sizes, sides, strict=True)]))
     anchor, centre = poses[home][:3, 3].copy(), poses[home][:3, :3] @ sides[home][0].origin
     for pose in poses:
         pose[:3, 3] = pose[:3, 3] - anchor - centre
-    first, second = (tuple(r.placed(pose) for r in side) for side, pose in zip(sides, poses, strict=True))
+    first, second = (
+        tuple(region.placed(pose) for region in side) or (_floor(pose),)
+        for side, pose in zip(sides, poses, strict=True)
+    )
     slack = max(region.slack for region in first + second) + EPS * float(norms(centre))
     return Placed(first, second, anchor + centre, PRECISION * sum(sizes) + 32 * slack)
+
+
+def _floor(pose: Array) -> Region:
+    slack = 16 * EPS * float(norms(pose[:3, 3]))
+    return replace(height(np.eye(3)[2]), origin=pose[:3, 3], matrix=pose[:3, :3], slack=slack)
 
 
 def _size(regions: tuple[Region, ...]) -> float:

@@ -6,10 +6,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from sosgeom._types import Array
-from sosgeom.bodies._cells import Layer, budget
+from sosgeom.bodies._cells import Layer, budget, height
 from sosgeom.bodies._system import Region, norms, units
 from sosgeom.queries._nonconvex_descent import Contact, approach, nearest_samples, shared
-from sosgeom.queries._nonconvex_hierarchy import distance_bound
+from sosgeom.queries._nonconvex_hierarchy import distance_bound, least_value
 
 _MOST_PAIRS = 150_000
 
@@ -75,6 +75,19 @@ class Gap:
         if self.upper - self.lower > 1e-10 * (self.a.radius + self.b.radius):
             self._refine_near(points[:, :3], points[:, 3:], math.inf)
 
+    def separate(self, level: int) -> None:
+        """Bound the gap along the contact's normal, by the hierarchy on each region alone.
+
+        This is well scaled whatever the regions' sizes, so it suits a body that lies flat above a table.
+        """
+        on_a, on_b, normal = self.contact
+        sides = (self.a, -normal, on_a), (self.b, normal, on_b)
+        if all((region.points @ up).min() > point @ up - 1e-6 * region.radius for region, up, point in sides):
+            bound = sum(
+                least_value(r, height(up), 0, level, float(point @ up)).bound for r, up, point in sides
+            )
+            self.lower = max(self.lower, bound - self.slack)
+
     def _refine_near(self, near_a: Array, near_b: Array, below: float) -> None:
         """Descend from values of u that lie near each region, if they come out nearer than `below`."""
         (u, in_a), (v, in_b) = self.a.system.pull(near_a, 1e-12), self.b.system.pull(near_b, 1e-12)
@@ -110,9 +123,9 @@ class Gap:
             if len(bounds) and turn % 2:
                 tried = pairs[:, np.argsort(bounds)[:: len(bounds) // 100 + 1]]
                 centres = layers[0].centres[tried[0]], layers[1].centres[tried[1]]
-                self._refine_near(
-                    *centres, self.upper - max(tolerance / 4, 1e-9 * self.upper * (not tolerance))
-                )
+                # A plain yes or no mostly comes within a few turns, with no descent at all.
+                below = (1 - 1e-9) * self.upper - tolerance / 4 if tolerance or turn > 8 else 0.0
+                self._refine_near(centres[0], centres[1], below)
             hopeless = self.overlapping or (not tolerance and self.upper <= goal + 16 * self.slack)
             sizes = [(layer.half * norms(r.matrix.T)).max() for layer, r in zip(layers, regions, strict=True)]
             side = int(sizes[1] > sizes[0])
@@ -155,13 +168,13 @@ class Gap:
 
         # The hierarchy bounds the squared distance, which tells nothing about a very small one.
         resolved = 1e-5 * (self.a.radius + self.b.radius)
-        if open_() and resolved < self.upper < goal + 2 * tolerance:
-            self.relax(0)
-        if open_():
-            self.subdivide(goal, tolerance)
-        for level in range(2, max_level + 1, 2):
-            if open_() and self.upper > resolved:
-                self.relax(level)
+        for level in range(0, max_level + 1, 2):
+            wanted = level > 0 or self.upper < goal + 2 * tolerance
+            for prove in (self.separate, self.relax) if level else (self.relax, self.separate):
+                if open_() and wanted and self.upper > resolved:
+                    prove(level)
+            if open_() and level == 0:
+                self.subdivide(goal, tolerance)
 
     def exceeds(self, margin: float, tolerance: float) -> bool:
         """Whether the distance is proved to be more than `margin`."""

@@ -13,7 +13,16 @@ from sosgeom._types import Array
 from sosgeom.bodies._cells import height, highest
 from sosgeom.bodies._surface import cube_sphere
 from sosgeom.bodies._system import Region, norms, units
-from sosgeom.queries._nonconvex_descent import FIRST_DEPTH, Contact, Wall, descend, shared, spread
+from sosgeom.queries._nonconvex_descent import (
+    FIRST_DEPTH,
+    Contact,
+    Wall,
+    approach,
+    descend,
+    nearest_samples,
+    shared,
+    spread,
+)
 from sosgeom.queries._nonconvex_gap import Gap, nearest_first
 from sosgeom.queries._nonconvex_points import depths
 
@@ -38,8 +47,9 @@ class Overlap:
     def escape(self) -> tuple[Exit, float]:
         """The best exit found from several starts, and a length of translation that is proved to be enough."""
         exits = sorted((self._leave(direction) for direction in self._directions()), key=lambda e: e.length)
-        rivals = [found for found in exits[:2] if found.length < 1.5 * exits[0].length]
-        best = min(map(self._improve, rivals), key=lambda found: found.length)
+        best = self._improve(exits[0])
+        if exits[1].length < 1.5 * exits[0].length and exits[1].direction @ best.direction < 0.995:
+            best = min(best, self._improve(exits[1], [best.direction]), key=lambda found: found.length)
         for attempt in range(6):
             enough, blocking = clearance(self.a, self.b, best, self.tolerance)
             if not blocking:
@@ -96,6 +106,7 @@ class Overlap:
             lambda x, _: (np.broadcast_to([0.0, 0.0, 0.0, -1.0], x.shape), np.zeros((4, 4))),
             np.column_stack([points, np.full(len(points), length)]),
             size,
+            stride=0.3,  # A long step could cross a cavity.
         )
         best = np.argmax(found[:, 3])
         on_a, length = found[best, :3], float(found[best, 3])
@@ -116,12 +127,13 @@ class Overlap:
                 gap.refine(on_a, on_b + shift)
         return [gap for gap in gaps if gap.overlapping]
 
-    def _improve(self, best: Exit) -> Exit:
-        """Turn the direction towards the nearest translation that clears the planes of the contacts."""
-        planes, share, last = [_plane(best)], 1.0, None
+    def _improve(self, best: Exit, known: Sequence[Array] = ()) -> Exit:
+        """Turn towards the nearest translation that clears the contacts' planes, or until a `known` direction."""
+        planes, share, last, crowded = [_plane(best)], 1.0, None, False
         for _ in range(24):
             aim = _clear_of(np.array(planes))
-            if aim is None or best.length - norms(aim) < self.tolerance / 20 or share < 0.02:
+            worthwhile = 1e-5 * best.length if len(planes) > 1 else self.tolerance / 20
+            if aim is None or best.length - norms(aim) < worthwhile or share < 0.005:
                 break
             turn = units(aim) - best.direction
             if last is not None and len(planes) == 1:
@@ -129,16 +141,31 @@ class Overlap:
                 moved, change = best.direction - last[0], last[1] - turn
                 share = float(np.clip(moved @ change / (change @ change + 1e-300), 0.1, 8))
             trial = self._leave(units(best.direction + min(share, 0.7 / (norms(turn) + 1e-300)) * turn))
-            plane, better = _plane(trial), trial.length < best.length
-            unlike = [old for old in planes if old[:3] @ plane[:3] < 0.9]
-            news, last = len(unlike) == len(planes), (best.direction, turn) if better else None
-            if better or plane[:3] @ best.contact.normal < 0.9:
-                planes = [plane, *unlike[:3]]
-            if better:
-                best, share = trial, min(2 * share, 1.0)
+            gain = best.length - trial.length
+            if gain > 0:
+                last, share, best = (best.direction, turn), min(2 * share, 1.0), trial
+                planes = self._planes(best) if crowded else [_plane(best)]
+            elif not crowded and trial.contact.normal @ best.contact.normal < 0.99:
+                last, share, crowded, planes = None, 1.0, True, self._planes(best)
             else:
-                share = min(share, 1.0) if news else share / 2
+                last, share = None, min(share, 1.0) / 3
+            if abs(gain) < self.tolerance / 20 or (
+                gain > 0 and any(trial.direction @ d > 0.995 for d in known)
+            ):
+                break
         return best
+
+    def _planes(self, found: Exit) -> list[Array]:
+        """The plane of an exit's contact, and those of the nearest other places where the solids may meet."""
+        shift, contacts = found.length * found.direction, []
+        for gap in nearest_first(self.a, [region.shifted(shift) for region in self.b])[:6]:
+            contacts += approach(gap.a, gap.b, *nearest_samples(gap.a, gap.b, 6))
+        planes = [_plane(found)]
+        for contact in sorted(contacts, key=lambda contact: contact.gap):
+            # Some of each gap is left open, since the surfaces curve away from their planes.
+            if contact.gap > 0 and all(contact.normal @ plane[:3] < 0.995 for plane in planes):
+                planes.append(np.append(contact.normal, contact.normal @ shift - 0.9 * contact.gap))
+        return planes[:5]
 
     def depth(self, found: Exit) -> float:
         """A length that every parting translation reaches: the radii of two balls about one common point."""
