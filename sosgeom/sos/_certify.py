@@ -19,9 +19,10 @@ from sosgeom.sos._local import negative_point
 from sosgeom.sos._model import Part
 from sosgeom.sos._statement import state
 
-_SHARP: dict[str, dict[str, Any]] = {
-    "CLARABEL": {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-11},
-    "SCS": {"eps_abs": 1e-9, "eps_rel": 1e-9},
+# Digits are dear with SCS, and away from the cone's boundary a few of them settle the question.
+_ACCURACIES: dict[str, list[dict[str, Any]]] = {
+    "CLARABEL": [{"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-11}],
+    "SCS": [{"eps_abs": 1e-5, "eps_rel": 1e-5}, {"eps_abs": 1e-9, "eps_rel": 1e-9}],
 }
 
 
@@ -81,8 +82,10 @@ def decide(identity: Identity, solver: str | None, tolerance: float) -> Certific
     part = Part(identity, shift=margin)
     problem = cp.Problem(cp.Maximize(margin), [*part.constraints, margin <= 1])
     messages, best = [], None
-    for name in solvers.candidates(problem, solver):
-        attempt = solvers.run(problem, name, _SHARP.get(name))
+    for name, options in [
+        (n, o) for n in solvers.candidates(problem, solver) for o in _ACCURACIES.get(n, [{}])
+    ]:
+        attempt = solvers.run(problem, name, options)
         messages.append(attempt.message)
         functional = None
         if attempt.status == "infeasible":

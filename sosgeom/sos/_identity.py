@@ -1,6 +1,7 @@
 """A statement as sparse linear equations between coefficients and Gram entries."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from sosgeom._types import Array
 from sosgeom.sos import _monomials as mono
 from sosgeom.sos import _reduction as reduction
 from sosgeom.sos._cones import Layout
+from sosgeom.sos._polynomial import Polynomial
 from sosgeom.sos._statement import Statement, choose_bases
 
 
@@ -115,6 +117,11 @@ class Identity:
         rows = sparse.diags_array(self.row_scale)
         self.gram_map = sparse.csc_array(rows @ self.gram_map @ sparse.diags_array(self.entry_scale))
         self.free_map = sparse.csc_array(rows @ self.free_map @ sparse.diags_array(self.free_scale))
+
+    def stretch_unknowns(self, polynomial: Polynomial) -> None:
+        """Stand for `polynomial`, which is the claim's with every unknown multiplied by `unit`."""
+        self.claim = replace(self.claim, subject=polynomial, polynomial=polynomial)
+        self.linear = self.linear and replace(self.linear, matrix=self.linear.matrix * self.unit)
 
     def fixed_rows(self) -> Array:
         """Which rows hold no unknown at all."""

@@ -1,6 +1,7 @@
 """Points read from moments, and improved by local search."""
 
-from collections.abc import Callable, Sequence
+import warnings
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import linalg, optimize
@@ -62,13 +63,16 @@ class Landscape:
         if not len(start):
             return start
         sides = [("ineq", g) for g in self._inequalities] + [("eq", h) for h in self._equalities]
-        f: Callable[[Array], float] = self.objective.value
-        with np.errstate(all="ignore"):
+        reach = 100 * (1 + abs(start).max())
+        with np.errstate(all="ignore"), warnings.catch_warnings():
+            warnings.simplefilter("ignore", RuntimeWarning)  # SLSQP oversteps its bounds, and clips.
             result = optimize.minimize(
-                f,
+                self.objective.value,
                 start,
                 jac=self.objective.gradient,
                 method="SLSQP",
+                # On an unbounded problem the search then ends at a low feasible point, not in overflow.
+                bounds=[(-reach, reach)] * len(start),
                 constraints=[{"type": kind, "fun": s.value, "jac": s.gradient} for kind, s in sides],
                 options={"ftol": 1e-16, "maxiter": 100},
             )

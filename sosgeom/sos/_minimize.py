@@ -53,23 +53,20 @@ def minimize(
     even one that fits, and a higher one gives a bound at least as good.
     """
     objective = as_polynomial(p)._numeric("minimize")
-    region = {"inequalities": inequalities, "equalities": equalities, "degree": degree, "cone": cone}
-    claim = state(objective, **region)  # type: ignore[arg-type]
+    claim = state(objective, cone=cone, inequalities=inequalities, equalities=equalities, degree=degree)
     # The constant term says nothing about the scale of the rest.
     offset = float(objective.coefficient(1))
     results = []
     for balanced in (True, False):
         program = Program()
-        level = program.scalar("bound")
-        identity = Identity(
-            replace(claim, polynomial=objective - offset - level), chordal=chordal, balanced=balanced
-        )
+        unknown = program.scalar("bound")
+        gap = objective - offset - unknown
+        identity = Identity(replace(claim, subject=gap, polynomial=gap), chordal=chordal, balanced=balanced)
         # In the equations' own units the unknown is of order one, as the solver expects.
-        level = level * identity.unit
-        assert identity.linear
-        identity.linear = replace(identity.linear, matrix=identity.linear.matrix * identity.unit)
+        level = unknown * identity.unit
+        identity.stretch_unknowns(objective - offset - level)
         program._constraints.append(Constraint(identity))
-        program.maximize(level / identity.unit)
+        program.maximize(unknown)
         solution = program.solve(solver=solver)
         certificate = solution[program._constraints[0]]
         if solution:

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import math
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
-from typing import Any
+from itertools import accumulate
+from operator import mul
+from typing import TYPE_CHECKING, Any
 
 import cvxpy as cp
 import numpy as np
@@ -126,21 +129,17 @@ class Polynomial:
         kept = tuple(name for name in self._names if name not in images)
         names = mono.ordered([*kept, *(n for name in gone for n in images[name]._names)])
         patterns, which = mono.distinct(self._powers[:, [self._names.index(name) for name in gone]])
-        rest = self._over(mono.ordered(names + self._names))
-        rest = rest[:, [mono.ordered(names + self._names).index(n) for n in names]]
-        rest = rest * np.array([n in kept for n in names], np.int32)
-        known = {(0,) * len(gone): as_polynomial(1)}
-
-        def image(pattern: tuple[int, ...]) -> Polynomial:
-            if pattern not in known:
-                k = next(k for k, power in enumerate(pattern) if power)
-                known[pattern] = image((*pattern[:k], pattern[k] - 1, *pattern[k + 1 :])) * images[gone[k]]
-            return known[pattern]
-
+        rest = np.zeros((len(self._powers), len(names)), np.int32)
+        rest[:, [names.index(n) for n in kept]] = self._powers[:, [self._names.index(n) for n in kept]]
+        ladders = [
+            list(accumulate([images[name]] * top, mul))
+            for name, top in zip(gone, mono.tops(patterns).tolist(), strict=True)
+        ]
         parts = [self._spread(names, rest[:0], which[:0], np.ones(0))]
         for k, pattern in enumerate(patterns.tolist()):
             rows = np.flatnonzero(which == k)
-            parts.append(self._spread(names, rest[rows], rows, np.ones(len(rows))) * image(tuple(pattern)))
+            factors = [ladder[power - 1] for ladder, power in zip(ladders, pattern, strict=True) if power]
+            parts.append(self._spread(names, rest[rows], rows, np.ones(len(rows))) * math.prod(factors))
         return total(parts)
 
     def to_cvxpy(self) -> Any:
@@ -166,9 +165,38 @@ class Polynomial:
         return result
 
     def __add__(self, other: Any) -> Polynomial:
-        return total([self, as_polynomial(other)]) if _is_scalar(other) else NotImplemented
+        if not _is_scalar(other):
+            return NotImplemented
+        if "_summands" not in vars(self) and len(self._values) < 64:
+            return total([self, as_polynomial(other)])
+        # A long sum is put off until it is read, or Python's sum() would take quadratic time.
+        last, result = as_polynomial(other), object.__new__(Polynomial)
+        last._settle()
+        vars(result)["_summands"] = self, last
+        return result
 
     __radd__ = __add__
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            if name not in ("_names", "_powers", "_values", "_linear"):
+                raise AttributeError(f"'Polynomial' object has no attribute {name!r}")
+            self._settle()
+            return vars(self)[name]
+
+    def _settle(self) -> None:
+        parts, head = [], self
+        while (summands := vars(head).get("_summands")) is not None:
+            head, last = summands
+            parts.append(last)
+        if parts:
+            vars(self).update(vars(total([head, *reversed(parts)])))
+            vars(self).pop("_summands", None)
+
+    def __getstate__(self) -> dict[str, Any]:
+        self._settle()
+        return vars(self)
 
     def __neg__(self) -> Polynomial:
         return self * -1.0
@@ -193,7 +221,12 @@ class Polynomial:
             )
         if b._linear:
             a, b = b, a
-        names = a._names if a._names == b._names or not b._names else mono.ordered(a._names + b._names)
+        if not b._names and len(b._values):
+            rows = np.arange(len(a._values))
+            return _combine(
+                a._names, a._powers, rows, rows, b._values.repeat(len(rows)), a._values, a._linear
+            )
+        names = a._names if a._names == b._names else mono.ordered(a._names + b._names)
         left, right = a._over(names), b._over(names)
         if len(left) * len(right) > 20 * mono.MOST_MONOMIALS:
             raise InputError(f"a product of {len(left):,} terms by {len(right):,} terms is too large")

@@ -2,7 +2,7 @@
 
 import math
 from fractions import Fraction
-from functools import cache, cached_property
+from functools import cache, cached_property, reduce
 
 import numpy as np
 from scipy import optimize, sparse
@@ -20,6 +20,7 @@ from sosgeom.sos._sphere import bombieri_norm, minimize_on_sphere
 
 # Far more than the rounding of a form's coefficients can add up to, relative to their size.
 _ROUNDING = 1e-11
+_DIGIT_BITS = 48
 
 
 class Level:
@@ -52,33 +53,20 @@ class Level:
         split, shift = doubled(terms), _shift(self._width, self._degree, self._r)
         table, steps = self._products
 
-        def expand(vectors: Array) -> Array:
-            for step in steps:
-                vectors = step @ vectors
-            return vectors
-
         def listed(polynomial: Terms) -> list[Fraction]:
             return [polynomial.get(row, Fraction(0)) for row in table]
 
         scale = self._scale
         if scale is None:
             # Each coefficient is affine in the scale, so the scales that work form an interval.
-            slope, base = expand(np.array([listed(split), listed(shift)], float).T).T
+            both = np.array([listed(split), listed(shift)], float).T
+            slope, base = reduce(lambda vectors, step: step @ vectors, steps, both).T
             low = (-base[slope > 0] / slope[slope > 0]).max(initial=0)
             high = (-base[slope < 0] / slope[slope < 0]).min(initial=4 * low)
             if not 0 < low <= high:
                 return False
             scale = (low + high) / 2
-        values = listed(rational.combine((Fraction(scale), split), (1, shift)))
-        common = math.lcm(*(value.denominator for value in values))
-        integers = [int(value * common) for value in values]
-        # Long integers go through the products digit by digit, with room for each digit to grow.
-        bits = 61 - ((2 * self._width) ** self._r**2).bit_length()
-        carry = 0
-        for place in range(0, max(abs(k).bit_length() for k in integers) + 1, bits):
-            digits = [(abs(k) >> place & (1 << bits) - 1) * (-1 if k < 0 else 1) for k in integers]
-            carry = (expand(np.array(digits, np.int64)) + carry) >> bits
-        return bool(np.all(carry >= 0))
+        return _stays_nonnegative(listed(rational.combine((Fraction(scale), split), (1, shift))), steps)
 
     @cached_property
     def _products(self) -> tuple[list[tuple[int, ...]], list[sparse.csr_array]]:
@@ -164,6 +152,23 @@ def _polya_steps(width: int, degree: int, count: int) -> tuple[list[tuple[int, .
         steps.append(sparse.csr_array((np.ones(len(groups), np.int64), (groups, sources))))
         keys = products[first]
     return list(map(tuple, table.tolist())), steps
+
+
+def _stays_nonnegative(values: list[Fraction], steps: list[sparse.csr_array]) -> bool:
+    """Exactly whether the vector has no negative entry once each 0/1 matrix has been applied to it."""
+    common = math.lcm(*(value.denominator for value in values))
+    integers = [int(value * common) for value in values]
+    growth = math.prod(int(np.diff(step.indptr).max()) for step in steps)
+    places = range(0, (max(map(abs, integers)) * growth).bit_length() + 1, _DIGIT_BITS)
+    # Long integers as rows of machine-word digits. Only the last digit has a sign, which is the number's.
+    mask = (1 << _DIGIT_BITS) - 1
+    digits = np.array([[k >> p & mask for p in places[:-1]] + [k >> places[-1]] for k in integers], np.int64)
+    for step in steps:
+        digits = step @ digits
+        for k in range(len(places) - 1):
+            digits[:, k + 1] += digits[:, k] >> _DIGIT_BITS
+            digits[:, k] &= mask
+    return bool((digits[:, -1] >= 0).all())
 
 
 def _sampled_minimum(form: Polynomial) -> float:

@@ -1,5 +1,6 @@
 """Basis pursuit: keep the dd or sdd cone, and change its basis by Cholesky factors."""
 
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,9 @@ from sosgeom.sos._refinement import Approximation, Progress, Refinement, indefin
 _MOST_NONZEROS = 60_000_000
 # The multiples of the identity added before factorising: the first, and those tried after a failed solve.
 _JITTERS = (1e-11, 1e-7, 1e-4)
-_SHORTEST_ROW = 1e-2
+# The least length of a factor's rows, relative to the longest, in turn. Short rows suit the last digits,
+# but alone they leave the LPs stuck near a singular iterate.
+_SHORTEST_ROWS = (1e-2, 1e-2, 0.3)
 
 
 def basis_pursuit(
@@ -53,6 +56,7 @@ class Pursuit(Approximation):
         self._plain = self.atoms
         self._blocks: list[Array] = []
         self._jitters: list[float] = []
+        self._schedule, self._shortest = cycle(_SHORTEST_ROWS), 0.0
 
     def improve(
         self, inside: list[Array], outside: list[Array], functional: Array, deadline: float | None
@@ -60,6 +64,7 @@ class Pursuit(Approximation):
         if not indefinite(outside):
             return False
         self._blocks, self._jitters = inside, list(_JITTERS)
+        self._shortest = next(self._schedule)
         return self.retreat()
 
     def retreat(self) -> bool:
@@ -67,14 +72,14 @@ class Pursuit(Approximation):
             return False
         jitter = self._jitters.pop(0)
         factors = sparse.block_diag(
-            [sparse.csr_array(factor(block, jitter)) for block in self._blocks], "csr"
+            [sparse.csr_array(factor(block, jitter, self._shortest)) for block in self._blocks], "csr"
         )
         atoms = self._plain.rebased(factors)
         self.atoms = Atoms(*map(_unit_rows, (atoms.rays, atoms.first, atoms.second)))
         return True
 
 
-def factor(matrix: Array, jitter: float) -> Array:
+def factor(matrix: Array, jitter: float, shortest: float) -> Array:
     """An invertible upper triangular U with matrix = U' D U for a diagonal D >= 0, to within `jitter`.
 
     It is the Cholesky factor, except that short rows are lengthened. D is still diagonally dominant, so the
@@ -85,7 +90,7 @@ def factor(matrix: Array, jitter: float) -> Array:
         return np.eye(len(matrix))
     upper = np.linalg.cholesky(nearest_psd(matrix / size) + jitter * np.eye(len(matrix))).T
     lengths = np.linalg.norm(upper, axis=1)
-    return upper * np.maximum(1, _SHORTEST_ROW * lengths.max() / lengths)[:, None]
+    return upper * np.maximum(1, shortest * lengths.max() / lengths)[:, None]
 
 
 def _unit_rows(rows: sparse.csr_array) -> sparse.csr_array:

@@ -15,6 +15,7 @@ from sosgeom._errors import InputError, MissingDependencyError
 _INTERIOR_WORK = 1300**3
 _INTERIOR_LIMIT = 9000**3
 _SIMPLEX_VARIABLES = 5000
+_SCS_INTERRUPTED = -5
 
 _SETTINGS: dict[str, dict[str, Any]] = {
     "CLARABEL": {"accept_unknown": True, "max_threads": 1},
@@ -92,12 +93,10 @@ def run(
 ) -> Attempt:
     """Call one solver. Its failure, of whatever kind, is a status."""
     settings = {**_SETTINGS.get(solver, {}), **(options or {})}
-    if deadline is not None and solver in _TIME_LIMITS:
-        settings[_TIME_LIMITS[solver]] = max(deadline - time.monotonic(), 1e-3)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # The caller checks the accuracy, and reports it.
-            problem.solve(solver=solver, warm_start=False, **settings)
+            seconds = _call(problem, solver, settings, deadline)
     except BaseException as error:
         # A panic in Clarabel's Rust code is no Exception.
         if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
@@ -106,4 +105,20 @@ def run(
     status = _STATUSES.get(problem.status, "failed")
     if status in ("optimal", "feasible") and any(v.value is None for v in problem.variables()):
         status = "failed"
-    return Attempt(solver, status, f"{solver}: {problem.status}", problem.compilation_time or 0.0)
+    return Attempt(solver, status, f"{solver}: {problem.status}", seconds)
+
+
+def _call(problem: Any, solver: str, settings: dict[str, Any], deadline: float | None) -> float:
+    """CVXPY's solve, step by step. Returns the seconds spent compiling."""
+    start = time.perf_counter()
+    verbose = settings.pop("verbose", False)
+    data, chain, inverse = problem.get_problem_data(solver, solver_opts=settings)
+    seconds = time.perf_counter() - start
+    if deadline is not None and solver in _TIME_LIMITS:
+        settings[_TIME_LIMITS[solver]] = max(deadline - time.monotonic(), 1e-3)
+    raw = chain.solve_via_data(problem, data, False, verbose, dict(settings))
+    # SCS catches Ctrl-C itself, and CVXPY would report that as one more failure.
+    if solver == "SCS" and raw["info"]["status_val"] == _SCS_INTERRUPTED:
+        raise KeyboardInterrupt
+    problem.unpack_results(raw, chain, inverse)
+    return seconds
