@@ -24,7 +24,8 @@ void Rig::frames(const double* q, Pose* out) const {
     for (size_t i = 1; i < joints.size(); ++i) {
         const Joint& joint = joints[i];
         const double value = joint.value(q);
-        if (!(magnitude(value) < kLargest)) throw std::invalid_argument("a joint's value is not finite, or is too large");
+        if (!(magnitude(value) < kLargest))
+            throw std::invalid_argument("a joint's value is not finite, or is too large");
         out[i] = out[joint.parent] * joint.at(value);
     }
 }

@@ -49,8 +49,10 @@ class Rig {
             const Joint& j = joints[joint];
             if (j.column < 0 || j.motion == Motion::fixed) continue;
             const Vec3 axis = frames[joint].rotation * j.axis * j.multiplier;
-            if (j.motion == Motion::prismatic) add(j.column, axis, Vec3{0, 0, 0});
-            else add(j.column, cross(axis, point - frames[joint].translation), axis);
+            if (j.motion == Motion::prismatic)
+                add(j.column, axis, Vec3{0, 0, 0});
+            else
+                add(j.column, cross(axis, point - frames[joint].translation), axis);
         }
     }
 };

@@ -9,25 +9,32 @@ namespace {
 using Configurations = In<double, -1, -1>;
 
 // `topology` holds each joint's parent, motion and column, and `drives` its multiplier and offset.
-Rig* make_rig(In<int64_t, -1, 3> topology, In<double, -1, 2> drives, PosesIn origins, In<double, -1, 3> axes, size_t freedoms,
-              In<int64_t, -1> link_joints, nb::tuple solids, In<int64_t, -1> owners, PosesIn offsets) {
+Rig* make_rig(In<int64_t, -1, 3> topology, In<double, -1, 2> drives, PosesIn origins, In<double, -1, 3> axes,
+              size_t freedoms, In<int64_t, -1> link_joints, nb::tuple solids, In<int64_t, -1> owners, PosesIn offsets) {
     const size_t count = topology.shape(0);
-    require(count > 0 && drives.shape(0) == count && origins.shape(0) == count && axes.shape(0) == count && freedoms < count,
+    require(count > 0 && drives.shape(0) == count && origins.shape(0) == count && axes.shape(0) == count &&
+                freedoms < count,
             "the joints' arrays differ in length");
-    require(owners.shape(0) == solids.size() && offsets.shape(0) == solids.size(), "each solid needs a link and an offset");
+    require(owners.shape(0) == solids.size() && offsets.shape(0) == solids.size(),
+            "each solid needs a link and an offset");
     auto rig = std::make_unique<Rig>();
     rig->freedoms = freedoms;
     for (size_t i = 0; i < count; ++i) {
         const int64_t* row = topology.data() + 3 * i;
         const int64_t column = row[2];
-        const Joint joint{i ? checked_index(row[0], i) : 0, Motion(checked_index(row[1], i ? 3 : 1)),
-                          column == -1 ? -1 : int64_t(checked_index(column, freedoms)), drives.data()[2 * i],
-                          drives.data()[2 * i + 1], checked_pose(origins.data() + 16 * i), load(axes.data() + 3 * i)};
+        const Joint joint{i ? checked_index(row[0], i) : 0,
+                          Motion(checked_index(row[1], i ? 3 : 1)),
+                          column == -1 ? -1 : int64_t(checked_index(column, freedoms)),
+                          drives.data()[2 * i],
+                          drives.data()[2 * i + 1],
+                          checked_pose(origins.data() + 16 * i),
+                          load(axes.data() + 3 * i)};
         require(magnitude(norm(joint.axis) - 1) < 1e-12, "an axis is not a unit vector");
         require(magnitude(joint.multiplier) + magnitude(joint.offset) < kLargest, "a mimic's factors are too large");
         rig->joints.push_back(joint);
     }
-    for (size_t i = 0; i < link_joints.shape(0); ++i) rig->link_joints.push_back(checked_index(link_joints.data()[i], count));
+    for (size_t i = 0; i < link_joints.shape(0); ++i)
+        rig->link_joints.push_back(checked_index(link_joints.data()[i], count));
     rig->links.resize(rig->link_joints.size());
     for (size_t i = 0; i < solids.size(); ++i) {
         const Part part = rig->shelf.part(checked_solid(solids[i]), checked_pose(offsets.data() + 16 * i));
@@ -39,7 +46,8 @@ Rig* make_rig(In<int64_t, -1, 3> topology, In<double, -1, 2> drives, PosesIn ori
 
 // Calls work(begin, count, frames) over runs of configurations. The more `load` a row has, the shorter the
 // runs, so that Ctrl-C is seen in time.
-template <class Work> void each_block(const Rig& rig, const Configurations& q, size_t load, size_t threads, const Work& work) {
+template <class Work>
+void each_block(const Rig& rig, const Configurations& q, size_t load, size_t threads, const Work& work) {
     require(q.shape(1) == rig.freedoms, "a configuration has the wrong length");
     const size_t joints = rig.joints.size(), grain = std::clamp<size_t>(100000 / (load + joints), 8, kBlock);
     parallel_for(q.shape(0), grain, threads, [&](size_t begin, size_t end) {
@@ -86,9 +94,10 @@ nb::object link_jacobians(const Rig& rig, Configurations q, int64_t link, size_t
         for (size_t row = begin; row < begin + count; ++row, frames += rig.joints.size()) {
             double* m = out.data + row * 6 * n;
             std::fill_n(m, 6 * n, 0.0);
-            rig.velocities(frames, joint, 0, frames[joint].translation, [&](size_t column, const Vec3& v, const Vec3& w) {
-                for (int i = 0; i < 3; ++i) m[i * n + column] += v[i], m[(3 + i) * n + column] += w[i];
-            });
+            rig.velocities(frames, joint, 0, frames[joint].translation,
+                           [&](size_t column, const Vec3& v, const Vec3& w) {
+                               for (int i = 0; i < 3; ++i) m[i * n + column] += v[i], m[(3 + i) * n + column] += w[i];
+                           });
         }
     });
     return out.array;
@@ -101,14 +110,17 @@ nb::object distances(const Rig& rig, Configurations q, PairsIn given, const Worl
         NarrowPhase narrow;
         std::vector<Distance> found(count);
         for (size_t p = 0; p < pairs.size(); ++p) {
-            narrow.distances(rig.link(pairs[p].first, frames), member(rig, world, pairs[p].second, frames), count, found.data());
-            for (size_t row = 0; row < count; ++row) record(found[row], -1, out.data + ((begin + row) * pairs.size() + p) * kRecord);
+            narrow.distances(rig.link(pairs[p].first, frames), member(rig, world, pairs[p].second, frames), count,
+                             found.data());
+            for (size_t row = 0; row < count; ++row)
+                record(found[row], -1, out.data + ((begin + row) * pairs.size() + p) * kRecord);
         }
     });
     return out.array;
 }
 
-nb::object clearances(const Rig& rig, Configurations q, In<int64_t, -1> given, const World& world, PairsIn skip, size_t threads) {
+nb::object clearances(const Rig& rig, Configurations q, In<int64_t, -1> given, const World& world, PairsIn skip,
+                      size_t threads) {
     Rows links;
     for (size_t i = 0; i < given.shape(0); ++i) links.push_back(checked_index(given.data()[i], rig.links.size()));
     const Ignored ignored = checked_ignored(skip, rig.links.size(), &world);
@@ -128,7 +140,8 @@ nb::object clearances(const Rig& rig, Configurations q, In<int64_t, -1> given, c
 
 // By the envelope theorem a distance changes as its witness points move along its normal.
 // A second member that is no link is at rest.
-nb::object distance_jacobians(const Rig& rig, Configurations q, PairsIn given, In<double, -1, -1, kRecord> records, size_t threads) {
+nb::object distance_jacobians(const Rig& rig, Configurations q, PairsIn given, In<double, -1, -1, kRecord> records,
+                              size_t threads) {
     const auto pairs = checked_pairs(given, rig.links.size(), SIZE_MAX);
     require(records.shape(0) == q.shape(0) && records.shape(1) == pairs.size(), "the distances do not match the pairs");
     const size_t n = rig.freedoms;
@@ -146,8 +159,10 @@ nb::object distance_jacobians(const Rig& rig, Configurations q, PairsIn given, I
                 const Vec3 normal = load(found + 10);
                 const Pose* at = frames + row * rig.joints.size();
                 double* slopes = out.data + cell * n;
-                rig.velocities(at, a, top, load(found + 4), [&](size_t c, const Vec3& v, const Vec3&) { slopes[c] -= dot(normal, v); });
-                rig.velocities(at, b, top, load(found + 7), [&](size_t c, const Vec3& v, const Vec3&) { slopes[c] += dot(normal, v); });
+                rig.velocities(at, a, top, load(found + 4),
+                               [&](size_t c, const Vec3& v, const Vec3&) { slopes[c] -= dot(normal, v); });
+                rig.velocities(at, b, top, load(found + 7),
+                               [&](size_t c, const Vec3& v, const Vec3&) { slopes[c] += dot(normal, v); });
             }
         }
     });
@@ -164,7 +179,8 @@ nb::object hits(const Rig& rig, Configurations q, PairsIn given, const World* wo
         const Rows rows = first_rows(count);
         for (size_t p = 0; p < pairs.size(); ++p) {
             bool hit[kBlock] = {};
-            narrow.collisions(rig.link(pairs[p].first, frames), member(rig, world, pairs[p].second, frames), rows, margin, hit);
+            narrow.collisions(rig.link(pairs[p].first, frames), member(rig, world, pairs[p].second, frames), rows,
+                              margin, hit);
             for (size_t row = 0; row < count; ++row) out.data[(begin + row) * pairs.size() + p] = hit[row];
         }
     });
@@ -172,7 +188,8 @@ nb::object hits(const Rig& rig, Configurations q, PairsIn given, const World* wo
 }
 
 // One answer for each configuration, which drops out at its first collision.
-nb::object collides(const Rig& rig, Configurations q, PairsIn given, const World* world, PairsIn skip, double margin, size_t threads) {
+nb::object collides(const Rig& rig, Configurations q, PairsIn given, const World* world, PairsIn skip, double margin,
+                    size_t threads) {
     const auto pairs = pairs_of(rig, given, nullptr);
     const Ignored ignored = checked_ignored(skip, rig.links.size(), world);
     checked_margin(margin);

@@ -45,7 +45,8 @@ double between_triangles(const Triangle& a, const Triangle& b) {
     double best = lesser(to_face(a, b), to_face(b, a));
     for (int i = 0; i < 3 && best > 0; ++i)
         for (int j = 0; j < 3; ++j)
-            best = lesser(best, between_segments(a.corners[i], a.corners[(i + 1) % 3], b.corners[j], b.corners[(j + 1) % 3]));
+            best = lesser(best,
+                          between_segments(a.corners[i], a.corners[(i + 1) % 3], b.corners[j], b.corners[(j + 1) % 3]));
     return best;
 }
 
@@ -71,7 +72,8 @@ bool TriangleMesh::holds(const Vec3& point) const {
     return magnitude(half_angle) > 1.5 * M_PI;
 }
 
-void TriangleMesh::approach(size_t mine, const TriangleMesh& other, size_t theirs, const Pose& pose, double& best) const {
+void TriangleMesh::approach(size_t mine, const TriangleMesh& other, size_t theirs, const Pose& pose,
+                            double& best) const {
     const BoxTree::Node &a = tree_.nodes[mine], &b = other.tree_.nodes[theirs];
     if (!a.second && !b.second) {
         const Vec3* c = other.triangles_[b.item].corners;
@@ -92,7 +94,8 @@ void TriangleMesh::approach(size_t mine, const TriangleMesh& other, size_t their
 double TriangleMesh::gap_to(const TriangleMesh& other, const Pose& pose, double limit) const {
     approach(0, other, 0, pose, limit);
     if (limit == 0) return 0;
-    return holds(pose * other.triangles_[0].corners[0]) || other.holds(pose.to_body(triangles_[0].corners[0])) ? 0 : limit;
+    return holds(pose * other.triangles_[0].corners[0]) || other.holds(pose.to_body(triangles_[0].corners[0])) ? 0
+                                                                                                               : limit;
 }
 
 }  // namespace sosgeom

@@ -33,7 +33,8 @@ inline size_t checked_index(int64_t index, size_t count) {
 
 inline Pose checked_pose(const double* matrix) {
     Pose pose;
-    require(read_pose(matrix, pose) && norm1(pose.translation) < kLargest, "a pose is no rigid motion, or is too far away");
+    require(read_pose(matrix, pose) && norm1(pose.translation) < kLargest,
+            "a pose is no rigid motion, or is too far away");
     return pose;
 }
 

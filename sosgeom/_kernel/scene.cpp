@@ -27,7 +27,8 @@ double extent(const Part& part, const Pose& pose, const Vec3& n, const Vec3* wit
 Part Shelf::part(const Solid& solid, const Pose& offset) {
     auto [entry, fresh] = known_.try_emplace(&solid);
     if (fresh) entry->second = {&solids_.emplace_back(solid), bounds(solid)};
-    return {entry->second.first, offset, moved({solid.center, solid.radius}, offset), entry->second.second.moved(offset)};
+    return {entry->second.first, offset, moved({solid.center, solid.radius}, offset),
+            entry->second.second.moved(offset)};
 }
 
 void Cluster::add(const Part& part) {
@@ -99,9 +100,10 @@ void NarrowPhase::distances(const Moving& a, const Moving& b, size_t count, Dist
         const Distance& best = out[row];
         if (bound(row, in_a, in_b) >= best.distance) return false;
         const bool trusted = best.converged && best.lower > 0;
-        const double slab =
-            -extent(in_a, a.poses[row], best.normal, trusted && leaders_[row].first == &in_a ? &best.point_a : nullptr) -
-            extent(in_b, b.poses[row], -best.normal, trusted && leaders_[row].second == &in_b ? &best.point_b : nullptr);
+        const double slab = -extent(in_a, a.poses[row], best.normal,
+                                    trusted && leaders_[row].first == &in_a ? &best.point_a : nullptr) -
+                            extent(in_b, b.poses[row], -best.normal,
+                                   trusted && leaders_[row].second == &in_b ? &best.point_b : nullptr);
         return !(slab - 64 * kEpsilon * (norm1(best.point_a) + norm1(best.point_b)) > best.distance);
     };
     // The likeliest pair of parts goes first in each row, so that its answer rules most others out.
@@ -112,7 +114,8 @@ void NarrowPhase::distances(const Moving& a, const Moving& b, size_t count, Dist
         least_.assign(count, kInfinity);
         each_pair([&](size_t pair, const Part& in_a, const Part& in_b) {
             for (size_t row = 0; row < count; ++row)
-                if (const double value = bound(row, in_a, in_b); value < least_[row]) least_[row] = value, first_[row] = pair;
+                if (const double value = bound(row, in_a, in_b); value < least_[row])
+                    least_[row] = value, first_[row] = pair;
         });
     }
     for (int round = 0; round <= int(several); ++round) {
@@ -152,8 +155,10 @@ void NarrowPhase::collisions(const Moving& a, const Moving& b, const Rows& rows,
 void World::index() {
     std::vector<BoxTree::Item> items;
     for (size_t body = 0; body < bodies.size(); ++body) {
-        if (bodies[body].bounded()) items.emplace_back(bodies[body].box_at(poses[body]), body);
-        else unbounded_.push_back(body);
+        if (bodies[body].bounded())
+            items.emplace_back(bodies[body].box_at(poses[body]), body);
+        else
+            unbounded_.push_back(body);
     }
     tree_ = BoxTree(std::move(items));
 }
@@ -164,7 +169,8 @@ int64_t World::nearest(const Moving& cluster, size_t label, const Ignored& ignor
     out = no_distance();
     near(*cluster.cluster, cluster.poses[0], out.distance, [&](size_t body) {
         if (ignored(label, body)) return;
-        if (gap(moved(cluster.cluster->ball, cluster.poses[0]), moved(bodies[body].ball, poses[body])) > out.distance) return;
+        if (gap(moved(cluster.cluster->ball, cluster.poses[0]), moved(bodies[body].ball, poses[body])) > out.distance)
+            return;
         Distance found;
         narrow.distances(cluster, at_rest(body), 1, &found);
         if (keep_nearer(out, found)) best = int64_t(body);

@@ -98,14 +98,16 @@ class World {
         for (size_t body : unbounded_) visit(body);
         tree_.search([&](const Aabb& other) { return gap(box, other); }, limit, visit);
     }
-    template <class Visit> void near(const Cluster& c, const Pose& pose, const double& limit, const Visit& visit) const {
+    template <class Visit>
+    void near(const Cluster& c, const Pose& pose, const double& limit, const Visit& visit) const {
         if (c.parts.empty()) return;
         if (c.bounded()) return near(c.box_at(pose), limit, visit);
         for (size_t body = 0; body < bodies.size(); ++body) visit(body);
     }
 
     // `label` is the cluster's number in `ignored`. Each search returns its body, or -1.
-    int64_t nearest(const Moving& cluster, size_t label, const Ignored& ignored, NarrowPhase& narrow, Distance& out) const;
+    int64_t nearest(const Moving& cluster, size_t label, const Ignored& ignored, NarrowPhase& narrow,
+                    Distance& out) const;
     int64_t raycast(const Vec3& origin, const Vec3& direction, const Ignored& ignored, Hit& out) const;
     void collisions(const Moving& cluster, size_t label, const Ignored& ignored, size_t count, double margin,
                     NarrowPhase& narrow, bool* hit) const;

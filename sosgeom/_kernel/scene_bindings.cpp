@@ -4,7 +4,8 @@ namespace sosgeom {
 namespace {
 
 World* make_world(nb::tuple solids, PosesIn offsets, PosesIn poses) {
-    require(offsets.shape(0) == solids.size() && poses.shape(0) == solids.size(), "each solid needs an offset and a pose");
+    require(offsets.shape(0) == solids.size() && poses.shape(0) == solids.size(),
+            "each solid needs an offset and a pose");
     auto world = std::make_unique<World>();
     world->bodies.resize(solids.size());
     for (size_t i = 0; i < solids.size(); ++i) {
@@ -57,14 +58,16 @@ nb::object hits(const World& world, PairsIn given, double margin, size_t threads
         const Rows only{0};
         for (size_t i = begin; i < end; ++i) {
             out.data[i] = false;
-            narrow.collisions(world.at_rest(pairs[i].first), world.at_rest(pairs[i].second), only, margin, out.data + i);
+            narrow.collisions(world.at_rest(pairs[i].first), world.at_rest(pairs[i].second), only, margin,
+                              out.data + i);
         }
     });
     return out.array;
 }
 
 // Calls work(begin, count, the solid at those poses, a narrow phase) over all the poses.
-template <class Work> void probe(nb::handle solid, const In<double, 4, 4>& offset, const PosesIn& poses, size_t threads, const Work& work) {
+template <class Work>
+void probe(nb::handle solid, const In<double, 4, 4>& offset, const PosesIn& poses, size_t threads, const Work& work) {
     Shelf shelf;
     Cluster cluster;
     cluster.add(shelf.part(checked_solid(solid), checked_pose(offset.data())));
@@ -76,7 +79,8 @@ template <class Work> void probe(nb::handle solid, const In<double, 4, 4>& offse
     });
 }
 
-nb::object nearest(const World& world, nb::handle solid, In<double, 4, 4> offset, PosesIn poses, PairsIn skip, size_t threads) {
+nb::object nearest(const World& world, nb::handle solid, In<double, 4, 4> offset, PosesIn poses, PairsIn skip,
+                   size_t threads) {
     const Ignored ignored = checked_ignored(skip, 1, &world);
     Out<double> out({poses.shape(0), kRecord});
     probe(solid, offset, poses, threads, [&](size_t begin, size_t count, const Moving& moving, NarrowPhase& narrow) {
@@ -102,14 +106,16 @@ nb::object collides(const World& world, nb::handle solid, In<double, 4, 4> offse
 }
 
 // Rows of distance, normal and the body's index.
-nb::object rays(const World& world, In<double, -1, 3> origins, In<double, -1, 3> directions, PairsIn skip, size_t threads) {
+nb::object rays(const World& world, In<double, -1, 3> origins, In<double, -1, 3> directions, PairsIn skip,
+                size_t threads) {
     require(origins.shape(0) == directions.shape(0), "each origin needs a direction");
     const Ignored ignored = checked_ignored(skip, 1, &world);
     Out<double> out({origins.shape(0), 5});
     parallel_for(origins.shape(0), kBlock, threads, [&](size_t begin, size_t end) {
         for (size_t i = begin; i < end; ++i) {
             const Vec3 origin = load(origins.data() + 3 * i), direction = load(directions.data() + 3 * i);
-            require(norm1(origin) < kLargest && magnitude(norm(direction) - 1) < 1e-9, "a ray is not finite and of unit length");
+            require(norm1(origin) < kLargest && magnitude(norm(direction) - 1) < 1e-9,
+                    "a ray is not finite and of unit length");
             Hit hit;
             double* row = out.data + 5 * i;
             row[4] = double(world.raycast(origin, direction, ignored, hit));

@@ -8,6 +8,8 @@ namespace {
 
 // Steps that one pair may take. Only a long graze, at a gap far below the distance travelled, needs more.
 constexpr int kMaxSteps = 100000;
+// For all of a robot's pairs together, so that one segment cannot hold up Ctrl-C for long.
+constexpr size_t kMaxSegmentSteps = 2000000;
 // Gaps that count as contact, relative to the solids' size. A robot's speed bound is the looser.
 constexpr double kGlideContact = 1e-8, kRobotContact = 1e-6;
 
@@ -30,7 +32,8 @@ struct Traveller {
     // same from every side, and so is left out.
     double spin() const {
         if (flat()) return 0;
-        return glide.angle * (from_axis(glide.start.rotation * part.ball.center, glide.axis) + part.solid->pieces[0].outer);
+        return glide.angle *
+               (from_axis(glide.start.rotation * part.ball.center, glide.axis) + part.solid->pieces[0].outer);
     }
     double spin_along(const Vec3& n) const { return spin() * from_axis(n, glide.axis); }
     // Upper bound on n . (x - origin) over its points.
@@ -46,7 +49,8 @@ Contact advance(const Traveller& a, const Traveller& b, double margin, double un
     if (plane.flat() && plane.glide.angle > 0) {
         // Seen from the half-space, the other solid swings about it at no more than this range.
         const Vec3 apart = b.glide.start.translation - a.glide.start.translation;
-        const double range = greater(norm(apart), norm(apart - closing)) + norm(other.part.ball.center) + size(other.part);
+        const double range =
+            greater(norm(apart), norm(apart - closing)) + norm(other.part.ball.center) + size(other.part);
         speed += plane.glide.angle * range;
     }
     double time = 0;
@@ -207,12 +211,13 @@ Contact first_contact(const Rig& rig, const double* start, const double* end, co
     }
     for (const auto& [a, b] : pairs) {
         // Joints that carry both links do not change the distance between them.
-        const size_t joint_a = rig.link_joints[a], joint_b = rig.link_joints[b], top = rig.common_joint(joint_a, joint_b);
+        const size_t joint_a = rig.link_joints[a], joint_b = rig.link_joints[b],
+                     top = rig.common_joint(joint_a, joint_b);
         for (size_t i = 0; i < swept[a].size(); ++i)
             for (size_t j = 0; j < swept[b].size(); ++j)
                 if (!(gap(swept[a][i].ball, swept[b][j].ball) > margin))
-                    watches.push_back({&rig.links[a].parts[i], &rig.links[b].parts[j], &frames[joint_a], &frames[joint_b],
-                                       a, b, swept[a][i].speed_in(top) + swept[b][j].speed_in(top)});
+                    watches.push_back({&rig.links[a].parts[i], &rig.links[b].parts[j], &frames[joint_a],
+                                       &frames[joint_b], a, b, swept[a][i].speed_in(top) + swept[b][j].speed_in(top)});
     }
 
     // Always renewing the proof that runs out first makes the first contact found the earliest.
@@ -220,6 +225,7 @@ Contact first_contact(const Rig& rig, const double* start, const double* end, co
     std::priority_queue<Due, std::vector<Due>, std::greater<>> due;
     for (size_t i = 0; i < watches.size(); ++i) due.emplace(0.0, i);
     std::vector<double> q(rig.freedoms);
+    size_t budget = kMaxSegmentSteps + 100 * watches.size();
     for (double time = 0; !due.empty();) {
         const auto [next, index] = due.top();
         due.pop();
@@ -229,7 +235,7 @@ Contact first_contact(const Rig& rig, const double* start, const double* end, co
             rig.frames(q.data(), frames.data());
         }
         Watch& watch = watches[index];
-        if (bool converged; !renew(watch, time, margin, converged))
+        if (bool converged; !renew(watch, time, margin, converged) || --budget == 0)
             return {time, converged, int64_t(watch.first), int64_t(watch.second)};
         if (!(watch.until > 1)) due.emplace(greater(watch.until, time), index);
     }

@@ -78,8 +78,10 @@ def time_of_contact(
     lengths = {name: len(pose) for name, pose in poses.items() if pose.ndim == 3}
     if len(set(lengths.values()) - {1}) > 1:
         raise InputError(f"the batches of poses differ in length: {lengths}")
-    runs = [pose.reshape(-1, 4, 4) for pose in poses.values()]
-    places, times = _core.time_of_contact(*solid_a, *solid_b, *runs, as_margin(margin), thread_count(threads))
+    from_a, to_a, from_b, to_b = (pose.reshape(-1, 4, 4) for pose in poses.values())
+    places, times = _core.time_of_contact(
+        *solid_a, *solid_b, from_a, to_a, from_b, to_b, as_margin(margin), thread_count(threads)
+    )
     hit = np.isfinite(times[:, 0])
     converged = (times[:, 1] == 1) & ~(hit & (a._solid is None or b._solid is None))
     columns = (hit, times[:, 0], places[:, 4:7], places[:, 7:10], places[:, 10:13], converged)

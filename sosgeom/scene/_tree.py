@@ -74,7 +74,7 @@ class Tree:
             self.nodes[joint.child] = node
             self.groups[joint.child] = self.groups[joint.parent] if joint.kind == "fixed" else joint.child
 
-    def arrays(self, base: Array) -> tuple[Array, ...]:
+    def arrays(self, base: Array) -> tuple[Array, Array, Array, Array]:
         """Per node: (parent, kind, column of q or -1), (multiplier, offset), origin and axis."""
         origins = np.array([row[5] for row in self._rows], dtype=float)
         origins[0] = base

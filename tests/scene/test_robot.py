@@ -126,18 +126,32 @@ def test_every_pair_is_checked_or_listed(meshes):
 
 
 def test_options_reach_the_fits(meshes):
-    own = {"left_finger": {"degree": 2}, "forearm": {"pieces": 2}}
+    own = {"left_finger": {"degree": 2, "objective": "volume"}, "forearm": {"margin": 0.001}}
     path = meshes / "arm/arm.urdf"
-    robot = sg.Robot.from_urdf(path, link_options=own, objective="volume")
+    robot = sg.Robot.from_urdf(path, link_options=own)
     bodies = {part.link: part.body for part in robot.parts}
     assert (bodies["left_finger"].degree, bodies["right_finger"].degree) == (2, 6)
-    assert bodies["base"].report.objective == "volume"
-    assert (
-        bodies["forearm"].volume
-        == sg.fit(meshes / "arm/meshes/forearm.stl", objective="volume", pieces=2).volume
-    )
+    assert bodies["left_finger"].report.objective == "volume"
+    assert bodies["forearm"].volume == sg.fit(meshes / "arm/meshes/forearm.stl", margin=0.001).volume
     with pytest.raises(sg.InputError, match="no link is named 'fourarm'"):
         sg.Robot.from_urdf(path, link_options={"fourarm": {"pieces": 2}})
+
+
+def test_links_of_several_pieces(urdf, tmp_path):
+    """A ball on a slide fits into the corner of an L only if the L is fitted in pieces."""
+    bars = [trimesh.creation.box(bounds=[(0, 0, 0), top]) for top in ((3, 1, 1), (1, 3, 1))]
+    trimesh.util.concatenate(bars).export(tmp_path / "l.stl")
+    links = {
+        "l": '<collision><geometry><mesh filename="l.stl"/></geometry></collision>',
+        "ball": '<collision><origin xyz="0 2 0.5"/><geometry><sphere radius="0.1"/></geometry></collision>',
+    }
+    path = urdf(links, [("x", "prismatic", "l", "ball", "")])
+    whole, split = (
+        sg.Robot.from_urdf(path, degree=4, pieces=n).with_checked([("l", "ball")]) for n in (1, 2)
+    )
+    assert whole.self_collides([1.9]) and split.self_collides([[1.9], [1.1]]).tolist() == [False, True]
+    assert split.check_segment([1.9], [5]) and not split.check_segment([1.9], [-5])
+    assert len(read_urdf(split.export(tmp_path)).solids) == 3
 
 
 def test_progress_cancels(meshes):
