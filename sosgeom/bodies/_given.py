@@ -67,7 +67,7 @@ def _centre(degree: int, exact: Array) -> Array:
         snapped = centre.copy()
         snapped[axis] = round(float(centre[axis]), digits)
         noise = 4 * EPS * evaluate(degree, np.abs(start), np.abs(centre)[None])[0]
-        if level(snapped) - least <= min(noise, 1e-14 * abs(1 - least)):
+        if level(snapped) - least <= (min(noise, 1e-14 * abs(1 - least)) if digits < 5 else 0):
             centre = snapped
     return centre + 0.0
 

@@ -26,12 +26,18 @@ _NOTABLE_CAPS = 0.01
 
 
 def fit_part(part: Part, solid: Solid, degree: int, options: dict[str, Any]) -> Body:
-    """A convex body that holds the part, with room for the rounding of the cuts that made it."""
-    points = solid.middle + solid.size * part.spanning
-    body = fit_convex(points, degree, progress=lambda *_: solid.tick(0.0), **options)
+    """A convex body that holds the part."""
+    points = solid.outward(part.spanning)
+    return with_slack(
+        fit_convex(points, degree, progress=lambda *_: solid.tick(0.0), **options), points, solid
+    )
+
+
+def with_slack(body: Body, points: Array, solid: Solid) -> Body:
+    """The body around a part's `points`, grown to leave room for the rounding of the cuts that made them."""
     # A cut moves a point by a few roundings. The first term allows for cuts that meet at a sharp angle.
     slack = 1e-10 * solid.size + 4 * EPS * np.abs(solid.middle).max()
-    top = max(enclosing_level(body, points + slack * corner, solid.tick) for corner in _TETRAHEDRON)
+    top = max(enclosing_level(body, points + slack * tip, lambda _: solid.tick(0.0)) for tip in _TETRAHEDRON)
     return rescale(body, top)._with_report(body.report) if top > 1 else body
 
 

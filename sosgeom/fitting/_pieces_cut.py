@@ -1,5 +1,7 @@
 """The search for the plane that best cuts a part in two."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from sosgeom._types import Array
@@ -39,8 +41,8 @@ class _Sweep:
     are on the sphere. The extremes on either side of each plane are running maxima over the slabs.
     """
 
-    def __init__(self, points: Array) -> None:
-        self.points = points
+    def __init__(self, points: Array, coat: float, least: float) -> None:
+        self.points, self.coat, self.fewest = points, coat, int(least * len(points))
         centred = points - points.mean(axis=0)
         spreads, self.axes = np.linalg.eigh(centred.T @ centred / len(points))
         # Halfway to whitened: the halves may be as thin as the whole, or thin in quite another way.
@@ -63,7 +65,7 @@ class _Sweep:
         x, y, z = u[1] * v[2] - u[2] * v[1], u[2] * v[0] - u[0] * v[2], u[0] * v[1] - u[1] * v[0]
         volume = (a[0] * x + a[1] * y + a[2] * z).sum(axis=0) / 6
         area = np.sqrt(x * x + y * y + z * z).sum(axis=0) / 2
-        return volume + COAT * area, (np.ptp(extremes, axis=1) ** 2).sum(axis=0)
+        return volume + self.coat * area, (np.ptp(extremes, axis=1) ** 2).sum(axis=0)
 
     def best(self, normal: Array, near: Array | None = None, window: float = 1.0) -> tuple[float, Array]:
         """The least cost and its plane, among planes across the part or in a `window` about `near`."""
@@ -74,7 +76,7 @@ class _Sweep:
         # The odd phase keeps planes off the faces and vertices of a shape with round dimensions.
         offsets = middle + window * (high - low) * ((np.arange(_OFFSETS) + 0.4871) / _OFFSETS - 0.5)
         starts = np.searchsorted(height[order], offsets, side="right")
-        useful = (starts > 0) & (starts < len(order)) & (np.diff(starts, prepend=-1) > 0)
+        useful = (np.minimum(starts, len(order) - starts) > self.fewest) & (np.diff(starts, prepend=-1) > 0)
         if not useful.any():
             return np.inf, np.append(normal, middle)
         keys = self.keys[order]
@@ -103,10 +105,38 @@ def _face_normals(part: Part, random: np.random.Generator) -> Array:
     return normals[first[[k for k in np.argsort(-totals)[:4] if totals[k] > 0.02 * sizes.sum()]]]
 
 
-def best_cut(part: Part, solid: Solid, seed: int = 0) -> tuple[Part, Part] | None:
-    """The two halves with the least hulls that were found, or None if the part is a point."""
+def wall_planes(points: Array, triangles: Array) -> list[Array]:
+    """The planes of the first few distinct triangles, each moved a hair towards its point.
+
+    A cut along one wall of a notch removes the notch exactly, which no search among samples can do.
+    """
+    planes: list[Array] = []
+    for point, (a, b, c) in zip(points, triangles, strict=True):
+        normal = np.cross(b - a, c - a)
+        if (height := normal @ (point - a)) and len(planes) < 3:
+            normal *= np.sign(height) / np.linalg.norm(normal)
+            plane = np.append(normal, normal @ a + 1e-6)
+            if all(np.abs(plane - other).max() > 1e-3 for other in planes):
+                planes.append(plane)
+    return planes
+
+
+def best_cut(
+    part: Part,
+    solid: Solid,
+    seed: int,
+    *,
+    coat: float = COAT,
+    least: float = 0.0,
+    along: Sequence[Array] = (),
+) -> tuple[Part, Part] | None:
+    """The two halves with the least hulls that were found, or None if the part is a point.
+
+    A hull's size includes a `coat` of this thickness, so a thick coat tells against slicing off sheets.
+    Each half gets about the share `least` of the part or more. The planes `along` are tried too.
+    """
     random = np.random.default_rng(seed)
-    sweep = _Sweep(_samples(part, solid, random))
+    sweep = _Sweep(_samples(part, solid, random), coat, least)
     spread = sphere_directions(40)[:20] @ np.linalg.qr(random.normal(size=(3, 3)))[0] @ sweep.stretch.T
     spread /= np.linalg.norm(spread, axis=1, keepdims=True)
     normals = np.vstack([_face_normals(part, random), np.eye(3), sweep.axes.T, spread])
@@ -122,4 +152,7 @@ def best_cut(part: Part, solid: Solid, seed: int = 0) -> tuple[Part, Part] | Non
         # Samples can miss a sliver that spoils a hull, so the last word goes to the true cut.
         if halves := part.cut(plane, solid):
             cuts.append(halves)
-    return min(cuts, key=lambda halves: halves[0].hull.cost + halves[1].hull.cost, default=None)
+    for halves in (part.cut(plane, solid) for plane in along):
+        if halves and min(half.hull.volume for half in halves) > least / 8 * part.hull.volume:
+            cuts.append(halves)
+    return min(cuts, key=lambda halves: sum(p.hull.volume + coat * p.hull.area for p in halves), default=None)

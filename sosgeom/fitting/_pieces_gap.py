@@ -7,7 +7,9 @@ import numpy as np
 from sosgeom._types import Array
 from sosgeom.bodies import Body
 from sosgeom.bodies._surface import cube_sphere
-from sosgeom.fitting._pieces_solid import Solid, triangle_distance
+from sosgeom.fitting._pieces_parts import Outline
+from sosgeom.fitting._pieces_skin import areas
+from sosgeom.fitting._pieces_solid import DEEP, OUTSIDE, Solid, triangle_distance
 
 _QUARTERS = np.array([[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]])
 _MOST_PATCHES = 400_000
@@ -36,9 +38,8 @@ def measure_gap(piece: Body, solid: Solid, limit: float, *, climbs: int = 5) -> 
     patches, spent = directions[faces], 0
     distance, point, within = 0.0, piece.center, True
     while len(patches) and (within or climbs >= 0):
-        measures = [
-            _measure(piece, solid, block) for block in np.array_split(patches, 1 + len(patches) // 8192)
-        ]
+        blocks = np.array_split(patches, 1 + len(patches) // 8192)
+        measures = [_measure(piece, solid, block, distance, limit if within else np.inf) for block in blocks]
         centres, gaps, bounds = (np.concatenate(column) for column in zip(*measures, strict=True))
         if gaps.max() >= distance:
             distance, point = float(gaps.max()), centres[gaps.argmax()]
@@ -55,19 +56,37 @@ def measure_gap(piece: Body, solid: Solid, limit: float, *, climbs: int = 5) -> 
     return Gap(distance, point, within)
 
 
-def _measure(piece: Body, solid: Solid, patches: Array) -> tuple[Array, Array, Array]:
-    """For (n,3,3) triangles of directions: each patch's middle, the gap there, and a bound over it."""
+def hollows(hull: Outline, solid: Solid) -> tuple[Array, Array, Array]:
+    """Samples of a hull's surface that are off the solid, furthest first: points, gaps, nearest triangles."""
+    random, sizes = np.random.default_rng(0), areas(hull.triangles) + 1e-300
+    facets = hull.triangles[random.choice(len(sizes), 400, p=sizes / sizes.sum())]
+    points = np.einsum("ij,ijk->ik", random.dirichlet(np.ones(3), len(facets)), facets)
+    nearest, depths = solid.nearest(points)
+    rows = np.argsort(-depths)[: np.count_nonzero(depths > 1e-9)]
+    rows = rows[~solid.may_hold(points[rows])]
+    return points[rows], depths[rows], nearest[rows]
+
+
+def _measure(
+    piece: Body, solid: Solid, patches: Array, known: float, limit: float
+) -> tuple[Array, Array, Array]:
+    """For (n,3,3) triangles of directions: each patch's middle, the gap there, and a bound over it.
+
+    A middle that can neither rival the `known` gap nor help against `limit` is taken to be outside.
+    """
     solid.tick(0.0)
     directions = np.concatenate([patches, patches.mean(axis=1, keepdims=True)], axis=1)
-    points = ((piece._surface_points(directions.reshape(-1, 3)) - solid.middle) / solid.size).reshape(
-        -1, 4, 3
-    )
+    points = solid.inward(piece._surface_points(directions.reshape(-1, 3))).reshape(-1, 4, 3)
     corners, centres = points[:, :3], points[:, 3]
     nearest, depths = solid.nearest(centres)
     bulge = 2 * triangle_distance(centres, corners)
     radius = np.linalg.norm(corners - centres[:, None], axis=2).max(axis=1) + bulge
     bounds = triangle_distance(corners, nearest[:, None]).max(axis=1) + bulge
-    inside = solid.may_hold(centres)
+    states = solid.state(centres)
+    known = max(known, depths[states == OUTSIDE].max(initial=0.0))
+    telling = (depths > 0.7 * known) | ((bounds > limit) & (radius - depths <= limit) & (known < limit))
+    inside = states == DEEP
+    inside[telling] = solid.may_hold(centres[telling])
     # The ball about an inner point that reaches to the surface is all inside.
     bounds[inside] = np.minimum(bounds, np.maximum(radius - depths, 0))[inside]
     return centres, np.where(inside, 0.0, depths), bounds

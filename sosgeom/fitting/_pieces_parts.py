@@ -54,12 +54,17 @@ def _crossing(a: Array, b: Array, height_a: Array, height_b: Array) -> Array:
 
 
 class Outline(NamedTuple):
-    """A convex hull: its vertices, its triangles, their planes, and its volume with a coat."""
+    """A convex hull: its vertices, its triangles, their planes, its volume and its area."""
 
     vertices: Array
     triangles: Array
     planes: Array
-    cost: float
+    volume: float
+    area: float
+
+    @property
+    def cost(self) -> float:
+        return self.volume + COAT * self.area
 
 
 def outline(points: Array) -> Outline:
@@ -71,7 +76,7 @@ def outline(points: Array) -> Outline:
         hull = ConvexHull(points, qhull_options="QJ")
     used = np.zeros(len(points), dtype=bool)
     used[hull.simplices] = True
-    return Outline(points[used], points[hull.simplices], hull.equations, hull.volume + COAT * hull.area)
+    return Outline(points[used], points[hull.simplices], hull.equations, hull.volume, hull.area)
 
 
 @dataclass(frozen=True, eq=False)

@@ -95,7 +95,7 @@ class Solid:
     def __init__(self, shape: Shape, tick: Callable[[float], None]) -> None:
         low, high = shape.bounds
         self.middle, self.size, self.tick = (low + high) / 2, float((high - low).max()), tick
-        local = (shape.vertices - self.middle) / self.size
+        local = self.inward(shape.vertices)
         if shape.faces is None:
             self.triangles, self.capped, self.points = wrap_cloud(local), 0.0, local
         else:
@@ -112,6 +112,12 @@ class Solid:
             touched[ends[i][0], ends[j][1], ends[k][2]] = True
         rooms = ndimage.label(~touched)[0]
         self._states = np.where(touched, NEAR, np.where(rooms == rooms[0, 0, 0], OUTSIDE, DEEP))
+
+    def inward(self, points: Array) -> Array:
+        return (points - self.middle) / self.size
+
+    def outward(self, local: Array) -> Array:
+        return self.middle + self.size * local
 
     def _sample_surface(self) -> tuple[Array, Array, Array, float]:
         """Points of the triangles, their triangles, the radii within which they cover them, and a step."""

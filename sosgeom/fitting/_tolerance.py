@@ -2,23 +2,26 @@
 
 import dataclasses
 import time
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from sosgeom._errors import InputError
+from sosgeom._errors import InputError, SolverError
 from sosgeom.bodies import Body, FitReport, Union
 from sosgeom.fitting._convex import fit_convex
-from sosgeom.fitting._pieces import assemble, fit_part, hull_volume, is_point
-from sosgeom.fitting._pieces_cut import best_cut
-from sosgeom.fitting._pieces_gap import Gap, measure_gap
+from sosgeom.fitting._pieces import assemble, fit_part, hull_volume, is_point, with_slack
+from sosgeom.fitting._pieces_cut import best_cut, wall_planes
+from sosgeom.fitting._pieces_gap import Gap, hollows, measure_gap
 from sosgeom.fitting._pieces_parts import Part
+from sosgeom.fitting._pieces_press import press
 from sosgeom.fitting._pieces_search import joining_cost, neighbours
 from sosgeom.fitting._pieces_solid import Solid
 from sosgeom.fitting._run import Meter, Progress, one_blas_thread
 from sosgeom.io import Shape
 
-DEFAULT_PIECES = 64
+DEFAULT_PIECES = 128
+_FLOOR = 0.85  # A hull further out than this share of the limit leaves no room for a polynomial.
 _WORKING_DEGREE = 6  # Higher degrees are slow, so they are tried only where they may save a cut.
 
 
@@ -37,56 +40,76 @@ class _Refiner:
 
     def __init__(self, solid: Solid, limit: float, max_degree: int, options: dict[str, Any]) -> None:
         self.solid, self.limit, self.max_degree, self.options = solid, limit, max_degree, options
+        self.hollows = cache(lambda part: hollows(part.hull, solid))
+
+    def floor(self, part: Part) -> float:
+        """Roughly the gap of the part's hull and margin, which no body around the part can beat."""
+        return float(self.hollows(part)[1].max(initial=0.0)) + self.options["margin"] / self.solid.size
 
     def fit(self, part: Part, degree: int) -> _Piece:
         body = fit_part(part, self.solid, degree, self.options)
         return _Piece(part, body, measure_gap(body, self.solid, self.limit, climbs=3))
 
     def piece(self, part: Part) -> _Piece:
-        piece = self.fit(part, min(self.max_degree, _WORKING_DEGREE))
+        return self.fit(part, min(self.max_degree, _WORKING_DEGREE))
+
+    def _pressed(self, piece: _Piece) -> _Piece:
+        if piece.gap.within:
+            return piece
+        points, report = self.solid.outward(piece.part.spanning), piece.body.report or FitReport()
+        try:
+            body = press(points, report, piece.body.degree, self.solid, self.limit)
+            body = with_slack(body, points, self.solid)
+        except SolverError:
+            return piece
+        gap = measure_gap(body, self.solid, self.limit, climbs=3)
+        # Pressing evens the gap out. Where it was largest before is the better guide for a cut.
+        gap = gap._replace(point=piece.gap.point)
+        return _Piece(piece.part, body, gap) if gap.distance < piece.gap.distance else piece
+
+    def improved(self, piece: _Piece, *, last: bool) -> _Piece:
+        """The piece reshaped or raised in degree, where that may save a cut, or no cut is left to make."""
+        floor = self.floor(piece.part)
+        if floor > _FLOOR * (piece.gap.distance if last else self.limit):
+            return piece
+        piece = self._pressed(piece)
         for degree in range(piece.body.degree + 2, self.max_degree + 1, 2):
-            # The overhang falls about as 1 / degree^1.5, and the rest of the gap stays.
-            saving = self._overhang(piece)[0] * (1 - (piece.body.degree / self.max_degree) ** 1.5)
-            if piece.gap.within or piece.gap.distance - saving > self.limit:
+            # The polynomial's share of the gap falls about as 1 / degree^2.
+            hope = floor + (piece.gap.distance - floor) * (piece.body.degree / self.max_degree) ** 2
+            if piece.gap.within or (hope > self.limit and not last):
                 break
-            piece = self.fit(part, degree)
+            piece = min(piece, self._pressed(self.fit(piece.part, degree)), key=lambda p: p.gap.distance)
         return piece
 
-    def _overhang(self, piece: _Piece) -> tuple[float, Any]:
-        """How much of the gap lies beyond the part's own hull and margin, and in which direction."""
-        heights = piece.part.hull.planes @ np.append(piece.gap.point, 1)
-        beyond = float(heights.max()) - self.options["margin"] / self.solid.size
-        return beyond, piece.part.hull.planes[heights.argmax(), :3]
-
     def cut(self, piece: _Piece, seed: int) -> list[_Piece]:
-        """The best two pieces to replace this one, or none if it cannot be cut."""
-        overhang, normal = self._overhang(piece)
-        cuts = [best_cut(piece.part, self.solid, seed)]
-        if overhang > 0.5 * (piece.gap.distance - self.options["margin"] / self.solid.size):
+        """Two pieces to replace this one, or none if it cannot be cut."""
+        halves, hull = None, piece.part.hull
+        if self.floor(piece.part) <= _FLOOR * self.limit:
             # A body bulges in proportion to its depth. A slab bulges less, and hides the bulge of the rest.
-            heights = piece.part.hull.vertices @ normal
-            share = np.clip(0.7 * self.limit / max(piece.gap.distance, self.limit), 0.2, 0.4871)
-            cuts.append(
-                piece.part.cut(np.append(normal, heights.max() - share * np.ptp(heights)), self.solid)
+            normal = hull.planes[np.argmax(hull.planes @ np.append(piece.gap.point, 1)), :3]
+            heights = hull.vertices @ normal
+            share = np.clip(0.7 * self.limit / max(piece.gap.distance, self.limit), 0.15, 0.4871)
+            halves = piece.part.cut(np.append(normal, heights.max() - share * np.ptp(heights)), self.solid)
+        if halves is None:
+            points, _, walls = self.hollows(piece.part)
+            # A thick coat and a least share keep the search from slicing off sheets or nibbling at corners.
+            options: dict[str, Any] = {"coat": self.limit / 2, "least": 0.12}
+            halves = best_cut(
+                piece.part, self.solid, seed, along=wall_planes(points[:20], walls[:20]), **options
             )
-        choices = [[self.piece(half) for half in halves] for halves in cuts if halves]
-        return min(choices, key=self._work_left, default=[])
+        return [self.piece(half) for half in halves or ()]
 
-    def _work_left(self, pieces: list[_Piece]) -> float:
-        return sum(max(piece.gap.distance / self.limit, 0.7) ** 2 for piece in pieces)
-
-    def join(self, pieces: list[_Piece], bar: float, attempts: int) -> list[_Piece]:
-        """Join neighbours where the result is within the limit, or at least has a gap below `bar`."""
+    def join(self, pieces: list[_Piece]) -> list[_Piece]:
+        """Join neighbours where the result is still within the limit. Early cuts often prove needless."""
         by_part, costs = {piece.part: piece for piece in pieces}, {}
-        for _ in range(attempts):
+        for _ in range(len(pieces) // 2):
             pairs = neighbours(list(by_part))
             costs.update({pair: joining_cost(pair) for pair in pairs if pair not in costs})
             pair = min(pairs, key=costs.__getitem__, default=None)
             if pair is None or costs[pair] == np.inf:
                 break
             costs[pair] = np.inf
-            joined = self.piece(pair[0].join(pair[1]))
-            if joined.gap.within or joined.gap.distance < bar:
+            if (joined := self.piece(pair[0].join(pair[1]))).gap.within:
                 del by_part[pair[0]], by_part[pair[1]]
                 by_part[joined.part] = joined
         return list(by_part.values())
@@ -97,17 +120,22 @@ class _Refiner:
             piece = lower
         return piece
 
-    def grow(self, pieces: list[_Piece], most: int) -> list[_Piece]:
-        """Cut until all are within the limit or there are `most`. Returns the best set on the way."""
-        best, stuck = pieces, set()
-        while len(pieces) < most:
-            failing = [piece for piece in pieces if not piece.gap.within and piece.part not in stuck]
-            if not failing:
-                break
+    def grow(self, most: int) -> list[_Piece]:
+        """Improve or cut the worst piece until all are within the limit. Returns the best set on the way."""
+        best = pieces = [self.piece(Part.whole(self.solid))]
+        improved, stuck = set(), set()
+        while failing := [piece for piece in pieces if not piece.gap.within and piece.part not in stuck]:
             self.solid.tick(0.8 * len(pieces) / most)
-            worst = max(failing, key=lambda piece: piece.gap.distance)
-            if halves := self.cut(worst, len(pieces)):
-                pieces = [piece for piece in pieces if piece is not worst] + halves
+            worst, full = max(failing, key=lambda piece: piece.gap.distance), len(pieces) == most
+            if (worst.part, full) not in improved and worst.body.degree <= _WORKING_DEGREE:
+                improved.add((worst.part, full))
+                successors = [self.improved(worst, last=full)]
+            elif full:
+                break
+            else:
+                successors = self.cut(worst, len(pieces))
+            if successors:
+                pieces = [piece for piece in pieces if piece is not worst] + successors
             else:
                 stuck.add(worst.part)
             if _met(pieces) or _worst(pieces) < _worst(best):
@@ -149,13 +177,9 @@ def fit_tolerance(
         solid = Solid(shape, meter.stage(0.05, "finding the interior"))
         solid.tick = meter.stage(1.0, "fitting pieces to the tolerance")
         refiner = _Refiner(solid, tolerance / solid.size, max_degree, options)
-        pieces = refiner.grow([refiner.piece(Part.whole(solid))], most)
-        if not _met(pieces) and len(pieces) > 2:
-            # Early cuts often prove needless. Undoing them frees pieces for where the gap is widest.
-            fewer = refiner.join(pieces, 0.9 * _worst(pieces), len(pieces) // 2)
-            pieces = refiner.grow(fewer, most) if len(fewer) < len(pieces) else pieces
+        pieces = refiner.grow(most)
         if _met(pieces):
-            pieces = [refiner.simplest(piece) for piece in refiner.join(pieces, 0.0, len(pieces) // 2)]
+            pieces = [refiner.simplest(piece) for piece in refiner.join(pieces)]
         gap = max(_worst(pieces), *(measure_gap(piece.body, solid, np.inf).distance for piece in pieces))
         result = assemble([piece.body for piece in pieces], solid, hull, gap, started, [])
     solid.tick(1.0)
