@@ -1,7 +1,9 @@
 """The bound that each hierarchy of chapter 4 reaches on small problems. Not timed; it takes minutes.
 
-python benchmarks/sos_hierarchies.py
+python benchmarks/sos_hierarchies.py [METHOD ...]
 """
+
+import sys
 
 from sosgeom import InputError, sos
 
@@ -24,7 +26,7 @@ def cell(problem: tuple, method: str, r: int) -> str:
     if method in ("dsos", "sdsos") and size > LARGEST_DOMINANT:
         return f"not run ({size:,})"
     try:
-        tolerance = 1e-3 if method in ("reznick", "artin") else 0.5
+        tolerance = {"polya": 0.5, "dsos": 3.0, "sdsos": 3.0}.get(method, 1e-3)
         result = sos.hierarchy_bound(p, sides, method=method, r=r, radius=radius, tolerance=tolerance)
     except InputError:
         return f"refused ({size:,})"
@@ -36,5 +38,5 @@ if __name__ == "__main__":
     print("| hierarchy, level | " + " | ".join(problem[0] for problem in PROBLEMS) + " |")
     print("|---" * (len(PROBLEMS) + 1) + "|")
     print("| true minimum | " + " | ".join(f"{problem[4]:g}" for problem in PROBLEMS) + " |")
-    for method, r in LEVELS:
+    for method, r in [level for level in LEVELS if level[0] in sys.argv[1:] or not sys.argv[1:]]:
         print(f"| {method}, {r} | " + " | ".join(cell(q, method, r) for q in PROBLEMS) + " |", flush=True)

@@ -65,7 +65,7 @@ class Landscape:
         sides = [("ineq", g) for g in self._inequalities] + [("eq", h) for h in self._equalities]
         reach = 100 * (1 + abs(start).max())
         with np.errstate(all="ignore"), warnings.catch_warnings():
-            warnings.simplefilter("ignore", RuntimeWarning)  # SLSQP oversteps its bounds, and clips.
+            warnings.filterwarnings("ignore", "Values in x were outside bounds")
             result = optimize.minimize(
                 self.objective.value,
                 start,

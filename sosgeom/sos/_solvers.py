@@ -95,7 +95,8 @@ def run(
     settings = {**_SETTINGS.get(solver, {}), **(options or {})}
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # The caller checks the accuracy, and reports it.
+            # The caller checks the accuracy, and reports it.
+            warnings.filterwarnings("ignore", module=r"cvxpy|scs|sosgeom\.sos\._solvers")
             seconds = _call(problem, solver, settings, deadline)
     except BaseException as error:
         # A panic in Clarabel's Rust code is no Exception.

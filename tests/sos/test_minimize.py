@@ -58,6 +58,13 @@ def test_a_loose_relaxation_claims_no_minimiser():
     assert (tight.bound, len(tight.minimizers)) == (pytest.approx(-1, abs=1e-6), 6)
 
 
+def test_a_wide_box_is_rescaled_even_when_the_objective_is_uneven():
+    p = -1.25 * x**4 * z + 0.97 * x * y * z**2 + 0.08 * x**2 * y - 1.59 * x * y**2
+    least = p(list(itertools.product([-1, 1], repeat=3))).min()
+    result = sos.minimize(p.subs({v: v / 10 for v in (x, y, z)}), [100 - v**2 for v in (x, y, z)])
+    assert (result.status, result.bound) == ("tight", pytest.approx(least, abs=1e-5))
+
+
 def test_flat_and_continuous_minima():
     assert sos.minimize(x**4).minimizers == pytest.approx(np.zeros((1, 1)), abs=1e-2)
     circle = sos.minimize((x**2 + y**2 - 1) ** 2)
