@@ -1,12 +1,13 @@
 """`sosgeom export`: bodies and scenes as meshes, and robots as a URDF with meshes."""
 
 import os
+import warnings
 from typing import Annotated, Any
 
 import numpy as np
 from typer import Argument, Option
 
-from sosgeom._errors import InputError
+from sosgeom._errors import InputError, SosgeomWarning
 from sosgeom.cli import _operands, _options, _output
 from sosgeom.io import Shape
 from sosgeom.io._formats import suffix_of
@@ -67,7 +68,8 @@ def _write(shape: Shape, path: str, suffix: str) -> None:
 
     size = np.ptp(shape.bounds, axis=0).max()
     if suffix in ("stl", "ply", "glb") and np.abs(shape.bounds).max() > 1e3 * size:
-        _output.warn(f"{path}: this format has single precision, too coarse so far from the origin; use .obj")
+        message = f"{path}: this format has single precision, too coarse this far from the origin; use .obj"
+        warnings.warn(message, SosgeomWarning, stacklevel=2)
     # Text is written with a fixed number of decimals, so a small body needs more of them.
     digits = {"digits": 10 + max(0, -int(np.log10(size)))} if suffix in ("obj", "off") else {}
     content = trimesh.Trimesh(shape.vertices, shape.faces, process=False).export(file_type=suffix, **digits)

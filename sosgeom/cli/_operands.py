@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 from collections.abc import Callable
 from typing import Any
 
@@ -79,7 +78,7 @@ def pose(text: str | None, option: str) -> Array | None:
 
 
 def _pose_table(path: str) -> Array:
-    from sosgeom.io._readers._file import records
+    from sosgeom.io._readers._cells import uncommented
     from sosgeom.io._readers.npy import read_array
 
     try:
@@ -94,11 +93,10 @@ def _pose_table(path: str) -> Array:
         # Beside semicolons a comma is a decimal mark. Beside spaces it may be one, so that row is refused.
         text = text.replace(",", ".").replace(";", " ") if ";" in text else text
         rows = []
-        for number, words in records(text):
-            line = " ".join(words)
-            if cells := (re.split(r" ?, ?", line.rstrip(",")) if "," in line else words):
-                rows.append([_number(cell, number) for cell in cells if line.strip(",")])
-        rows = list(filter(None, rows))
+        for number, (content, is_comment) in enumerate(map(uncommented, text.split("\n")), 1):
+            line = " ".join(content.split()).rstrip(",")
+            if line and not is_comment:
+                rows.append([_number(cell, number) for cell in line.split("," if "," in line else " ")])
         if len({len(row) for row in rows}) > 1:
             raise ValueError("its rows differ in length")
         return np.array(rows[0] if len(rows) == 1 else rows)
@@ -108,7 +106,7 @@ def _pose_table(path: str) -> Array:
 
 def _number(cell: str, line: int) -> float:
     try:
-        return float(cell.strip('"'))
+        return float(cell.strip('" '))
     except ValueError:
         raise ValueError(f"line {line}: {cell[:40]!r} is not a number; start a header with '#'") from None
 

@@ -1,5 +1,6 @@
 """The commands that ask a question about one body or two."""
 
+from collections.abc import Callable
 from typing import Annotated, Any
 
 import numpy as np
@@ -71,34 +72,26 @@ def collide(
     question.answer({"collide": sg.collide(*question.arguments, margin=margin)})
 
 
-def growth_distance(
-    a: Body,
-    b: Body,
-    pose_a: Pose = None,
-    pose_b: Pose = None,
-    gradient: Gradient = False,
-    degree: Degree = 6,
-    as_json: Json = False,
-) -> None:
-    """The least level of A over B: below 1 they overlap."""
-    question = _ask(a, b, pose_a, pose_b, degree, as_json)
-    result = sg.growth_distance(*question.arguments, gradient=gradient)
-    question.answer(_fields(result, "value", "point", "converged", *_GRADIENTS * gradient))
+def _growth_command(name: str, summary: str) -> Callable[..., None]:
+    def command(
+        a: Body,
+        b: Body,
+        pose_a: Pose = None,
+        pose_b: Pose = None,
+        gradient: Gradient = False,
+        degree: Degree = 6,
+        as_json: Json = False,
+    ) -> None:
+        question = _ask(a, b, pose_a, pose_b, degree, as_json)
+        result = getattr(sg, name)(*question.arguments, gradient=gradient)
+        question.answer(_fields(result, "value", "point", "converged", *_GRADIENTS * gradient))
+
+    command.__name__, command.__doc__ = name, summary
+    return command
 
 
-def scale_distance(
-    a: Body,
-    b: Body,
-    pose_a: Pose = None,
-    pose_b: Pose = None,
-    gradient: Gradient = False,
-    degree: Degree = 6,
-    as_json: Json = False,
-) -> None:
-    """The factor by which two bodies must grow to touch."""
-    question = _ask(a, b, pose_a, pose_b, degree, as_json)
-    result = sg.scale_distance(*question.arguments, gradient=gradient)
-    question.answer(_fields(result, "value", "point", "converged", *_GRADIENTS * gradient))
+growth_distance = _growth_command("growth_distance", "The least level of A over B: below 1 they overlap.")
+scale_distance = _growth_command("scale_distance", "The factor by which two bodies must grow to touch.")
 
 
 def contains(

@@ -163,8 +163,9 @@ def test_view_starts_the_viewer_by_name(run, monkeypatch):
     assert "[viewer]" in run("view", 1)[1]
 
 
-def test_a_pose_file_with_commas_of_two_meanings_is_refused(run):
-    Path("poses.txt").write_text("1,5 2,5 3,5\n")
+@pytest.mark.parametrize("row", ["1,5 2,5 3,5", "#DIV/0!,2,3"])
+def test_a_doubtful_pose_is_refused(run, row):
+    Path("poses.txt").write_text(f"{row}\n1,2,3\n")
     assert "line 1" in run("distance sphere:1 sphere:1 --pose-b poses.txt", 1)[1]
 
 

@@ -113,3 +113,11 @@ def test_export_formats(run, suffix):
     assert np.linalg.norm(sg.load_shape(f"e.{suffix}").vertices / [3e-6, 2e-6, 1e-6], axis=1) == approx(
         2, rel=1e-5
     )
+
+
+def test_export_far_from_the_origin_warns_of_single_precision(run):
+    scene = sg.Scene()
+    scene.add("ball", sg.Sphere(1), trimesh.transformations.translation_matrix([5e6, 0, 0]))
+    scene.save("far.sosg")
+    assert "single precision" in run("export far.sosg -o far.stl --resolution 8")[1]
+    assert not run("export far.sosg -o far.obj --resolution 8")[1]
