@@ -71,6 +71,6 @@ def plot(
     else:
         actors = figures.result_actors(thing, matrix, color, opacity)
     for actor in actors:
-        plotter.add_actor(actor, reset_camera=None, culling=actor.prop.culling, render=False)
+        plotter.add_actor(actor, reset_camera=None, render=False)
     plotter.render()
     return actors

@@ -60,7 +60,7 @@ def _probe(mode: str) -> str:
             f"the viewer needs a system library ({detail}). On Debian or Ubuntu: apt install {QT_PACKAGES}"
         )
     advice = (
-        "A remote display must also offer GLX; --screenshot out.png needs no display."
+        "If the display is at fault, as a remote one may be, --screenshot out.png needs none."
         if mode == "window"
         else "These render in software, with no display."
     )

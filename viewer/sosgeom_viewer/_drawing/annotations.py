@@ -22,7 +22,9 @@ class Annotations:
         self.label = looks.text_actor(14)
         self._middle = vtkCoordinate()
         self._middle.SetCoordinateSystemToWorld()
-        _beside(self.label.GetPositionCoordinate(), self._middle, 0, 14)
+        self._corner = vtkCoordinate()
+        self._corner.SetCoordinateSystemToNormalizedViewport()
+        self._corner.SetValue(1, 1)
         style = self.label.GetTextProperty()
         style.SetJustificationToCentered()
         style.SetFrame(True)
@@ -34,7 +36,9 @@ class Annotations:
         for actor in (self.line, self.ends, self.witnesses, self.label, self.scale, self._title):
             renderer.AddViewProp(actor)
 
-    def show(self, session: Session, gap_colors: Any | None) -> None:
+    def show(self, session: Session, gap_colors: Any | None, density: float) -> None:
+        """`density` is the screen's pixels to a point."""
+        self._lay_out(density)
         gap = None if session.reading.pending else session.reading.value.gap
         ends = _NONE
         if gap is not None and np.isfinite([gap.point_a, gap.point_b]).all():
@@ -55,19 +59,28 @@ class Annotations:
         if gap_colors is not None:
             self.scale.SetLookupTable(gap_colors)
 
+    def _lay_out(self, density: float) -> None:
+        start = self.scale.GetPositionCoordinate()
+        for coordinate, anchor, right, up in (
+            (self.label.GetPositionCoordinate(), self._middle, 0, 14),
+            (start, self._corner, -210, -72),
+            (self.scale.GetPosition2Coordinate(), start, 170, 42),
+            (self._title.GetPositionCoordinate(), start, 85, 44),
+        ):
+            coordinate.SetCoordinateSystemToViewport()
+            coordinate.SetReferenceCoordinate(anchor)
+            coordinate.SetValue(right * density, up * density)
+        self.ends.prop.point_size = self.witnesses.prop.point_size = 11 * density
+        self.line.prop.line_width = 2.5 * density
+
 
 def _scale_bar() -> tuple[Any, Any]:
     """The bar and its title, which VTK's own layout would let run into the numbers."""
     bar, title = vtkScalarBarActor(), looks.text_actor(12)
-    corner, extent = bar.GetPositionCoordinate(), bar.GetPosition2Coordinate()
-    anchor = vtkCoordinate()
-    anchor.SetCoordinateSystemToNormalizedViewport()
-    anchor.SetValue(1, 1)
-    _beside(corner, anchor, -210, -66)
-    _beside(extent, corner, 170, 36)
-    _beside(title.GetPositionCoordinate(), corner, 85, 38)
     bar.SetOrientationToHorizontal()
     bar.SetTextPositionToPrecedeScalarBar()
+    bar.SetBarRatio(0.28)
+    bar.SetTextPad(4)
     bar.SetNumberOfLabels(3)
     bar.SetLabelFormat("%.3g")
     bar.UnconstrainedFontSizeOn()
@@ -75,9 +88,3 @@ def _scale_bar() -> tuple[Any, Any]:
     title.SetInput("Gap to the mesh")
     title.GetTextProperty().SetJustificationToCentered()
     return bar, title
-
-
-def _beside(coordinate: Any, anchor: Any, right: int, up: int) -> None:
-    coordinate.SetCoordinateSystemToViewport()
-    coordinate.SetReferenceCoordinate(anchor)
-    coordinate.SetValue(right, up)

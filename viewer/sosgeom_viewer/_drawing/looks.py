@@ -14,7 +14,7 @@ from sosgeom._types import Array
 from sosgeom_viewer._state.surfaces import GAP
 
 FREE, SELECTED, COLLIDING, CHOSEN = "#1fa187", "#2f7de1", "#e5322d", "#9a55e0"
-MESH, CLOUD, INK, MARK, GRID, FLOOR = "#e4e0d8", "#4a5361", "#1d2430", "#f59300", "#7d899b", "#8f9aa8"
+MESH, CLOUD, INK, MARK, GRID, FLOOR = "#ebe8e2", "#4a5361", "#1d2430", "#f59300", "#7d899b", "#8f9aa8"
 SKY, GROUND = "#ffffff", "#e9edf3"
 OVER_MESH, ALONE = 0.3, 0.5
 
@@ -43,7 +43,7 @@ def source_actor(surface: Any, color: Any = None) -> Any:
     if not surface.GetNumberOfPolys():
         size = 5.0 if surface.n_points < 5000 else 2.5
         return actor_of(surface, color or CLOUD, lighting=False, point_size=size, line_width=2)
-    return actor_of(surface, color or MESH, interpolation="phong", ambient=0.3, diffuse=0.72, specular=0.08)
+    return actor_of(surface, color or MESH, interpolation="phong", ambient=0.38, diffuse=0.66, specular=0.08)
 
 
 def body_actor(surface: Any, color: Any, opacity: float) -> Any:
@@ -61,7 +61,9 @@ def glazed(actor: Any) -> Any:
 
 
 def gap_colors(largest: float) -> Any:
-    return pv.LookupTable(cmap="viridis", scalar_range=(0.0, largest or 1.0))
+    # The darkest part of the map would hide the mesh wherever the fit is tight.
+    colors = matplotlib.colormaps["viridis"](np.linspace(0.3, 1, 256), bytes=True)
+    return pv.LookupTable(values=colors, scalar_range=(0.0, largest or 1.0))
 
 
 def color_by_gap(actor: Any, table: Any | None) -> None:

@@ -14,7 +14,7 @@ from sosgeom_viewer._drawing import looks
 from sosgeom_viewer._drawing.annotations import Annotations
 from sosgeom_viewer._drawing.handles import AXIS_COLORS, Handles
 from sosgeom_viewer._drawing.lens import Lens
-from sosgeom_viewer._state.items import Item, Part, moved, span
+from sosgeom_viewer._state.items import Item, Part, Ref, moved, span
 from sosgeom_viewer._state.session import Session
 from sosgeom_viewer._state.surfaces import Skin, source_surface
 
@@ -68,13 +68,14 @@ class Stage:
         session, document = self.session, self.session.document
         colliding = {ref for pair in session.collisions.value for ref in pair}
         selected = {item.key for item in document.selected}
-        shown = [item for item in document.items if item.visible]
+        current = document.current
+        chosen = Ref(current.key, document.link) if current and document.link else None
         before, self.actors = self.actors, {}
         gaps = []
         for item in document.items:
             for number, part in enumerate(item.parts):
                 color = looks.SELECTED if item.key in selected else looks.FREE
-                if document.link and item is document.current and part.ref.link == document.link:
+                if part.ref == chosen:
                     color = looks.CHOSEN
                 color = looks.COLLIDING if part.ref in colliding else color
                 if part.shape is not None:
@@ -92,10 +93,9 @@ class Stage:
                 self.renderer.RemoveActor(old.actor)
         known = [gap for gap in gaps if gap is not None]
         self._colors.scalar_range = 0.0, max(known, default=0.0) or 1.0
-        self.annotations.show(session, self._colors if known else None)
-        current = document.current
+        self.annotations.show(session, self._colors if known else None, self.handles.density)
         self.handles.center = (
-            current.pivot if self.layers["Handles"] and current in shown and current else None
+            current.pivot if self.layers["Handles"] and current and current.visible else None
         )
         self._grid.SetVisibility(self.layers["Grid"])
 
@@ -147,7 +147,7 @@ class Stage:
         looks.color_by_gap(actor, self._colors if by_gap else None)
         actor.prop.color = color
         alone = part.shape is None or not self.layers["Meshes"]
-        actor.prop.opacity = 0.68 if by_gap else looks.ALONE if alone else looks.OVER_MESH
+        actor.prop.opacity = 0.6 if by_gap else looks.ALONE if alone else looks.OVER_MESH
         return skin.largest_gap if visible else None
 
     def _actor(self, place: tuple[int, int, str], source: Any, before: Any) -> Any:
@@ -175,7 +175,7 @@ class Stage:
         for item in items:
             for number, part in enumerate(item.parts):
                 skin = self.session.skins.value.get((item.key, number))
-                if skin and skin.surface.n_points:
+                if skin and skin.surface.n_points and skin.level >= 1:
                     clouds.append(moved(np.asarray(skin.surface.points)[::7], part.pose))
                     clouds.append(moved(np.asarray(skin.surface.points)[:24], part.pose))
                 elif item.bounds is not None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import replace
+from functools import cache
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -110,23 +111,16 @@ class Document:
             items = {**self._now.items, key: replace(item, **{"unsaved": True, "sample": False, **changes})}
             self._commit(self._now._replace(items=items), gesture)
 
-    def amend(self, key: int, *, when: Callable[[Item], bool] = lambda item: True, **changes: Any) -> None:
+    def amend(self, *keys: int, when: Callable[[Item], bool] = lambda item: True, **changes: Any) -> None:
         """A change that is no step of the history: it holds before and after an undo."""
+        self._rewrite(set(keys), lambda item: replace(item, **changes) if when(item) else item)
 
-        def amended(contents: Contents) -> Contents:
-            item = contents.items.get(key)
-            if item is None or not when(item):
-                return contents
-            return contents._replace(items={**contents.items, key: replace(item, **changes)})
-
-        self._past, self._future = [*map(amended, self._past)], [*map(amended, self._future)]
-        self._now = amended(self._now)
-        self._changed()
-
-    def mark_saved(self, saved: Item) -> None:
-        """Every other version of the item in the history now differs from its file."""
-        self.amend(saved.key, unsaved=True)
-        self.amend(saved.key, when=lambda item: item.geometry == saved.geometry, unsaved=False)
+    def mark_saved(self, saved: Iterable[Item]) -> None:
+        """Every other version of these items in the history now differs from its file."""
+        written = {item.key: (item.name, item.geometry) for item in saved}
+        self._rewrite(
+            set(written), lambda item: replace(item, unsaved=(item.name, item.geometry) != written[item.key])
+        )
 
     def rename(self, key: int, name: str) -> None:
         if not (name := name.strip()):
@@ -171,6 +165,17 @@ class Document:
 
     def redo(self) -> None:
         self._travel(self._future, self._past)
+
+    def _rewrite(self, keys: set[int], change: Callable[[Item], Item]) -> None:
+        change = cache(change)
+
+        def rewritten(contents: Contents) -> Contents:
+            items = {key: change(item) if key in keys else item for key, item in contents.items.items()}
+            return contents._replace(items=items)
+
+        self._past, self._future = [*map(rewritten, self._past)], [*map(rewritten, self._future)]
+        self._now = rewritten(self._now)
+        self._changed()
 
     def _travel(self, source: list[Contents], sink: list[Contents]) -> None:
         if source:

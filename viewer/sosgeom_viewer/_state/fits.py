@@ -30,10 +30,12 @@ def refit_robot(
         bodies[shape] = sg.fit(shape, progress=step, **options)
     parts = tuple(replace(part, body=bodies[part.shape]) if part in chosen else part for part in robot.parts)
     srdf = {pair for pair, reason in robot._model.disabled.items() if reason == "srdf"}
+    margins = dict.fromkeys(robot.link_names, 0.0)
+    margins |= {part.link: part.body.report.margin for part in parts if part.body.report}
     model, notes = settle_pairs(
         replace(robot._model, parts=parts),
         srdf or None,
-        options.get("margin", 0.0),
+        margins,
         lambda fraction: progress(0.9 + 0.1 * fraction, "checking pairs of links"),
     )
     for note in notes:

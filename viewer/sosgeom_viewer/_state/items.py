@@ -104,7 +104,7 @@ class Item:
 def describe(body: Geometry) -> str:
     if isinstance(body, Union) and len(body.pieces) > 1:
         return f"{len(body.pieces)} pieces"
-    if body.degree is None:
+    if body.degree is None or body._kind == "semialgebraic":
         return body._kind.replace("_", "-")
     return f"degree {body.degree}" if body.convex else f"nonconvex {body.degree}"
 

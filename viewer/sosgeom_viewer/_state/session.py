@@ -11,7 +11,6 @@ import numpy as np
 
 import sosgeom as sg
 from sosgeom._errors import InputError, SosgeomWarning
-from sosgeom.fitting._options import check_options
 from sosgeom_viewer._state import files, fits, measures
 from sosgeom_viewer._state.document import Document
 from sosgeom_viewer._state.items import Item, Ref
@@ -29,10 +28,9 @@ class Notice(NamedTuple):
 
 
 class Session:
-    """Use it from one thread, which calls `poll` often. `revision` grows with every change."""
+    """Use it from one thread, which calls `poll` often. Every change calls `listener`."""
 
     def __init__(self) -> None:
-        self.revision = 0
         self.openings = 0
         self.status = ""
         self.notices: list[Notice] = []
@@ -97,9 +95,11 @@ class Session:
 
     @contextlib.contextmanager
     def attempt(self, title: str) -> Iterator[None]:
-        """Turn a failure into a notice."""
+        """Turn warnings and a failure into notices."""
         try:
-            yield
+            with _notes() as notes:
+                yield
+            self._warn(title, notes)
         except Exception as error:
             self.complain(title, error)
 
@@ -115,12 +115,8 @@ class Session:
 
     def fit(self, **options: Any) -> None:
         """Fit each selected item that has a source, with the options of `sosgeom.fit`."""
-        with self.attempt("Fitting"):
-            check_options(**options)
-            items = [item for item in self.document.selected if item.has_source]
-            if not items:
-                raise InputError("select a mesh, a cloud, or a robot that was opened from its URDF")
-            for item in items:
+        for item in self.document.selected:
+            if item.has_source:
                 self._fit(item, self.document.link if item is self.document.current else None, options)
 
     def group(self, degree: int) -> None:
@@ -150,7 +146,7 @@ class Session:
                 files.save_item(item, target)
                 whole = item.robot is not None or np.array_equal(item.pose, np.eye(4))
                 if whole:
-                    self.document.mark_saved(item)
+                    self.document.mark_saved([item])
                 rest = "" if whole else " A body's file holds no pose; a scene's does."
                 self.say(f"Saved {target if len(items) == 1 else f'to {path}'}.{rest}")
 
@@ -161,8 +157,7 @@ class Session:
             if left := [item.name for item in items if item not in saved]:
                 advice = "A scene holds only bodies: save a robot with Save selected, and fit a mesh first."
                 self.notices.append(Notice(f"The scene leaves out {', '.join(left)}. {advice}"))
-            for item in saved:
-                self.document.mark_saved(item)
+            self.document.mark_saved(saved)
             self.say(f"Saved {path}.")
 
     def export_mesh(self, path: str) -> None:
@@ -183,17 +178,19 @@ class Session:
 
     def _run(self, title: str, work: Callable[[Progress], Any], done: Callable[[Any], None]) -> None:
         def listening(progress: Progress) -> tuple[Any, list[str]]:
-            # The filters are global, but no other thread of the viewer issues these warnings.
-            with warnings.catch_warnings(record=True, action="always", category=SosgeomWarning) as caught:
+            with _notes() as notes:
                 result = work(progress)
-            return result, [str(note.message) for note in caught if note.category is SosgeomWarning]
+            return result, notes
 
         def deliver(outcome: tuple[Any, list[str]]) -> None:
-            self.notices += [Notice(f"{title}: {note}") for note in dict.fromkeys(outcome[1])]
+            self._warn(title, outcome[1])
             done(outcome[0])
-            self._touch()
 
         self._tasks.submit(Job(title, listening, deliver, partial(self.complain, title)))
+        self._touch()
+
+    def _warn(self, title: str, notes: list[str]) -> None:
+        self.notices += [Notice(f"{title}: {note}") for note in notes]
         self._touch()
 
     def _opened(self, name: str, opened: files.Opened) -> None:
@@ -248,8 +245,16 @@ class Session:
         self._touch()
 
     def _touch(self) -> None:
-        self.revision += 1
         self.listener()
+
+
+@contextlib.contextmanager
+def _notes() -> Iterator[list[str]]:
+    """A list that, after the block, holds sosgeom's warnings."""
+    notes: list[str] = []
+    with warnings.catch_warnings(record=True, action="always", category=SosgeomWarning) as caught:
+        yield notes
+    notes += dict.fromkeys(str(note.message) for note in caught if note.category is SosgeomWarning)
 
 
 def _fit_shape(shape: Any, options: Mapping[str, Any], progress: Progress) -> Any:

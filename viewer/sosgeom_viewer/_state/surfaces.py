@@ -14,7 +14,7 @@ from sosgeom_viewer._state.items import Item
 from sosgeom_viewer._state.jobs import Progress
 
 GAP = "gap"
-_CREASE_DEGREES = 35
+_CREASE_DEGREES = 40
 
 
 class Skin(NamedTuple):

@@ -18,7 +18,7 @@ DISTANCE_ROWS += ("Growth, A to B", "Growth, B to A", "Scale distance")
 def number(value: float | None) -> str:
     if value is None or math.isnan(value):
         return BLANK
-    return f"{value:.0f}" if 1e3 <= abs(value) < 1e7 else f"{value + 0.0:.4g}"
+    return f"{value:.0f}" if 1e3 <= abs(value) < 1e6 else f"{value + 0.0:.4g}"
 
 
 def pair_text(session: Session, a: Ref, b: Ref) -> str:

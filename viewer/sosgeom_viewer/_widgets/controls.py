@@ -11,6 +11,7 @@ from PySide6.QtWidgets import (
     QComboBox,
     QDoubleSpinBox,
     QFormLayout,
+    QGridLayout,
     QHBoxLayout,
     QHeaderView,
     QLabel,
@@ -161,15 +162,17 @@ class Readout(QWidget):
 
     def __init__(self, names: Iterable[str]) -> None:
         super().__init__()
-        layout = form()
-        layout.setVerticalSpacing(3)
-        self.values = {name: Text(BLANK, name=name) for name in names}
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(3)
+        # A number that is cut short would mislead, so a long one wraps.
+        self.values = {name: Text(BLANK, name=name, wrap=True) for name in names}
         for name, value in self.values.items():
             value.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
             value.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
-            layout.addRow(name, value)
-            layout.labelForField(value).setProperty("tone", "quiet")
-        self.setLayout(layout)
+            line = row(caption(name), value)
+            line.setStretch(1, 1)
+            layout.addLayout(line)
 
     def put(self, rows: Mapping[str, str]) -> None:
         for name, value in self.values.items():
@@ -190,6 +193,24 @@ class Panel(QWidget):
 
     def refresh(self) -> None:
         raise NotImplementedError
+
+
+def caption(text: str) -> QLabel:
+    label = QLabel(text)
+    label.setProperty("tone", "quiet")
+    return label
+
+
+def captioned(fields: Iterable[QWidget], columns: int) -> QGridLayout:
+    """A grid of fields, each under its name."""
+    grid = QGridLayout()
+    grid.setVerticalSpacing(2)
+    for place, field in enumerate(fields):
+        line, column = divmod(place, columns)
+        grid.addWidget(caption(field.objectName()), 2 * line, column)
+        grid.addWidget(field, 2 * line + 1, column)
+        grid.setColumnStretch(column, 1)
+    return grid
 
 
 def button(text: str, clicked: Callable[[], object], tip: str = "") -> QPushButton:
@@ -217,8 +238,8 @@ def form() -> QFormLayout:
     return layout
 
 
-def table(name: str) -> QTreeWidget:
-    """A list of names, each with a short remark at its right."""
+def table(name: str, widest: str) -> QTreeWidget:
+    """A list of names, each with a short remark at its right, no wider than `widest`."""
     tree = QTreeWidget()
     tree.setObjectName(name)
     tree.setAccessibleName(name)
@@ -230,7 +251,9 @@ def table(name: str) -> QTreeWidget:
     tree.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
     tree.header().setStretchLastSection(False)
     tree.header().setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
-    tree.header().setSectionResizeMode(1, QHeaderView.ResizeMode.ResizeToContents)
+    # Sizing it to its contents would measure every row at each change to one.
+    tree.header().setSectionResizeMode(1, QHeaderView.ResizeMode.Fixed)
+    tree.setColumnWidth(1, tree.fontMetrics().horizontalAdvance(widest) + 12)
     return tree
 
 

@@ -3,14 +3,14 @@
 from typing import Any
 
 from PySide6.QtCore import QSignalBlocker
-from PySide6.QtWidgets import QCheckBox, QGridLayout, QLabel, QWidget
+from PySide6.QtWidgets import QCheckBox, QLabel, QWidget
 
 from sosgeom.bodies._monomials import MAX_DEGREE
 from sosgeom.fitting._options import DEFAULT_NONCONVEXITY, MAX_NONCONVEXITY, MAX_PIECES, METHODS, OBJECTIVES
 from sosgeom_viewer._state import wording
 from sosgeom_viewer._state.measures import solids
 from sosgeom_viewer._state.session import Session
-from sosgeom_viewer._widgets.controls import Choice, Number, Panel, Readout, Slider, button, row
+from sosgeom_viewer._widgets.controls import Choice, Number, Panel, Readout, Slider, button, captioned, row
 
 _TIPS = {
     "Method": "sos-convex and curvature give convex bodies; sos and inverse-moment need not",
@@ -39,23 +39,15 @@ class FitPanel(Panel):
         self.link = Choice("Link")
         fields: list[QWidget] = [self.method, self.objective, self.degree, self.nonconvexity]
         fields += [self.pieces, self.tolerance, self.margin, self.link]
-        grid = QGridLayout()
-        grid.setVerticalSpacing(2)
-        for place, field in enumerate(fields):
-            line, column = divmod(place, 2)
-            label = QLabel(field.objectName())
-            label.setProperty("tone", "quiet")
+        for field in fields:
             field.setToolTip(_TIPS[field.objectName()])
-            grid.addWidget(label, 2 * line, column)
-            grid.addWidget(field, 2 * line + 1, column)
-            grid.setColumnStretch(column, 1)
         self.start = button("Fit", lambda: session.fit(**self.options()), "Fit the selected objects")
         self.report = Readout(wording.FIT_ROWS)
         self.gap = QCheckBox("Colour by gap to the mesh")
         self.gap.setObjectName("gap")
         self.level = Slider(Number("Level", 1e-3, 1e9, 0.05), 0.1, 10, logarithmic=True)
         self.level.setToolTip("Draw the set p \N{LESS-THAN OR EQUAL TO} level. Queries always use level 1")
-        self.column.addLayout(grid)
+        self.column.addLayout(captioned(fields, 2))
         self.column.addWidget(self.start)
         self.column.addWidget(self.report)
         self.column.addWidget(self.gap)
@@ -68,6 +60,8 @@ class FitPanel(Panel):
 
     def options(self) -> dict[str, Any]:
         """The arguments of `sosgeom.fit`. Fields that the method does not take are left out."""
+        for number in (self.nonconvexity, self.pieces, self.tolerance, self.margin):
+            number.interpretText()
         values = {
             "method": (self.method, self.method.currentData()),
             "objective": (self.objective, self.objective.currentData()),
@@ -112,5 +106,4 @@ class FitPanel(Panel):
         self.objective.setCurrentText(chosen)
 
     def _draw(self, **changes: Any) -> None:
-        for item in self.document.selected:
-            self.document.amend(item.key, **changes)
+        self.document.amend(*(item.key for item in self.document.selected), **changes)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from PySide6.QtCore import QSignalBlocker, Qt
-from PySide6.QtWidgets import QAbstractItemView, QGridLayout, QLabel, QTreeWidgetItem, QWidget
+from PySide6.QtWidgets import QAbstractItemView, QLabel, QTreeWidgetItem, QWidget
 from scipy.spatial.transform import Rotation
 
 from sosgeom._types import Array
@@ -18,6 +18,7 @@ from sosgeom_viewer._widgets.controls import (
     Slider,
     Text,
     button,
+    captioned,
     form,
     remark,
     row,
@@ -31,7 +32,7 @@ _KEY = Qt.ItemDataRole.UserRole
 class ObjectsPanel(Panel):
     def __init__(self, session: Session) -> None:
         super().__init__("Objects", session)
-        self.tree = table("objects")
+        self.tree = table("objects", "mesh, no body")
         self.tree.setSelectionMode(QAbstractItemView.SelectionMode.ExtendedSelection)
         self.tree.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
         self.tree.setToolTip("Untick to hide. Ctrl-click selects several. Double-click to rename.")
@@ -49,12 +50,16 @@ class ObjectsPanel(Panel):
                 self.tree.clear()
                 self._entries = {item.key: QTreeWidgetItem(self.tree) for item in items}
             for item, entry in zip(items, self._entries.values(), strict=True):
+                if entry.isSelected() != (item.key in selected):
+                    entry.setSelected(item.key in selected)
+                wanted = item.name, "collides" if item.key in colliding else item.kind, tick(item.visible)
+                if wanted == (entry.text(0), entry.text(1), entry.checkState(0)) and entry.data(0, _KEY):
+                    continue
                 entry.setFlags(entry.flags() | Qt.ItemFlag.ItemIsEditable)
                 entry.setData(0, _KEY, item.key)
-                entry.setText(0, item.name)
-                remark(entry, "collides" if item.key in colliding else item.kind)
-                entry.setCheckState(0, tick(item.visible))
-                entry.setSelected(item.key in selected)
+                entry.setText(0, wanted[0])
+                remark(entry, wanted[1])
+                entry.setCheckState(0, wanted[2])
 
     def _select(self) -> None:
         now = [entry.data(0, _KEY) for entry in self.tree.selectedItems()]
@@ -75,20 +80,12 @@ class PosePanel(Panel):
 
     def __init__(self, session: Session) -> None:
         super().__init__("Pose", session)
-        grid = QGridLayout()
-        grid.setVerticalSpacing(2)
         self.fields = [Number(name) for name in ("x", "y", "z", "roll", "pitch", "yaw")]
         for place, field in enumerate(self.fields):
-            line, column = divmod(place, 3)
-            label = QLabel(field.objectName())
-            label.setProperty("tone", "quiet")
-            grid.addWidget(label, 2 * line, column)
-            grid.addWidget(field, 2 * line + 1, column)
-            grid.setColumnStretch(column, 1)
-            field.setSuffix("\N{DEGREE SIGN}" if line else "")
+            field.setSuffix("\N{DEGREE SIGN}" if place > 2 else "")
             field.valueChanged.connect(self._typed)
             field.editingFinished.connect(self.document.end_gesture)
-        self.column.addLayout(grid)
+        self.column.addLayout(captioned(self.fields, 3))
         self._key: int | None = None
 
     def refresh(self) -> None:

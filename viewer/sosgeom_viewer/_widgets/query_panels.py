@@ -3,16 +3,15 @@
 from typing import NamedTuple
 
 from PySide6.QtCore import QSignalBlocker, Qt
-from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QAbstractItemView, QTreeWidgetItem
 
 from sosgeom_viewer._state import wording
 from sosgeom_viewer._state.items import Ref
 from sosgeom_viewer._state.session import Session
-from sosgeom_viewer._widgets import theme
 from sosgeom_viewer._widgets.controls import Panel, Readout, Text, remark, table, tick
 
 _MOST_ROWS = 300
+_ONE_LINE = 148
 _TIPS = {
     "Signed distance": "Negative in overlap. A range means that only these bounds are proved",
     "Growth, A to B": "The level to which A must grow to touch B; below 1 they overlap",
@@ -27,7 +26,6 @@ class DistancePanel(Panel):
         self.readout = Readout(wording.DISTANCE_ROWS)
         for name, tip in _TIPS.items():
             self.readout.values[name].setToolTip(tip)
-        self.readout.values["Signed distance"].setWordWrap(True)
         self.verdict = Text(name="containment", wrap=True)
         self.column.addWidget(self.readout)
         self.column.addWidget(self.verdict)
@@ -58,8 +56,10 @@ class PairsPanel(Panel):
     def __init__(self, session: Session) -> None:
         super().__init__("Collisions", session)
         self.summary = Text(name="collisions", wrap=True)
-        self.tree = table("pairs")
+        self.tree = table("pairs", "adjacent")
         self.tree.setSelectionMode(QAbstractItemView.SelectionMode.NoSelection)
+        self.tree.setUniformRowHeights(False)
+        self.tree.setTextElideMode(Qt.TextElideMode.ElideMiddle)
         self.tree.setToolTip("Untick a pair to ignore it, and tick it to check it again")
         self.tree.itemChanged.connect(self._ticked)
         self.column.addWidget(self.summary)
@@ -76,14 +76,21 @@ class PairsPanel(Panel):
         with QSignalBlocker(self.tree):
             self.tree.clear()
             for row in rows[:_MOST_ROWS]:
-                entry = QTreeWidgetItem(self.tree, [row.text])
+                entry = QTreeWidgetItem([self._folded(row)])
                 entry.setCheckState(0, tick(row.checked))
                 remark(entry, row.remark)
-                if not row.checked:
-                    entry.setForeground(0, QColor(theme.QUIET))
+                if row.remark != "nearest":
+                    entry.setForeground(0, entry.foreground(1))
+                self.tree.addTopLevelItem(entry)
             if len(rows) > _MOST_ROWS:
                 QTreeWidgetItem(self.tree, [f"and {len(rows) - _MOST_ROWS} more"])
         self.tree.verticalScrollBar().setValue(scrolled)
+
+    def _folded(self, row: Row) -> str:
+        """Links' names often differ only at their ends, so a long pair takes two lines."""
+        if self.fontMetrics().horizontalAdvance(row.text) < _ONE_LINE:
+            return row.text
+        return f"{self.document.label(row.a)} {wording.BLANK}\n{self.document.label(row.b)}"
 
     def _wanted(self) -> list[Row]:
         session, found = self.session, {}

@@ -21,7 +21,7 @@ QStatusBar {{ border-top: 1px solid {RULE}; }}
 QStatusBar::item, QScrollArea {{ border: none; }}
 QSplitter::handle {{ background: {RULE}; }}
 QTreeWidget {{ border: 1px solid {RULE}; border-radius: 4px; outline: none; }}
-QTreeWidget::item {{ height: 22px; }}
+QTreeWidget::item {{ padding: 3px 0; }}
 QTreeWidget::item:selected {{ background: #d9e8fc; color: {INK}; }}
 QPushButton {{ background: white; border: 1px solid #c2c9d4; border-radius: 4px; padding: 4px 10px; }}
 QPushButton:hover, QPushButton:focus {{ border-color: {SELECTED}; }}

@@ -47,6 +47,7 @@ class Viewport(QtInteractor):  # type: ignore[misc]
         if self.follows:
             self.stage.frame()
         self.stage.handles.density = self.devicePixelRatioF()
+        self.render_window.SetDPI(round(72 * self.devicePixelRatioF()))
         self.stage.sync()
         self.update()
 
