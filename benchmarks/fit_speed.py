@@ -28,12 +28,11 @@ def summing(labels):
     return sparse.csr_array((np.ones(labels.size), (labels.ravel(), np.arange(labels.size))))
 
 
-def plain_cvxpy(vertices, degree, **settings):
+def plain_cvxpy(vertices, degree):
     """The seconds to state and solve (7.4), and the solver's status."""
     points = vertices[ConvexHull(vertices).vertices]
     points = points - points.mean(axis=0)
     points = points @ np.linalg.cholesky(np.linalg.inv(np.cov(points.T)))
-    points /= np.linalg.norm(points, axis=1).max()
     hessian = sparse.csr_array(np.array([hessian_form(degree, c) for c in np.eye(term_count(degree))]).T)
     from_p, from_h = summing(products(degree // 2)), summing(hessian_labels(degree))
     values = monomials(degree, points)
@@ -49,13 +48,9 @@ def plain_cvxpy(vertices, degree, **settings):
     ]
     problem = cp.Problem(cp.Maximize(cp.log_det(p)), constraints)
     try:
-        problem.solve(solver="CLARABEL", **settings)
+        problem.solve(solver="CLARABEL")
     except cp.SolverError:
-        # Clarabel's defaults stall on some meshes. The lost time is not held against it.
-        if settings:
-            return np.nan, "failed"
-        seconds, status = plain_cvxpy(vertices, degree, max_step_fraction=0.8)
-        return seconds, f"{status} with shorter steps"
+        return np.nan, "failed"
     return time.perf_counter() - start, problem.status
 
 

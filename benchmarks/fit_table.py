@@ -13,6 +13,7 @@ import cvxpy as cp
 import numpy as np
 from _folder import add_folder, shapes
 from scipy.spatial import ConvexHull
+from trimesh.bounds import oriented_bounds
 
 import sosgeom as sg
 
@@ -61,6 +62,7 @@ def main():
     row("convex hull", "", "", *(hull.volume for hull in hulls))
     row("sphere", "", "", *map(least_sphere, hulls))
     row("axis-aligned box", "", "", *(np.ptp(hull.points, axis=0).prod() for hull in hulls))
+    row("oriented box", "", "", *(oriented_bounds(hull.points[hull.vertices])[1].prod() for hull in hulls))
     sources = [shape.vertices if arguments.part == "vertices" else shape for shape in meshes.values()]
     remarks = False
     for options in {"thesis": CONVEX + NONCONVEX, "vertices": NONCONVEX, "beyond": BEYOND}[arguments.part]:

@@ -8,9 +8,9 @@ from scipy.linalg import blas, lapack
 from sosgeom._types import Array
 
 
-def cholesky(matrix: Array) -> Array:
-    """The lower Cholesky factor; only the lower triangle is read."""
-    factor, info = lapack.dpotrf(matrix, lower=1)
+def cholesky(matrix: Array, *, in_place: bool = False) -> Array:
+    """The lower Cholesky factor. Only the lower triangle is read, and with `in_place` only it is written."""
+    factor, info = lapack.dpotrf(matrix, lower=1, overwrite_a=in_place, clean=not in_place)
     if info:
         raise np.linalg.LinAlgError("a matrix is not positive definite")
     return factor
@@ -70,6 +70,7 @@ class Block:
         self._transposed = basis.T.copy()
         self._squares = (basis[:, :, None] * basis[:, None]).reshape(len(basis), -1)
         self._gather, self._scatter, self._counts = _layout(side, basis.shape[1])
+        self._schur = np.zeros((len(self._counts), len(basis)) * 2)
 
     def values(self, gram: Array) -> Array:
         """Each distinct entry at each node; an entry off the diagonal counts twice."""
@@ -123,21 +124,24 @@ class Block:
         return abs(float(np.vdot(miss, miss.T))) / self.weight
 
     def schur(self) -> Array:
-        """The lower block triangle of the map y -> values(response(X @ adjoint(y))), in Fortran order."""
+        """The lower block triangle of the map y -> values(response(X @ adjoint(y))), in Fortran order.
+
+        The next call writes over it.
+        """
         if self.metric is None:
             pairs = [(self.x, self._inverse)]
         else:
             pairs = [((self._axes * mode) @ self._axes.T,) * 2 for mode in self._modes.T]
         nodes, count = len(self.basis), len(self._counts)
-        result = np.zeros((count, nodes, count, nodes))
-        for first, second in pairs:
+        result = self._schur
+        for index, (first, second) in enumerate(pairs):
             left = self._at_nodes(first)
             right = left if second is first else self._at_nodes(second)
             for i, j, ((m, n), *others) in _hadamard_terms(self.side):
                 part = left[m] * right[n]
                 for m, n in others:
                     part += left[m] * right[n]
-                result[i, :, j] += part
+                result[i, :, j] = part + result[i, :, j] if index else part
         return result.reshape(count * nodes, -1).T
 
     def _at_nodes(self, matrix: Array) -> list[Array]:

@@ -11,7 +11,9 @@ variable's complementarity target from mu to w + mu.
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -76,15 +78,15 @@ def solve(problem: Problem, tick: Callable[[float], None], gap: float) -> Outcom
     return Outcome(p, h, iterations, least <= ACCEPTABLE_GAP)
 
 
-def _factor(matrix: Array) -> Array:
-    """A Cholesky factor, of the matrix with its diagonal raised if rounding has made it indefinite."""
-    diagonal = matrix.diagonal().copy()
-    for lift in (1e-14, 1e-12, 1e-10):
-        try:
-            return cholesky(matrix)
-        except np.linalg.LinAlgError:
-            np.fill_diagonal(matrix, diagonal * (1 + lift))
-    return cholesky(matrix)
+def _factor(build: Callable[[], Array], *, in_place: bool = True) -> Array:
+    """The Cholesky factor of `build()`, with the diagonal raised if rounding has made it indefinite."""
+    for lift in (0.0, 1e-14, 1e-12, 1e-10):
+        matrix = build()
+        if lift:
+            np.fill_diagonal(matrix, matrix.diagonal() * (1 + lift))
+        with suppress(np.linalg.LinAlgError):
+            return cholesky(matrix, in_place=in_place)
+    raise np.linalg.LinAlgError("the Newton system is singular")
 
 
 class _Iterate:
@@ -155,17 +157,15 @@ class _Iterate:
         """Eliminate the rows, which have low rank, and then c; what is left has an unknown per entry of y."""
         problem = self.problem
         self.stiffness = self.price / self.slack
-        self.root = _factor(problem.level.schur())
+        self.root = _factor(problem.level.schur, in_place=False)
         scaled = problem.rows * np.sqrt(self.stiffness)[:, None]
         inner = self.root.T @ (scaled.T @ scaled) @ self.root
         inner.flat[:: len(inner) + 1] += 1
         # half @ half.T inverts the curvature of the Lagrangian in c.
-        self.half = blas.dtrsm(1.0, _factor(inner.T), self.root, side=1, lower=1, trans_a=1)
+        self.half = blas.dtrsm(1.0, _factor(lambda: inner.copy().T), self.root, side=1, lower=1, trans_a=1)
         self.coupling = problem.curvature @ self.half
-        schur = blas.dsyrk(
-            1.0, self.coupling.T, 1.0, problem.hessian.schur(), trans=1, lower=1, overwrite_c=1
-        )
-        self.system = _factor(schur)
+        update = partial(blas.dsyrk, 1.0, self.coupling.T, 1.0, trans=1, lower=1, overwrite_c=1)
+        self.system = _factor(lambda: update(problem.hessian.schur()))
 
     def _direction(self, mu: float, guess: _Step | None) -> _Step:
         problem, (level, hessian) = self.problem, self.blocks
