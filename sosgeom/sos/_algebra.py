@@ -77,6 +77,7 @@ def quadratic_form(matrix: Any, vector: Sequence[Any]) -> Polynomial:
     size = len(entries)
     if matrix.shape != (size, size):
         raise InputError(f"a vector of {size} entries does not fit a matrix of shape {matrix.shape}")
+    linear: Linear | None
     if isinstance(matrix, cp.Expression):
         cells, values, linear = np.arange(size * size), np.zeros(size * size), Linear.of(matrix)
         inner: tuple[Polynomial, ...] = ()

@@ -66,6 +66,7 @@ def certify(
 
 def decide(identity: Identity, solver: str | None, tolerance: float) -> Certificate:
     """Maximise t with Gram matrices in t I + cone. Unlike the plain question, this has an interior."""
+    functional: Array | None
     stray = np.flatnonzero(identity.fixed_rows() & (identity.constant != 0))
     if len(stray):
         functional = np.zeros(len(identity.constant))

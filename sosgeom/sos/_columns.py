@@ -102,7 +102,7 @@ def violated_triples(matrix: Array, floor: float, count: int, cursor: int) -> tu
     """
     size, diagonal = len(matrix), matrix.diagonal()
     values, triples, seen = [np.zeros(0)], [np.zeros((0, 4), np.intp)], 0
-    for i in np.roll(np.arange(max(size - 2, 0)), -cursor):
+    for i in np.roll(np.arange(max(size - 2, 0)), -cursor).tolist():
         j, k = (index + i + 1 for index in np.triu_indices(size - i - 1, 1))
         cross = np.stack([matrix[j, k], matrix[i, k], matrix[i, j]], axis=1)
         # The sign of the product of two entries of u is the product of all three times the third's.
@@ -112,7 +112,7 @@ def violated_triples(matrix: Array, floor: float, count: int, cursor: int) -> tu
         pair, sign = np.nonzero(table < floor)
         values.append(table[pair, sign])
         triples.append(np.stack([np.full(len(pair), i), j[pair], k[pair], sign], axis=1))
-        seen, cursor = seen + len(pair), int(i) + 1
+        seen, cursor = seen + len(pair), i + 1
         if seen >= max(_TRIPLES_SEEN, count):
             break
     best = np.vstack(triples)[np.argsort(np.concatenate(values), kind="stable")[:count]]

@@ -60,6 +60,11 @@ class Solution:
             raise InputError("that is not the handle of a cone constraint of the solved program")
         return self._certificates[constraint]
 
+    @property
+    def certificates(self) -> tuple[Certificate, ...]:
+        """One for each cone constraint, in the order in which they were added."""
+        return tuple(self._certificates.values())
+
     def value(self, unknown: Any) -> Any:
         """A polynomial, CVXPY expression or array of them with the solution put in.
 

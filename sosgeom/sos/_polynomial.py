@@ -276,7 +276,7 @@ class Polynomial:
         return _text.spell(self)
 
     def _used(self) -> tuple[str, ...]:
-        return tuple(n for n, used in zip(self._names, self._powers.any(axis=0), strict=True) if used)
+        return tuple(n for n, used in zip(self._names, mono.tops(self._powers), strict=True) if used)
 
     def _numeric(self, purpose: str) -> Polynomial:
         if self._linear:

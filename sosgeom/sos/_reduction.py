@@ -83,7 +83,7 @@ class Signs:
         return rows
 
     def invariant(self, powers: Array) -> Array:
-        return ~self._characters(powers).any(axis=1)
+        return np.count_nonzero(self._characters(powers), axis=1) == 0
 
     def split(self, basis: Array) -> list[Array]:
         """Classes of monomials that change sign together. A Gram matrix needs no entry between two."""

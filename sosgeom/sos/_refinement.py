@@ -115,7 +115,8 @@ def refine(
     # Multiplied by `sign`, a better bound is a smaller one.
     sign = 1.0 if isinstance(program._objective, cp.Minimize) != run.outer else -1.0
     history: list[float] = []
-    seconds, solutions = [], []
+    seconds: list[float] = []
+    solutions: list[Solution] = []
     status, idle = "iterations", 0
     for k in range(whole(iterations, "iterations") + 1):
         solution, end = run.step()

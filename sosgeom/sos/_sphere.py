@@ -50,12 +50,12 @@ def minimize_on_sphere(
     program._unit = 2.0 ** round(math.log2(abs(p.coefficients).max()))
     level = program.scalar("bound")
     constraint = program.add_sos(
-        p / program._unit - level * squared_norm(p.variables) ** (p.degree // 2), cone=cone, r=r
+        p - program._unit * level * squared_norm(p.variables) ** (p.degree // 2), cone=cone, r=r
     )
     program.maximize(level)
 
     def bound_of(solution: Solution) -> float:
-        return solution.objective - program._unit * bombieri_norm(solution[constraint].error)
+        return solution.objective - bombieri_norm(solution[constraint].error)
 
     if whole(iterations, "iterations"):
         budget: dict[str, Any] = {"iterations": iterations, "time_limit": time_limit, "progress": progress}

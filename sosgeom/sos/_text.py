@@ -45,7 +45,7 @@ def _join(terms: list[tuple[float, str]]) -> str:
 
 
 def to_sympy(p: Polynomial) -> Any:
-    terms = p._rational or {
+    terms: dict[tuple[int, ...], Any] = p._rational or {
         tuple(row): int(value) if value.is_integer() else value
         for row, value in zip(p._powers.tolist(), p._values.tolist(), strict=True)
     }

@@ -3,7 +3,7 @@ import math
 
 import numpy as np
 import pytest
-from sos.sos_problems import MOTZKIN, random_polynomial, x, y, z
+from sos.sos_problems import MOTZKIN, largest, random_polynomial, x, y, z
 
 from sosgeom import InputError, sos
 
@@ -113,6 +113,9 @@ def test_sphere_bounds_are_ordered_and_valid():
     dsos, sdsos, full = (sos.minimize_on_sphere(form, cone=cone).bound for cone in ("dsos", "sdsos", "sos"))
     assert dsos < sdsos < full <= least
     assert dsos < sos.minimize_on_sphere(form, cone="dsos", r=3).bound <= least
+    solution = sos.minimize_on_sphere(form).solution
+    squares = sum(q * q for q in solution.certificates[0].squares)
+    assert largest(form - solution.objective * (x**2 + y**2 + z**2) ** 2 - squares) < 1e-3
     # Hilbert: nonnegative ternary quartics are sums of squares.
     assert full == pytest.approx(least, rel=1e-3)
 
