@@ -19,6 +19,7 @@ from sosgeom.fitting._pieces_solid import Solid
 
 # Costs count a coat this thick as volume, so that sheets and wires are worth splitting too.
 COAT = 3e-4
+_CLEARANCE = 1e-11
 
 
 class Cell(NamedTuple):
@@ -109,6 +110,11 @@ class Part:
 
     def cut(self, plane: Array, solid: Solid) -> tuple[Part, Part] | None:
         """The parts below and above the plane n . x = d, given as (n, d). None if one would be empty."""
+        # A corner that rounding could put on either side would corrupt its cell, so the plane steps aside.
+        levels, offset = np.vstack([cell.corners for cell in self.cells]) @ plane[:3], plane[3]
+        while np.abs(levels - offset).min() < _CLEARANCE:
+            offset += 2 * _CLEARANCE
+        plane = np.append(plane[:3], offset)
         height = (self.triangles.reshape(-1, 3) @ plane[:3] - plane[3]).reshape(-1, 3)
         above = height > 0
         count = above @ np.ones(3, dtype=int)
