@@ -1,4 +1,4 @@
-"""How tight the bounds of `distance` are on nonconvex bodies, and how tight `enclose` is. Nothing is timed."""
+"""How tight `distance` and `enclose` are on nonconvex bodies. Nothing is timed."""
 
 import argparse
 import itertools
@@ -21,7 +21,7 @@ def random_pose(body, centre, rng):
 
 
 def distances(bodies, count):
-    """Random pairs: for those apart (level 0's share of the distance, converged), and for the rest the bounds."""
+    """Level 0's share of the distance for pairs apart, and upper / lower for the rest; with convergence."""
     rng, apart, overlapping = np.random.default_rng(0), [], []
     for a, b in itertools.islice(itertools.cycle(itertools.combinations_with_replacement(bodies, 2)), count):
         size = sum(np.linalg.norm(np.ptp(body.bounds, axis=0)) for body in (a, b))

@@ -1,4 +1,4 @@
-"""Figure 7.1 of Hall's thesis: a chair in bodies of rising degree, of rising nonconvexity, and at three levels."""
+"""Figure 7.1 of Hall's thesis: bodies of rising degree, of rising nonconvexity, and at three levels."""
 
 from pathlib import Path
 

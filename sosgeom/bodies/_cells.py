@@ -84,8 +84,8 @@ class Layer:
     def _measure(self, centres: Array) -> tuple[Array, Array, Array, Array]:
         terms, noise = self._expand(centres)
         constant, slope, bend = _roof(self.system.degree, -terms)
-        alive = ~(_peak(constant, slope, bend) + noise < 0).any(axis=1)
-        solid = (_peak(*_roof(self.system.degree, terms)) + noise < 0).all(axis=1)
+        alive = ~((_peak(constant, slope, bend) + noise).min(axis=1) < 0)
+        solid = (_peak(*_roof(self.system.degree, terms)) + noise).max(axis=1) < 0
         return alive, solid, -slope, constant + np.maximum(bend, 0).sum(axis=2) + noise
 
     def split(self, rows: Array, matrix: Array | None = None) -> tuple["Layer", Array]:

@@ -64,7 +64,7 @@ def _of_body(body: Body) -> Region:
     degree, frame, inverse = body.degree, body._frame, np.linalg.inv(body._frame)
     diagonal = np.array_equal(frame, np.diag(frame.diagonal()))
     axes = np.eye(3) if diagonal else np.linalg.svd(inverse)[2]
-    exact = _rational.fractions(body._coefficients)[None]
+    exact = np.asarray(_rational.fractions(body._coefficients[None]))
     exact[0, 0] -= 1
     if body.convex:
         reach = _radial.reach(degree, body._coefficients, body._rounding, np.vstack([-axes, axes]))

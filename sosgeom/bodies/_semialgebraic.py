@@ -20,9 +20,10 @@ from sosgeom.bodies._cells import height, highest
 from sosgeom.bodies._checks import finite_array, finite_number, frozen
 from sosgeom.bodies._monomials import MAX_DEGREE, evaluate, index_of, term_count
 from sosgeom.bodies._regions import fill_cube, region_of
-from sosgeom.bodies._system import Region, System
+from sosgeom.bodies._system import Region
 
 MAX_INEQUALITIES = 64
+_AROUND_CUBE = np.outer([-1.01, 1.01], np.ones(3))
 _Terms = Mapping[tuple[int, int, int], float]
 
 
@@ -60,16 +61,16 @@ class SemialgebraicSet(Geometry):
             within = finite_array(within, "within", (2, 3))
             rows += _sides(within)
         degree = max(1, *(sum(powers) for terms in rows for powers in [(0,), *terms]))
-        exact = _rational.fractions(np.zeros((len(rows), term_count(degree)), dtype=object))
+        exact = np.full((len(rows), term_count(degree)), Fraction(0))
         for row, terms in zip(exact, rows, strict=True):
             for powers, value in terms.items():
                 row[index_of(degree, np.array(powers))] = Fraction(value)
         exact[:, 0] -= 1
         self._set(_inequalities=given, _within=within, _degree=degree, _exact=exact)
-        self._set(_region=region_of(*self._framed(1.0)))
+        self._set(_region=self._region_at(1.0))
 
-    def _framed(self, level: float) -> tuple[System, Array, Array]:
-        """The system, origin and matrix of the region where every g is at most `level`."""
+    def _region_at(self, level: float) -> Region:
+        """The region where every g is at most `level`."""
         exact = self._exact.copy()
         exact[:, 0] += 1 - Fraction(level)
         box = enclosing_box(self._degree, exact if self._within is None else exact[-6:])
@@ -82,7 +83,15 @@ class SemialgebraicSet(Geometry):
             raise InputError("the set is empty, or has no interior")
         half = 0.501 * (box[1] - box[0])
         system, centre, half = fill_cube(self._degree, exact, box.mean(axis=0), np.eye(3), half)
-        return system, centre, np.diag(half)
+        region = region_of(system, centre, np.diag(half))
+        spreads = np.linalg.svd(region.samples - region.samples.mean(axis=0), compute_uv=False)
+        if len(spreads) < 3 or spreads[2] > spreads[0] / 6:
+            return region
+        # A thin set that lies aslant fills little of its box, so it gets axes of its own.
+        axes = np.linalg.svd(region.points - region.points.mean(axis=0), full_matrices=False)[2]
+        axes *= np.sign(np.linalg.det(axes))
+        system, centre, half = fill_cube(self._degree, exact, centre, axes, 1.001 * np.abs(axes) @ half)
+        return region_of(system, centre, axes.T * half)
 
     @property
     def inequalities(self) -> tuple[_Terms, ...]:
@@ -112,7 +121,7 @@ class SemialgebraicSet(Geometry):
     @cached_property
     def bounds(self) -> Array:
         """The (2,3) lower and upper corners of a box that is proved to hold the set."""
-        sides = self._region.matrix.diagonal()
+        sides = np.abs(self._region.matrix).sum(axis=1)
         reach = [
             [highest(self._region, height(sign * axis), 1e-4 * sides @ axis).bound for axis in np.eye(3)]
             for sign in (-1, 1)
@@ -122,13 +131,17 @@ class SemialgebraicSet(Geometry):
     @cached_property
     def volume(self) -> float:
         """The volume, by quadrature, to about 1e-3."""
-        # The quadrature wants its end layers outside the set, which a flat side would leave in doubt.
-        return _surface.implicit_volume(self._level, self.center + 1.01 * (self.bounds - self.center))
+        region = self._region
+        # The quadrature's lines run aslant, because a side that is parallel to them costs accuracy.
+        shear = np.array([[1, 0, 0], [0, 1, 0], [0.23, 0.17, 1]])
+        box = _AROUND_CUBE @ shear
+        inner = _surface.implicit_volume(lambda u: self._level(region.outward(u @ shear)), box)
+        return inner * float(np.linalg.det(region.matrix))
 
     @cached_property
     def _local(self) -> tuple[Array, list[Array]]:
         """A round point near the set, and each g about it. Written coefficients mostly stay exact there."""
-        step = 2.0 ** np.ceil(np.log2(2 * self._region.matrix.diagonal()))
+        step = 2.0 ** np.ceil(np.log2(2 * np.abs(self._region.matrix).sum(axis=1)))
         anchor, exact = np.round(self._region.origin / step) * step, self._exact.copy()
         exact[:, 0] += 1
         return anchor, [_rational.in_frame(self._degree, g, anchor, np.eye(3)).astype(float) for g in exact]
@@ -138,11 +151,11 @@ class SemialgebraicSet(Geometry):
         return np.max([evaluate(self._degree, row, points, anchor) for row in rows], axis=0)
 
     def _mesh(self, resolution: int, level: float) -> tuple[Array, Array]:
-        box = self.bounds
-        if level > 1:
-            _, centre, matrix = self._framed(level)
-            box = centre + np.outer([-1, 1], matrix.diagonal())
-        return _surface.implicit_mesh(self._level, box, resolution, level)
+        region = self._region_at(level) if level > 1 else self._region
+        u, faces = _surface.implicit_mesh(
+            lambda u: self._level(region.outward(u)), _AROUND_CUBE, resolution, level
+        )
+        return region.outward(u), faces
 
     def _state(self) -> dict[str, Any]:
         tables = [
@@ -207,6 +220,8 @@ def _sides(box: Array) -> list[dict[tuple[int, ...], Fraction]]:
         raise InputError("within must have its lower corner below its upper corner")
     return [
         {tuple(axis): sign * 2 / (high - low), (0, 0, 0): -sign * (high + low) / (high - low)}
-        for axis, (low, high) in zip(np.eye(3, dtype=int), _rational.fractions(box.T), strict=True)
+        for axis, (low, high) in zip(
+            np.eye(3, dtype=int), np.asarray(_rational.fractions(box.T)), strict=True
+        )
         for sign in (-1, 1)
     ]

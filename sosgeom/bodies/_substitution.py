@@ -10,7 +10,7 @@ from sosgeom.bodies._monomials import exponents, index_of, term_count
 
 @cache
 def _ladder(degree: int) -> tuple[Array, Array, list[tuple[Array, Array, Array]]]:
-    """The terms below the top degree, their products with x, y and z, and each order's terms as such products."""
+    """The terms below the top degree, their products with x, y and z, and each order as such products."""
     table, unit = exponents(degree), np.eye(3, dtype=int)
     order = table.sum(axis=1)
     rungs = []

@@ -105,7 +105,7 @@ class System:
                 if not len(rows):
                     break
                 points[rows] -= np.linalg.solve(spread[moving], load[moving, :, None])[..., 0].clip(-0.5, 0.5)
-        return points, (self.ceilings(points) < 0).all(axis=1)
+        return points, self.ceilings(points).max(axis=1) < 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,7 +161,7 @@ class Region:
 
     def holds(self, points: Array) -> Array:
         """Which points are proved to lie within `slack` of the region."""
-        return (self.ceilings(points) < 0).all(axis=1)
+        return self.ceilings(points).max(axis=1) < 0
 
     def holds_around(self, points: Array, radius: float) -> Array:
         """Which points are proved to lie in the region itself, with all that is within `radius` of them."""
@@ -169,7 +169,7 @@ class Region:
         with np.errstate(over="ignore", invalid="ignore"):
             blurred = np.abs(u) * (1 + 16 * EPS) + (radius + self.slack) * norms(self.inverse)
             rise = self.system.magnitudes(blurred) * (1 + self.system.precision)
-            return (self.system.ceilings(u) + rise - self.system.magnitudes(np.abs(u)) < 0).all(axis=1)
+            return (self.system.ceilings(u) + rise - self.system.magnitudes(np.abs(u))).max(axis=1) < 0
 
     def jets(self, points: Array) -> tuple[Array, Array, Array]:
         values, gradients, hessians = self.system.jets(self.inward(points))

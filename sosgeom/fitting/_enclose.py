@@ -2,16 +2,17 @@
 
 import dataclasses
 import time
+import warnings
 from collections.abc import Callable, Iterable, Sequence
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from sosgeom._errors import InputError
+from sosgeom._errors import InputError, SosgeomWarning
 from sosgeom._poses import as_poses
 from sosgeom._types import Array
-from sosgeom.bodies import Body, Geometry, HalfSpace
+from sosgeom.bodies import Body, FitReport, Geometry, HalfSpace
 from sosgeom.bodies._cells import highest
 from sosgeom.bodies._monomials import EPS
 from sosgeom.bodies._regions import regions_of
@@ -74,10 +75,13 @@ def enclose(
             tick(number / len(regions))
             peak = highest(region, level, _TOLERANCE * attained, floor=attained)
             attained, top = max(attained, peak.value), max(top, peak.bound)
+        report = body.report or FitReport()
         # The spare keeps `body.contains` true of the solids' points when it rounds.
-        report, body = body.report, rescale(body, top * (1 + 1e-9) + 4 * rounding_error(body, points).max())
+        body = rescale(body, top * (1 + 1e-9) + 4 * rounding_error(body, points).max())
         hull = build_hull(points, meter.stage(1.0, "measuring"))
-        assert report is not None
+        if top > 1.05 * attained:
+            note = "The proof of enclosure ran out of cells, so the body is larger than it need be."
+            report = dataclasses.replace(report, converged=False, notes=(*report.notes, note))
         report = dataclasses.replace(
             report,
             volume=body.volume,
@@ -87,6 +91,8 @@ def enclose(
             seconds=time.perf_counter() - started,
         )
     meter.stage(1.0, "done")(1.0)
+    for note in report.notes:
+        warnings.warn(note, SosgeomWarning, stacklevel=2)
     return body._with_report(report)
 
 
@@ -136,17 +142,20 @@ def _by_exchange(
     """Fit to points of the solids, add the points where the fit is furthest off, and fit again."""
     from sosgeom.fitting._convex import fit_convex
 
-    iterations = 0
-    for turn in range(_ROUNDS):
-        body = fit_convex(points, degree, progress=lambda share, _, k=turn: tick((k + share) / _ROUNDS))  # type: ignore[misc]
-        assert body.report is not None
-        iterations += body.report.iterations
+    def report(share: float, _: str) -> None:
+        tick((turn + share) / _ROUNDS)
+
+    iterations = turn = 0
+    while turn < _ROUNDS:
+        body = fit_convex(points, degree, progress=report)
+        last = body.report or FitReport()
+        iterations, turn = iterations + last.iterations, turn + 1
         peaks = np.vstack([_climb(region, _level_of(body)) for region in regions])
         levels = body._level(peaks)
         points = np.vstack([points, peaks[levels > 1]])
         if levels.max(initial=0) < 1 + 5 * _TOLERANCE:
             break
-    return body._with_report(dataclasses.replace(body.report, iterations=iterations)), points
+    return body._with_report(dataclasses.replace(last, iterations=iterations)), points
 
 
 def _climb(region: Region, level: Region) -> Array:

@@ -39,7 +39,7 @@ def solve(
         order = max(degree, multiplier_degree + max(wall.degree + wall.degree % 2 for wall in walls))
         if any(wall.degree % 2 for wall in walls):
             # Inequalities of odd degree cannot outweigh the top terms of p. A ball around the region can.
-            walls.append(3 - sum(v**2 for v in xyz))
+            walls.append(3 - sos.quadratic_form(np.eye(3), xyz))
         program.add_sos(1 - level, inequalities=walls, degree=order)
     program.maximize(sos.log_det(gram))
     solution = program.solve(solver=solver, tolerance=1e-4)

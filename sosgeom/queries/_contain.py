@@ -124,6 +124,10 @@ def _decide(outer: Geometry, inner: Geometry, pose_outer: Array, pose_inner: Arr
     return _UNDECIDED if hardest == "none" else _proved(hardest)
 
 
+def _exact(values: Array) -> Array:
+    return np.asarray(_rational.fractions(values))
+
+
 def _pieces(geometry: Geometry) -> set[bytes]:
     pieces = geometry.pieces if isinstance(geometry, Union) else [geometry]
     return {encode(piece._kind, {**piece._state(), "report": None}) for piece in pieces}
@@ -137,10 +141,9 @@ def _within_faces(outer: Box | HalfSpace, inner: Geometry, pose_outer: Array, po
     directions = normals @ pose_inner[:3, :3]
     if all(np.isin(pose[:3, :3], (-1, 0, 1)).all() for pose in (pose_outer, pose_inner)):
         # Nothing rounds between aligned boxes, so faces that lie flush are decided too.
-        exact = _rational.fractions
-        offset = exact(pose_inner[:3, 3]) - exact(pose_outer[:3, 3])
-        reach = exact((directions @ inner.bounds.T).max(axis=1))
-        if (reach + exact(normals) @ offset <= exact(limits)).all():
+        offset = _exact(pose_inner[:3, 3]) - _exact(pose_outer[:3, 3])
+        reach = _exact((directions @ inner.bounds.T).max(axis=1))
+        if (reach + _exact(normals) @ offset <= _exact(limits)).all():
             return True
     if inner._solid is None:
         return False
@@ -159,7 +162,7 @@ def _half_space_in(outer: Geometry, pose_outer: Array, pose_inner: Array) -> Con
         return _refuted(base - 2 * (norms(offset) + reach + 1e-9 * norms(base)) * up)
     other = pose_outer[:3, 2]
     if np.array_equal(up, other):
-        rise = _rational.fractions(up) @ (_rational.fractions(base) - _rational.fractions(pose_outer[:3, 3]))
+        rise = _exact(up) @ (_exact(base) - _exact(pose_outer[:3, 3]))
         if rise <= 0:
             return _proved("support")
         witness = base - float(rise) / 2 * up

@@ -74,7 +74,7 @@ def _between(placed: Placed, max_level: int) -> _Answer:
         return _Answer(value, found.contact.on_a, found.direction, lower, upper)
     contact, lower = gaps[0].contact, min(gap.lower for gap in gaps)
     if lower <= 0:
-        # Neither a gap nor a common point is proved. A translation that parts the solids still bounds the depth.
+        # Neither a gap nor a common point is proved. A move that parts the solids still bounds the depth.
         lower = -clearance(placed.a, placed.b, Exit(0.0, contact.normal, contact), tolerance)[0]
     clear = upper > 1e4 * tolerance
     normal = (contact.on_b - contact.on_a) / upper if clear else contact.normal

@@ -101,11 +101,13 @@ class Gap:
         if len(best) and not self.overlapping:
             self.refine(on_a[best], on_b[best])
 
-    def subdivide(self, goal: float, tolerance: float = 0.0, *, hint: Array | None = None) -> None:
+    def subdivide(
+        self, goal: float, tolerance: float = 0.0, *, hint: Array | None = None, effort: float = 1.0
+    ) -> None:
         """Split cells of both regions until `lower` passes `goal`, or comes within `tolerance` of `upper`.
 
         With no tolerance only the goal matters, and the search ends as soon as it is out of reach.
-        `hint` is a direction that may separate the regions.
+        `hint` is a direction that may separate the regions, and `effort` the share of the budget to spend.
         """
         regions = self.a, self.b
         layers = [Layer(self.a.system), Layer(self.b.system)]
@@ -130,7 +132,7 @@ class Gap:
             sizes = [(layer.half * norms(r.matrix.T)).max() for layer, r in zip(layers, regions, strict=True)]
             side = int(sizes[1] > sizes[0])
             cells, places = np.unique(pairs[side], return_inverse=True)
-            spent = len(bounds) > _MOST_PAIRS or len(cells) > budget(regions[side].system)
+            spent = len(bounds) > effort * _MOST_PAIRS or len(cells) > budget(regions[side].system)
             if not len(bounds) or hopeless or spent or sizes[side] < finest:
                 break
             layers[side], parents = layers[side].split(cells, regions[side].matrix)
@@ -174,10 +176,13 @@ class Gap:
                 if open_() and wanted and self.upper > resolved:
                     prove(level)
             if open_() and level == 0:
-                self.subdivide(goal, tolerance)
+                # Between solids that touch there is no gap to prove, only a deeper overlap to look for.
+                self.subdivide(goal, tolerance, effort=1.0 if self.upper > tolerance else 0.1)
 
     def exceeds(self, margin: float, tolerance: float) -> bool:
         """Whether the distance is proved to be more than `margin`."""
+        if margin > 0 and norms(np.subtract(*nearest_samples(self.a, self.b, 1)))[0] <= margin:
+            return False
         self.subdivide(margin)
         for level in (0, 2):
             if self.lower <= margin < self.upper - tolerance and not self.overlapping:

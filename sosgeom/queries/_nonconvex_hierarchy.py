@@ -200,7 +200,7 @@ class _Identity:
         return bound if math.isfinite(bound) else -math.inf
 
     def repaired(self, gamma: float, factors: list[Array]) -> float:
-        """The bound after Levenberg-Marquardt steps on the factors drive the residual at `gamma` towards zero."""
+        """The bound after Levenberg-Marquardt steps on the factors have shrunk the residual at `gamma`."""
         count, damping, history = len(self.codes), 1.0, []
         stacked = [
             m.reshape((count * size, size)).tocsr() for m, size in zip(self.maps, self.sizes, strict=True)
@@ -214,7 +214,7 @@ class _Identity:
             if error < 1e-13 or (len(history) > 8 and error > 0.5 * history[-8]):
                 break
             slopes = [2 * (m @ f).reshape(count, -1) for m, f in zip(stacked, factors, strict=True)]
-            normal = sum(slope @ slope.T for slope in slopes)
+            normal: Any = sum(slope @ slope.T for slope in slopes)
             normal[np.diag_indices(count)] += damping * error + 4 * EPS * normal.diagonal().max()
             prices = np.linalg.solve(normal, residual)
             trial = [f + (prices @ slope).reshape(f.shape) for f, slope in zip(factors, slopes, strict=True)]
@@ -226,7 +226,7 @@ class _Identity:
         return self.checked(gamma, factors)
 
     def minimisers(self, moments: Array) -> Array:
-        """The mean of the moments and, for when it blends several minimisers, points along its main spreads."""
+        """The mean of the moments and, as it may blend several minimisers, points along its main spreads."""
         mean = moments[np.searchsorted(self.codes, self.digits)]
         second = moments[np.searchsorted(self.codes, np.add.outer(self.digits, self.digits))]
         values, vectors = np.linalg.eigh(second - np.outer(mean, mean))

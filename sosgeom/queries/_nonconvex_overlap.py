@@ -1,6 +1,6 @@
 """The shortest translation that parts two overlapping solids, with proved bounds on its length.
 
-A translation that is proved to part them bounds the depth from above. A ball inside each bounds it from below.
+A move that is proved to part them bounds the depth from above. A ball inside each bounds it from below.
 """
 
 import itertools
@@ -36,7 +36,7 @@ class Exit(NamedTuple):
 
 
 class Overlap:
-    """Two solids, each a union of regions, and the `gaps` between those in which common points were found."""
+    """Two solids, each a union of regions, and those `gaps` in which common points were found."""
 
     def __init__(self, a: Sequence[Region], b: Sequence[Region], gaps: list[Gap], tolerance: float) -> None:
         self.a, self.b, self.gaps, self.tolerance = a, b, gaps, tolerance
@@ -45,7 +45,7 @@ class Overlap:
         self._touched: dict[tuple[int, int], list[Contact]] = {}
 
     def escape(self) -> tuple[Exit, float]:
-        """The best exit found from several starts, and a length of translation that is proved to be enough."""
+        """The best exit found from several starts, and a length of move that is proved to be enough."""
         exits = sorted((self._leave(direction) for direction in self._directions()), key=lambda e: e.length)
         best = self._improve(exits[0])
         if exits[1].length < 1.5 * exits[0].length and exits[1].direction @ best.direction < 0.995:
@@ -128,7 +128,7 @@ class Overlap:
         return [gap for gap in gaps if gap.overlapping]
 
     def _improve(self, best: Exit, known: Sequence[Array] = ()) -> Exit:
-        """Turn towards the nearest translation that clears the contacts' planes, or until a `known` direction."""
+        """Turn towards the shortest move that clears the contacts' planes. Stop at a `known` direction."""
         planes, share, last, crowded = [_plane(best)], 1.0, None, False
         for _ in range(24):
             aim = _clear_of(np.array(planes))
@@ -187,13 +187,14 @@ class Overlap:
 def clearance(
     a: Sequence[Region], b: Sequence[Region], found: Exit, tolerance: float
 ) -> tuple[float, list[Gap]]:
-    """A length along the exit's direction that is proved to part the solids, and any gaps found to block it."""
+    """A length along the exit's direction that is proved to part the solids, and any gaps that block it."""
     blocking: list[Gap] = []
-    for spare in tolerance * np.array([0.4, 1e3, 1e6]):
-        length = found.length + float(spare)
+    # A contact along a curve or a face needs far more cells than one at a point, and settles for more spare.
+    for spare, effort in ((0.4, 0.2), (1e3, 0.2), (1e5, 0.4), (1e7, 1.0)):
+        length = found.length + spare * tolerance
         for gap in nearest_first(a, [region.shifted(length * found.direction) for region in b]):
             if gap.lower <= 0:
-                gap.subdivide(0.0, hint=found.contact.normal)
+                gap.subdivide(0.0, hint=found.contact.normal, effort=effort)
             if gap.lower <= 0:
                 blocking = [gap] if gap.overlapping else []
                 break

@@ -3,7 +3,7 @@ import sys
 
 import numpy as np
 import pytest
-from certified.solids import cube, dumbbell, from_cube, from_torus, local, moved, pose, shell, torus
+from certified.solids import cube, dumbbell, from_cube, from_torus, local, moved, pose, shell, torus, washer
 from scipy.spatial import KDTree
 
 import sosgeom as sg
@@ -126,6 +126,13 @@ def test_a_search_that_runs_out_says_so_and_never_reads_as_free(monkeypatch):
     result = sg.distance(torus(), BALL, None, where)
     assert not result.converged and result.lower <= 0.8 <= result.upper
     assert sg.collide(torus(), BALL, None, where)
+
+
+def test_contacts_along_a_line_or_a_face_keep_valid_bounds():
+    result = sg.distance(washer(), sg.Cylinder(0.25, 4), None, pose((1.35, 0, 0)))
+    check(result, -0.1, converged=False)
+    assert result.lower > -0.101
+    check(sg.distance(cube(), cube(), None, pose((0.3, 0, 2))), 0)
 
 
 def test_a_sliver_that_no_sample_touches_collides():

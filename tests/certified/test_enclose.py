@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
-from certified.solids import cube, dumbbell, moved, pose, torus, washer
+from certified.solids import X, Y, ball_at, cube, dumbbell, moved, pose, torus, washer
 
 import sosgeom as sg
+from sosgeom.bodies import _cells
 from sosgeom.fitting import _enclose
 
 BALL = 4 / 3 * np.pi
@@ -64,6 +65,20 @@ def test_a_solution_that_misses_the_solids_is_repaired(monkeypatch):
 def test_every_corner_of_a_box_is_inside_at_any_scale(size, shift):
     box, where = sg.Box(size * np.array([1, 2, 0.01])), pose([shift] * 3, (1, 2, 3))
     assert 0.999 < highest_level(sg.enclose([box], [where]), [box], [where]) <= 1
+
+
+def test_a_thin_set_that_lies_aslant_gets_a_thin_body():
+    disc = sg.SemialgebraicSet([ball_at((0, 0, 0)), {X: 60, Y: 80}, {X: -60, Y: -80}])
+    assert sg.enclose(disc, degree=2).volume == pytest.approx(BALL * 1.5 * 0.01 * 3**0.5, rel=2e-3)
+
+
+def test_a_proof_that_runs_out_is_loose_and_says_so(monkeypatch):
+    solid = torus()
+    sg.enclose(solid)
+    monkeypatch.setattr(_cells, "budget", lambda _: 2)
+    with pytest.warns(sg.SosgeomWarning, match="larger than it need be"):
+        body = sg.enclose(solid)
+    assert not body.report.converged and highest_level(body, [solid], [pose()]) <= 1
 
 
 def test_progress_rises_to_one_and_can_cancel():
