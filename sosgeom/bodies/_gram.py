@@ -85,7 +85,7 @@ def _refine(labels: Array, goal: Array, factor: Array, steps: int) -> tuple[floa
         if error < 4 * EPS or (len(history) > 12 and error > 0.8 * history[-12]):
             break
         weights = np.broadcast_to(factor @ factor.T, (size,) * 3).ravel()
-        normal = 4 * np.bincount(pairs, weights, count**2).reshape(count, count)
+        normal = 4 * _sums(pairs, weights, count**2).reshape(count, count)
         normal[np.diag_indices(count)] += max(damping * error, 64 * EPS * normal.diagonal().max())
         trial = factor + 2 * np.linalg.solve(normal, mismatch)[labels] @ factor
         trial_mismatch = goal - _sums(labels, trial @ trial.T, count)

@@ -13,7 +13,10 @@ from sosgeom._types import Array
 from sosgeom.bodies._checks import finite_number
 from sosgeom.bodies._monomials import MAX_DEGREE, exponents, index_of, term_count
 
-fractions = np.frompyfunc(Fraction, 1, 1)
+
+def fractions(values: Array) -> Array:
+    """The exact values of an array, as fractions."""
+    return np.asarray(np.frompyfunc(Fraction, 1, 1)(values))
 
 
 def parse(terms: Any) -> tuple[int, Array]:

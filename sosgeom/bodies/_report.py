@@ -41,7 +41,8 @@ class FitReport:
     def __post_init__(self) -> None:
         # NumPy's scalars become Python's, so that a report goes into JSON as it is.
         for field in dataclasses.fields(self):
-            object.__setattr__(self, field.name, type(field.default)(getattr(self, field.name)))
+            plain: Any = type(field.default)
+            object.__setattr__(self, field.name, plain(getattr(self, field.name)))
 
 
 def report_state(report: FitReport | None) -> dict[str, Any] | None:

@@ -52,24 +52,18 @@ def hull_volume(vertices: Array, meter: Meter) -> float:
     return build_hull(vertices, meter.stage(0.02, "convex hull")).volume
 
 
-def assemble(
-    pieces: Sequence[Body], solid: Solid, hull: float, gap: float, started: float, notes: list[str]
-) -> Body | Union:
+def assemble(pieces: Sequence[Body], solid: Solid, hull: float, gap: float, started: float) -> Body | Union:
     """The union of the pieces, or the only one, with its report. `gap` is in the solid's local units."""
     result: Body | Union = Union(pieces) if len(pieces) > 1 else pieces[0]
-    reports = [piece.report or FitReport() for piece in pieces]
-    if solid.capped > _NOTABLE_CAPS and len(pieces) > 1:
-        notes = [
-            *notes,
-            f"the mesh is open; caps over its holes, {solid.capped:.0%} of its area, are covered too",
-        ]
+    reports, notes = [piece.report or FitReport() for piece in pieces], []
+    if solid.capped > _NOTABLE_CAPS:
+        notes.append(
+            f"the mesh is open, so caps over its holes ({solid.capped:.0%} of the area) count as mesh"
+        )
     if len(pieces) == 1:
-        notes = [*notes, *reports[0].notes]
+        notes += reports[0].notes
     elif noted := [report.notes[0] for report in reports if report.notes]:
-        notes = [
-            *notes,
-            f"in {len(noted)} of the {len(pieces)} pieces, such as the first of them: {noted[0]}",
-        ]
+        notes.append(f"{len(noted)} of the {len(pieces)} pieces came with a note. The first: {noted[0]}")
     report = dataclasses.replace(
         reports[0],
         volume=result.volume,
@@ -116,6 +110,6 @@ def fit_pieces(
             bodies = [single] if single.volume <= volume else bodies
         solid.tick = meter.stage(1.0, "measuring the gap")
         gap = max(measure_gap(body, solid, np.inf).distance for body in bodies)
-        result = assemble(bodies, solid, hull, gap, started, [])
+        result = assemble(bodies, solid, hull, gap, started)
     solid.tick(1.0)
     return result

@@ -63,7 +63,8 @@ def split(solid: Solid, count: int, tick: Callable[[float], None]) -> list[Part]
         return best_cut(part, solid, seed)
 
     def grow(parts: list[Part], size: int) -> list[Part]:
-        parts, whole = parts.copy(), []
+        parts = parts.copy()
+        whole: list[Part] = []
         while parts and len(parts) + len(whole) < size:
             worst = max(parts, key=wasted)
             parts.remove(worst)

@@ -181,7 +181,7 @@ def fit_tolerance(
         if _met(pieces):
             pieces = [refiner.simplest(piece) for piece in refiner.join(pieces)]
         gap = max(_worst(pieces), *(measure_gap(piece.body, solid, np.inf).distance for piece in pieces))
-        result = assemble([piece.body for piece in pieces], solid, hull, gap, started, [])
+        result = assemble([piece.body for piece in pieces], solid, hull, gap, started)
     solid.tick(1.0)
     return _judged(result, _met(pieces) and gap <= refiner.limit, gap * solid.size, tolerance, most)
 
