@@ -16,14 +16,14 @@ PROBLEMS = [
     ("xy on 1 - x^2 - y^2 >= 0", x * y, [1 - x**2 - y**2], None, -0.5),
     ("x^4 - x^2 on 1 - x^2 >= 0", x**4 - x**2, [1 - x**2], None, -0.25),
 ]
-# Larger LPs and SOCPs are allowed, but a bisection over them takes too long for this table.
-LARGEST_DOMINANT = 30_000
+# LPs and SOCPs of these sizes are allowed, but a bisection over them takes too long for this table.
+TOO_SLOW = range(30_000, 500_001)
 
 
 def cell(problem: tuple, method: str, r: int) -> str:
     _, p, sides, radius, minimum = problem
     size = sos.hierarchy_size(p, sides, method=method, r=r)
-    if method in ("dsos", "sdsos") and size > LARGEST_DOMINANT:
+    if method in ("dsos", "sdsos") and size in TOO_SLOW:
         return f"not run ({size:,})"
     try:
         tolerance = {"polya": 0.5, "dsos": 3.0, "sdsos": 3.0}.get(method, 1e-3)
