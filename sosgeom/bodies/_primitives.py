@@ -124,13 +124,16 @@ class Sphere(_Bounded):
         return directions * self.radius, faces
 
 
-class Cylinder(_Bounded):
-    """A cylinder with flat ends at z = -length/2 and z = length/2."""
-
-    _kind = "cylinder"
+class _Rod(_Bounded):
     _parameters = ("radius", "length")
     radius: float
     length: float
+
+
+class Cylinder(_Rod):
+    """A cylinder with flat ends at z = -length/2 and z = length/2."""
+
+    _kind = "cylinder"
 
     def __init__(self, radius: float, length: float) -> None:
         self._set(radius=_checks.length(radius, "radius"), length=_checks.length(length, "length"))
@@ -152,13 +155,10 @@ class Cylinder(_Bounded):
         return _surface.revolve(profile, 2 * resolution)
 
 
-class Capsule(_Bounded):
+class Capsule(_Rod):
     """The points within `radius` of the segment from z = -length/2 to z = length/2."""
 
     _kind = "capsule"
-    _parameters = ("radius", "length")
-    radius: float
-    length: float
 
     def __init__(self, radius: float, length: float) -> None:
         self._set(radius=_checks.length(radius, "radius"), length=_checks.length(length, "length", zero=True))

@@ -15,11 +15,13 @@ import numpy as np
 from scipy.spatial import ConvexHull, QhullError
 
 from sosgeom._types import Array
+from sosgeom.fitting._hull import sphere_directions
 from sosgeom.fitting._pieces_solid import Solid
 
 # Costs count a coat this thick as volume, so that sheets and wires are worth splitting too.
 COAT = 3e-4
 _CLEARANCE = 1e-11
+_MOST_POINTS = 4096
 
 
 class Cell(NamedTuple):
@@ -70,6 +72,12 @@ class Outline(NamedTuple):
 
 def outline(points: Array) -> Outline:
     """The hull of any points, flat or few. It guides the search, and no proof rests on it."""
+    if len(points) > _MOST_POINTS:
+        # Qhull is slow on a fine mesh. The extremes catch the stray sliver that an even sample would miss.
+        directions = sphere_directions(128)
+        blocks = np.array_split(points, 2 * len(points) // _MOST_POINTS)
+        extremes = np.concatenate([block[(directions @ block.T).argmax(axis=1)] for block in blocks])
+        points = np.vstack([extremes[(directions @ extremes.T).argmax(axis=1)], points[:: len(blocks)]])
     try:
         hull = ConvexHull(points)
     except QhullError:

@@ -55,7 +55,12 @@ def split(solid: Solid, count: int, tick: Callable[[float], None]) -> list[Part]
     seeds, extra = itertools.count(), min(2 * count, 24)
     recuts = min(2 * (count - 1), 24)
     steps = count - 1 + extra + recuts
-    wasted, joining = cache(lambda part: waste(part, solid)), cache(joining_cost)
+    wasted = cache(lambda part: waste(part, solid))
+
+    @cache
+    def joining(pair: tuple[Part, Part]) -> float:
+        tick(0.0)
+        return joining_cost(pair)
 
     def cut(part: Part) -> tuple[Part, Part] | None:
         seed = next(seeds)
