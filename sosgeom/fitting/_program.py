@@ -99,8 +99,9 @@ class Program:
         problem = _maxdet.Problem(
             level, hessian, self._hessian, self._offset, self._on_values(rows), limits, weights
         )
-        # Either gap settles the volume to four or five digits.
-        gap = 1e-5 if self.degree == 2 else 5e-3
+        # These gaps settle the volume to about four digits. The trace hardly feels some directions that
+        # matter to the volume, and an ellipsoid is cheap enough to get exactly.
+        gap = 1e-5 if self.degree == 2 or self.trace else 5e-3
         p, h, iterations, converged = _maxdet.solve(problem, tick, gap)
         coefficients = _basis.expand(self.basis_p.T @ p @ self.basis_p, self.degree // 2)
         return Solution(coefficients, h, self.basis_h, iterations, converged)
