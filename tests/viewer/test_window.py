@@ -257,6 +257,22 @@ def test_a_robot_s_sliders_show_the_nearest_and_the_colliding_links(start, meshe
     assert (degrees["forearm"], degrees["wrist"], user.text("Body")) == (2, 6, "degree 2")
 
 
+def test_degenerate_things_open_and_draw(start, tmp_path, at):
+    scene = sg.Scene()
+    scene.save(tmp_path / "empty.sosg")
+    scene.add("floor", sg.HalfSpace())
+    scene.add("shelf", sg.HalfSpace(), at(z=1))
+    scene.save(tmp_path / "planes.sosg")
+    (tmp_path / "bare.urdf").write_text('<robot name="bare"><link name="only"/></robot>')
+    user = start(*(tmp_path / name for name in ("empty.sosg", "bare.urdf", "planes.sosg")))
+    assert user.ask("rows('objects')") == {"bare": "robot", "floor": "collides", "shelf": "collides"}
+    assert user.number("Signed distance") == -np.inf and user.text("Volume") == "unbounded"
+    user.click_row("bare")
+    user.click("Random")
+    notices = user.ask("widget('notices').toPlainText()")
+    assert "no collision geometry" in notices and "failed" not in notices
+
+
 def test_dialogs_open_save_and_export(start, meshes, tmp_path):
     from PIL import Image
 

@@ -50,13 +50,13 @@ def body_actor(surface: Any, color: Any, opacity: float) -> Any:
     shine = {"ambient": 0.35, "diffuse": 0.65, "specular": 0.35, "specular_power": 40}
     actor = actor_of(surface, color, opacity=opacity, interpolation="phong", culling="back", **shine)
     actor.prop.specular_color = "white"
+    actor.GetShaderProperty().AddVertexShaderReplacement("//VTK::PositionVC::Impl", True, _NEARER, False)
     return actor
 
 
 def glazed(actor: Any) -> Any:
     """Only for a view that has lights: without them the shader lacks the normal."""
     actor.GetShaderProperty().AddFragmentShaderReplacement("//VTK::Light::Impl", True, _RIM, False)
-    actor.GetShaderProperty().AddVertexShaderReplacement("//VTK::PositionVC::Impl", True, _NEARER, False)
     return actor
 
 

@@ -11,8 +11,16 @@ from sosgeom_viewer._state.session import Session
 
 BLANK = "\N{EN DASH}"
 FIT_ROWS = ("Body", "Volume", "Hull ratio", "Largest gap to hull", "Largest gap to mesh")
-DISTANCE_ROWS = ("A", "B", "Signed distance", "Point on A", "Point on B")
-DISTANCE_ROWS += ("Growth, A to B", "Growth, B to A", "Scale distance")
+DISTANCE_ROWS = (
+    "A",
+    "B",
+    "Signed distance",
+    "Point on A",
+    "Point on B",
+    "Growth, A to B",
+    "Growth, B to A",
+    "Scale distance",
+)
 
 
 def number(value: float | None) -> str:

@@ -7,7 +7,7 @@ import threading
 from collections.abc import Sequence
 from typing import Any
 
-from PySide6.QtCore import QSize
+from PySide6.QtCore import QEvent, QSize
 from PySide6.QtWidgets import QApplication
 
 from sosgeom._errors import InputError
@@ -34,6 +34,9 @@ def run(paths: Sequence[str]) -> int:
             session.complain("The last action", error)
 
     with contextlib.ExitStack() as restore:
+        # The event loop has ended by then, so the deletion is delivered by hand.
+        restore.callback(application.sendPostedEvents, None, QEvent.Type.DeferredDelete)
+        restore.callback(window.deleteLater)
         restore.callback(window.hide)
         restore.callback(window.shut)
         restore.callback(setattr, sys, "excepthook", sys.excepthook)

@@ -90,7 +90,7 @@ class Number(QDoubleSpinBox):
             return self.value()
         return min(max(value, self.minimum()), self.maximum())
 
-    def validate(self, text: str, position: int) -> object:
+    def validate(self, text: str, position: int) -> Any:
         return QValidator.State.Acceptable, text, position
 
     def wheelEvent(self, event: QWheelEvent) -> None:

@@ -137,10 +137,10 @@ class JointsPanel(Panel):
         # The sliders stay while an obstacle is selected, so that both can be tried together.
         robots = [item for item in self.document.items if item.robot is not None]
         chosen = [item for item in self.document.selected if item.robot is not None]
-        item = (chosen or [item for item in robots if item.key == self._key] or robots or [None])[-1]
-        self.setVisible(item is not None)
-        if item is None:
+        self.setVisible(bool(robots))
+        if not robots:
             return
+        item = (chosen or [item for item in robots if item.key == self._key] or robots)[-1]
         if item.key != self._key:
             self._key = item.key
             self._build(item.robot)

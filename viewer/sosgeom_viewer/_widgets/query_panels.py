@@ -106,7 +106,7 @@ class PairsPanel(Panel):
                 if reason != "rigid":
                     a, b = (Ref(item.key, link) for link in links)
                     found[frozenset((a, b))] = a, b, "ignored" if reason == "user" else reason, False
-        return [Row(a, b, wording.pair_text(session, a, b), *rest) for a, b, *rest in found.values()]
+        return [Row(a, b, wording.pair_text(session, a, b), note, on) for a, b, note, on in found.values()]
 
     def _ticked(self, entry: QTreeWidgetItem, column: int) -> None:
         row = self._rows[self.tree.indexOfTopLevelItem(entry)]
