@@ -177,7 +177,7 @@ def test_the_fit_panel_fits_and_reports(start, tmp_path):
     assert user.ask("rows('objects')") == {"cube": "degree 2"}
     assert user.number("Volume") == user.number("Hull ratio") == pytest.approx(4.18879 * radius**3, 1e-3)
     assert user.number("Largest gap to hull") == pytest.approx(radius - 0.5, 1e-2)
-    yellow = lambda pixels: ((pixels[..., :2] > pixels[..., 2:] + 50).all(axis=-1))[90:].sum()  # noqa: E731
+    yellow = lambda pixels: ((pixels[..., :2] > pixels[..., 2:] + 50).all(axis=-1))[90:].sum()
     assert yellow(user.view()) < 50
     user.click("gap")
     assert yellow(user.view()) > 1000
