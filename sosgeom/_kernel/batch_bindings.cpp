@@ -17,15 +17,21 @@ size_t common_length(size_t a, size_t b) {
 
 Poses read_chunk(const Matrices& matrices, size_t begin, size_t count, Pose* buffer) {
     const size_t stride = matrices.shape(0) > 1, wanted = stride ? count : 1;
-    if (engine->read_poses(matrices.data() + 16 * begin * stride, wanted, buffer) < wanted) {
+    if (!engine->read_poses(matrices.data() + 16 * begin * stride, wanted, buffer)) {
         throw std::invalid_argument("a pose is not rigid");
     }
     return {buffer, stride};
 }
 
+// Unions cost more a row, and shorter runs keep Ctrl-C prompt.
+size_t grain(const Solid& a, const Solid& b) {
+    return greater<size_t>(2 * kChunk / (a.pieces.size() * b.pieces.size()), 16);
+}
+
 // Calls work(first row, how many, poses of a, poses of b) for each chunk.
-template <class Work> void over_poses(const Matrices& a, const Matrices& b, size_t count, size_t threads, const Work& work) {
-    parallel_for(count, 4 * kChunk, threads, [&](size_t begin, size_t end) {
+template <class Work>
+void over_poses(const Matrices& a, const Matrices& b, size_t count, size_t run, size_t threads, const Work& work) {
+    parallel_for(count, run, threads, [&](size_t begin, size_t end) {
         Pose buffer_a[kChunk], buffer_b[kChunk];
         for (size_t i = begin; i < end; i += kChunk) {
             const size_t size = lesser(kChunk, end - i);
@@ -34,9 +40,13 @@ template <class Work> void over_poses(const Matrices& a, const Matrices& b, size
     });
 }
 
-Out<double> optional(bool wanted, std::initializer_list<size_t> shape) { return wanted ? Out<double>(shape) : Out<double>(); }
+Out<double> optional(bool wanted, std::initializer_list<size_t> shape) {
+    return wanted ? Out<double>(shape) : Out<double>();
+}
 
-template <class... Arrays> nb::tuple results(const Arrays&... arrays) { return nb::make_tuple(frozen(arrays.array)...); }
+template <class... Arrays> nb::tuple results(const Arrays&... arrays) {
+    return nb::make_tuple(frozen(arrays.array)...);
+}
 
 nb::tuple distances(const Solid& a, const Solid& b, Matrices poses_a, Matrices poses_b, int order, size_t threads) {
     const size_t n = common_length(poses_a.shape(0), poses_b.shape(0));
@@ -44,13 +54,15 @@ nb::tuple distances(const Solid& a, const Solid& b, Matrices poses_a, Matrices p
     Out<bool> converged({n});
     Out<double> gradient_a = optional(order, {n, 6}), gradient_b = optional(order, {n, 6});
     Out<double> hessian = optional(order > 1, {n, 12, 12});
-    over_poses(poses_a, poses_b, n, threads, [&](size_t first, size_t count, Poses p, Poses q) {
+    over_poses(poses_a, poses_b, n, grain(a, b), threads, [&](size_t first, size_t count, Poses p, Poses q) {
         Distance found[kChunk];
         distance(a, b, p, q, count, found);
         for (size_t k = 0, i = first; k < count; ++k, ++i) {
             const Distance& r = found[k];
-            value.data[i] = r.distance, lower.data[i] = r.lower, upper.data[i] = r.upper, converged.data[i] = r.converged;
-            store(r.point_a, point_a.data + 3 * i), store(r.point_b, point_b.data + 3 * i), store(r.normal, normal.data + 3 * i);
+            value.data[i] = r.distance, lower.data[i] = r.lower, upper.data[i] = r.upper,
+            converged.data[i] = r.converged;
+            store(r.point_a, point_a.data + 3 * i), store(r.point_b, point_b.data + 3 * i),
+                store(r.normal, normal.data + 3 * i);
             if (!order) continue;
             twist_gradient(p[k], r.point_a, -r.normal, gradient_a.data + 6 * i);
             twist_gradient(q[k], r.point_b, r.normal, gradient_b.data + 6 * i);
@@ -60,20 +72,22 @@ nb::tuple distances(const Solid& a, const Solid& b, Matrices poses_a, Matrices p
     return results(value, point_a, point_b, normal, lower, upper, converged, gradient_a, gradient_b, hessian);
 }
 
-nb::object collisions(const Solid& a, const Solid& b, Matrices poses_a, Matrices poses_b, double margin, size_t threads) {
+nb::object collisions(const Solid& a, const Solid& b, Matrices poses_a, Matrices poses_b, double margin,
+                      size_t threads) {
     const size_t n = common_length(poses_a.shape(0), poses_b.shape(0));
     Out<bool> out({n});
-    over_poses(poses_a, poses_b, n, threads, [&](size_t first, size_t count, Poses p, Poses q) {
+    over_poses(poses_a, poses_b, n, grain(a, b), threads, [&](size_t first, size_t count, Poses p, Poses q) {
         collide(a, b, p, q, count, margin, out.data + first);
     });
     return out.array;
 }
 
-nb::tuple growths(const Solid& a, const Solid& b, Matrices poses_a, Matrices poses_b, bool scale, int order, size_t threads) {
+nb::tuple growths(const Solid& a, const Solid& b, Matrices poses_a, Matrices poses_b, bool scale, int order,
+                  size_t threads) {
     const size_t n = common_length(poses_a.shape(0), poses_b.shape(0));
     Out<double> value({n}), point({n, 3}), gradient_a = optional(order, {n, 6}), gradient_b = optional(order, {n, 6});
     Out<bool> converged({n});
-    over_poses(poses_a, poses_b, n, threads, [&](size_t first, size_t count, Poses p, Poses q) {
+    over_poses(poses_a, poses_b, n, grain(a, b), threads, [&](size_t first, size_t count, Poses p, Poses q) {
         Growth found[kChunk];
         growth(scale ? Measure::scale : Measure::growth, a, b, p, q, count, found);
         for (size_t k = 0, i = first; k < count; ++k, ++i) {

@@ -51,8 +51,10 @@ void bind_solids(nb::module_& m) {
         return make_primitive(Kind::box, load(half.data()), 0);
     });
     m.def("sphere", [](double radius) { return make_primitive(Kind::point, {0, 0, 0}, radius); });
-    m.def("cylinder", [](double radius, double length) { return make_primitive(Kind::cylinder, {radius, radius, length / 2}, 0); });
-    m.def("capsule", [](double radius, double length) { return make_primitive(Kind::segment, {0, 0, length / 2}, radius); });
+    m.def("cylinder",
+          [](double radius, double length) { return make_primitive(Kind::cylinder, {radius, radius, length / 2}, 0); });
+    m.def("capsule",
+          [](double radius, double length) { return make_primitive(Kind::segment, {0, 0, length / 2}, radius); });
     m.def("half_space", [] { return make_primitive(Kind::half_space, {0, 0, 0}, 0); });
     m.def("union_of", &make_union);
 }

@@ -1,59 +1,75 @@
-// Collision checks: balls, then tables and a common point, then GJK on the tables, and only then Newton.
+// Collision checks: bounding balls, then the tables and a common point, and only then Newton's method.
+#include <algorithm>
+
 #include "cores.hpp"
 
 namespace sosgeom {
 namespace {
 
-bool within(const Couple& pair, Trial& trial, double margin) {
-    const double near = margin + pair.radius(), far = near + slack(pair, trial.offset);
-    if (pair.b.kind != Kind::half_space) {
-        const auto settled = [&](const Bracket& found) { return found.lower > far || found.upper <= near; };
-        const Bracket found = bracket_roughly(pair, trial, settled);
-        if (settled(found)) return !(found.lower > far);
-        trial.normal = found.normal;
-        engine->aim(pair, &trial, 1);
-    }
-    Answer answer;
-    solve_cores(pair, &trial, 1, &answer);
-    return !(answer.lower > near);
-}
-
-// Sets out[row] for each of the rows in which the pieces collide.
-void collide_pieces(const Ordered& order, const unsigned* rows, size_t count, double margin, bool* out) {
-    Trial trials[kChunk];
-    unsigned char verdicts[kChunk];
-    const bool bounded = order.pair.b.kind != Kind::half_space;
-    engine->relate(order.pair, order.first, order.second, rows, count, trials);
-    if (bounded) engine->screen(order.pair, trials, count, margin, verdicts);
+// The scale distance is a convex problem, so unlike the signed distance it needs no second start.
+// Moves the trials that it leaves open to the front, and returns how many they are.
+size_t settle_by_scale(const Couple& pair, Trial* trials, unsigned* rows, size_t count, double margin, bool* hits) {
+    engine->start(pair, Goal::scale, trials, count);
+    engine->refine(pair, Goal::scale, trials, count);
+    size_t left = 0;
     for (size_t k = 0; k < count; ++k) {
-        const int verdict = bounded ? verdicts[k] : 2;
-        out[rows[k]] = verdict == 2 ? within(order.pair, trials[k], margin) : verdict;
+        const Trial& trial = trials[k];
+        const double gap = dot(trial.normal, trial.offset) * (1 - trial.value);
+        if (solved(trial) && (gap <= 0 || gap - trial.error - slack(pair, trial.offset) > margin)) {
+            hits[rows[k]] = gap <= 0;
+        } else {
+            trials[left] = trial, rows[left++] = rows[k];
+        }
     }
+    return left;
 }
 
-void collide_chunk(const Solid& a, const Solid& b, Poses pose_a, Poses pose_b, size_t count, double margin, bool* out) {
-    const auto balls_meet = [&](const auto& p, const auto& q, double reach, size_t row) {
-        const Vec3 apart = between_centers(p, q, pose_a[row], pose_b[row]);
-        return !(dot(apart, apart) > (reach + margin) * (reach + margin) * (1 + 1e-13));
-    };
-    unsigned close[kChunk], rows[kChunk];
-    size_t candidates = 0;
-    for (size_t i = 0; i < count; ++i) {
-        out[i] = false, close[candidates] = unsigned(i);
-        candidates += balls_meet(a, b, a.radius + b.radius, i);
+size_t settle_by_gjk(const Couple& pair, Trial* trials, unsigned* rows, size_t count, double margin, bool* hits) {
+    engine->start(pair, Goal::distance, trials, count);
+    size_t left = 0;
+    for (size_t k = 0; k < count; ++k) {
+        const double near = margin + pair.radius(), far = near + slack(pair, trials[k].offset);
+        const auto settled = [&](const Bracket& found) { return found.lower > far || found.upper <= near; };
+        const Bracket found = bracket_roughly(pair, trials[k], settled);
+        hits[rows[k]] = !(found.lower > far);
+        if (!settled(found)) trials[left] = trials[k], rows[left++] = rows[k];
     }
-    if (!candidates) return;
-    if (a.pieces.size() == 1 && b.pieces.size() == 1) {
-        return collide_pieces(Ordered(a.pieces[0], b.pieces[0], pose_a, pose_b), close, candidates, margin, out);
+    return left;
+}
+
+// Sets hits[row] for those of the rows, all clear so far, in which the pieces collide.
+void collide_pieces(const Ordered& order, unsigned* rows, size_t count, double margin, bool* hits) {
+    const Couple& pair = order.pair;
+    const bool bounded = pair.b.kind != Kind::half_space;
+    unsigned open[kChunk];
+    if (bounded) count = engine->screen(pair, order.rows(count, rows), margin, hits, open), rows = open;
+    if (!count) return;
+    Trial trials[kChunk];
+    engine->relate(pair, order.rows(count, rows), trials);
+    if (bounded) count = (pair.a.polynomial ? settle_by_scale : settle_by_gjk)(pair, trials, rows, count, margin, hits);
+    if (!count) return;
+    Answer answers[kChunk];
+    order.start(trials, count);
+    solve_cores(pair, trials, count, answers);
+    for (size_t k = 0; k < count; ++k) hits[rows[k]] = !(answers[k].lower > margin + pair.radius());
+}
+
+void collide_chunk(const Solid& a, const Solid& b, Poses pose_a, Poses pose_b, size_t count, double margin,
+                   bool* hits) {
+    unsigned close[kChunk], rows[kChunk];
+    count =
+        engine->near_rows({pose_a, pose_b, nullptr, count}, a.center, b.center, a.radius + b.radius + margin, close);
+    if (count && a.pieces.size() == 1 && b.pieces.size() == 1) {
+        return collide_pieces(Ordered(a.pieces[0], b.pieces[0], pose_a, pose_b), close, count, margin, hits);
     }
     for (const Convex& p : a.pieces) {
         for (const Convex& q : b.pieces) {
-            size_t size = 0;
-            for (size_t k = 0; k < candidates; ++k) {
-                rows[size] = close[k];
-                size += !out[close[k]] && balls_meet(p, q, reach(p) + reach(q), close[k]);
-            }
-            if (size) collide_pieces(Ordered(p, q, pose_a, pose_b), rows, size, margin, out);
+            if (!count) return;
+            const size_t near = engine->near_rows({pose_a, pose_b, close, count}, p.center, q.center,
+                                                  reach(p) + reach(q) + margin, rows);
+            if (!near) continue;
+            collide_pieces(Ordered(p, q, pose_a, pose_b), rows, near, margin, hits);
+            count = std::remove_if(close, close + count, [&](unsigned row) { return hits[row]; }) - close;
         }
     }
 }
@@ -61,9 +77,13 @@ void collide_chunk(const Solid& a, const Solid& b, Poses pose_a, Poses pose_b, s
 }  // namespace
 
 void collide(const Solid& a, const Solid& b, Poses pose_a, Poses pose_b, size_t count, double margin, bool* out) {
-    // A common point says nothing of how deep an overlap is.
-    for (size_t i = 0; margin < 0 && i < count; ++i) out[i] = !(distance(a, b, pose_a[i], pose_b[i]).lower > margin);
-    for (size_t i = 0; !(margin < 0) && i < count; i += kChunk) {
+    if (!(margin >= 0)) {
+        // A common point says nothing of how deep an overlap is.
+        for (size_t i = 0; i < count; ++i) out[i] = !(distance(a, b, pose_a[i], pose_b[i]).lower > margin);
+        return;
+    }
+    std::fill_n(out, count, false);
+    for (size_t i = 0; i < count; i += kChunk) {
         collide_chunk(a, b, pose_a.from(i), pose_b.from(i), lesser(kChunk, count - i), margin, out + i);
     }
 }

@@ -43,12 +43,13 @@ double proved_depth(const Couple& pair, const Trial& trial) {
     return -bracket_roughly(pair, trial, [](const Bracket& found) { return found.lower > 0; }).upper - room;
 }
 
-Answer conclude(const Couple& pair, Trial& trial) {
-    if (!solved(trial)) return solve_safely(pair, trial);
+// `doubt`: some start got lost, and may have been heading for a better way out.
+Answer conclude(const Couple& pair, Trial& trial, bool doubt) {
+    if (!solved(trial)) return solve_safely(pair, trial, true);
     Answer answer = answer_from(pair, trial);
     if (trial.value > -tolerance(pair, trial.offset)) return answer;
-    const double depth = proved_depth(pair, trial);
-    if (!(depth > 0)) return solve_safely(pair, trial);
+    const double depth = doubt ? 0 : proved_depth(pair, trial);
+    if (!(depth > 0)) return solve_safely(pair, trial, doubt);
     answer.upper = -depth;
     return answer;
 }
@@ -60,38 +61,44 @@ void solve_cores(const Couple& pair, Trial* trials, size_t count, Answer* answer
         for (size_t i = 0; i < count; ++i) {
             answers[i] = pair.b.kind == Kind::half_space ? against_plane(pair, trials[i])
                          : pair.b.kind == Kind::point    ? against_point(pair, trials[i])
-                                                         : solve_safely(pair, trials[i]);
+                                                         : solve_safely(pair, trials[i], true);
         }
         return;
     }
     engine->refine(pair, Goal::distance, trials, count);
 
     Trial extras[kChunk];
-    Trial* owners[kChunk];
+    size_t owners[kChunk];
+    double promised[kChunk];  // a gap that the starts should reach
     size_t queued = 0;
     const auto flush = [&] {
         engine->aim(pair, extras, queued);
         engine->refine(pair, Goal::distance, extras, queued);
         for (size_t k = 0; k < queued; ++k) {
             // Ties go to the earlier start, so rounding does not pick between mirror images.
-            Trial& best = *owners[k];
-            if (solved(extras[k]) && (!solved(best) || extras[k].value > best.value + 1e-13 * pair.size())) best = extras[k];
+            Trial& best = trials[owners[k]];
+            if (!solved(extras[k])) promised[owners[k]] = kInfinity;
+            if (solved(extras[k]) && (!solved(best) || extras[k].value > best.value + 1e-13 * pair.size()))
+                best = extras[k];
         }
         queued = 0;
     };
     for (size_t i = 0; i < count; ++i) {
         Trial& trial = trials[i];
+        promised[i] = -kInfinity;
         // A ball smaller than every radius of curvature rolls freely, so a shallow answer is the best.
         if (solved(trial) && trial.value > -greater(pair.a.rolling + pair.b.rolling, 0.0)) continue;
         Vec3 starts[kStarts];
         const int found = engine->scan(pair, trial, starts);
         for (int k = 0; k < found; ++k) {
-            extras[queued] = trial, extras[queued].normal = starts[k], owners[queued++] = &trial;
+            extras[queued] = trial, extras[queued].normal = starts[k], owners[queued] = i;
+            const double gap = gap_bound(pair, extras[queued++]) + pair.radius();
+            promised[i] = greater(promised[i], gap - tolerance(pair, trial.offset));
         }
         if (queued + kStarts > kChunk) flush();
     }
     if (queued) flush();
-    for (size_t i = 0; i < count; ++i) answers[i] = conclude(pair, trials[i]);
+    for (size_t i = 0; i < count; ++i) answers[i] = conclude(pair, trials[i], trials[i].value < promised[i]);
 }
 
 }  // namespace sosgeom

@@ -25,13 +25,21 @@ SG_INLINE Answer answer_from(const Couple& pair, const Trial& trial) {
 }
 
 // The path that always converges. The trial holds the best that Newton's method found, if anything.
-Answer solve_safely(const Couple& pair, Trial& trial);
-// Improves a way out of an overlap until no nearby direction is better. Leaves `upper` infinite.
+// In an overlap, `search` looks for a better way out than the trial's.
+Answer solve_safely(const Couple& pair, Trial& trial, bool search);
+// Improves a way out of an overlap until no nearby direction is better.
 Answer descend(const Couple& pair, Trial& trial, Vec3 normal);
 
-// GJK on the support tables: its bounds are valid, but stop short of meeting by about a percent.
+// A lower bound on the signed distance along a trial's normal, from the tables.
+SG_INLINE double gap_bound(const Couple& pair, const Trial& trial) {
+    const double widths =
+        support_bound(pair.a, trial.normal) + support_bound(pair.b, transpose(trial.turn) * -trial.normal);
+    return dot(trial.normal, trial.offset) - widths - pair.radius() - slack(pair, trial.offset);
+}
+
+// GJK on the support tables: its bounds are valid, but stop a few percent short of meeting.
 template <class Done> Bracket bracket_roughly(const Couple& pair, const Trial& trial, const Done& done) {
-    const auto oracle = [&](const Vec3& n) { return probe_cores(pair, trial.turn, trial.offset, n, estimate_support<double>); };
+    const auto oracle = [&](const Vec3& n) { return probe_cores(pair, trial.turn, trial.offset, n, rough_support); };
     return gjk(oracle, trial.normal, 10, done);
 }
 
@@ -42,8 +50,14 @@ struct Ordered {
     Poses first, second;
 
     Ordered(const Convex& a, const Convex& b, Poses pose_a, Poses pose_b)
-        : swapped(b.kind < a.kind), pair{swapped ? b : a, swapped ? a : b},
-          first(swapped ? pose_b : pose_a), second(swapped ? pose_a : pose_b) {}
+        : swapped(b.kind < a.kind),
+          pair{swapped ? b : a, swapped ? a : b},
+          first(swapped ? pose_b : pose_a),
+          second(swapped ? pose_a : pose_b) {}
+
+    Rows rows(size_t count, const unsigned* listed = nullptr, size_t skip = 0) const {
+        return {first.from(skip), second.from(skip), listed, count};
+    }
 
     void start(Trial* trials, size_t count) const {
         if (pair.b.kind != Kind::half_space) engine->start(pair, Goal::distance, trials, count);
@@ -66,7 +80,8 @@ struct Ordered {
 // Starts a trial from the last answer, if the bodies have moved little since.
 SG_INLINE bool remembered(const Couple& pair, const Memory& memory, Trial& trial) {
     if (!memory.valid) return false;
-    const double agreement = dot(trial.turn.x, memory.turn.x) + dot(trial.turn.y, memory.turn.y) + dot(trial.turn.z, memory.turn.z);
+    const double agreement =
+        dot(trial.turn.x, memory.turn.x) + dot(trial.turn.y, memory.turn.y) + dot(trial.turn.z, memory.turn.z);
     if (agreement < 2.99 || norm(trial.offset - memory.offset) > 0.05 * pair.size()) return false;
     trial.normal = memory.normal, trial.on_a = memory.on_a, trial.on_b = trial.turn * memory.on_b;
     trial.error = kInfinity;

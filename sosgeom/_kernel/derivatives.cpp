@@ -11,7 +11,8 @@ namespace {
 constexpr double kFlat = 1e8;
 
 // The radii of curvature of a posed piece at a surface point, in the plane's axes.
-Form<double> radii(const Convex& piece, const Pose& pose, const Vec3& point, const Tangents<double>& world, double size) {
+Form<double> radii(const Convex& piece, const Pose& pose, const Vec3& point, const Tangents<double>& world,
+                   double size) {
     const Mat3 back = transpose(pose.rotation);
     const Tangents<double> plane(back * world.first, back * world.second);
     const double flat = kFlat * size;
@@ -26,8 +27,7 @@ Form<double> radii(const Convex& piece, const Pose& pose, const Vec3& point, con
     const Vec3 n = cross(plane.first, plane.second);
     Form<double> sum{piece.radius, 0, piece.radius};
     const auto add = [&](const Vec3& along, double radius) {
-        const Planar<double> t = project(plane, along);
-        sum = sum + Form<double>{radius * t.x * t.x, radius * t.x * t.y, radius * t.y * t.y};
+        sum = sum + Form<double>::along(project(plane, along), radius);
     };
     for (int i = piece.kind == Kind::cylinder ? 2 : 0; i < 3; ++i) {
         if (piece.half[i] > 0 && magnitude(n[i]) < 1e-6) add(kIdentity[i], flat);
@@ -67,7 +67,8 @@ void distance_hessian(const Solid& a, const Solid& b, const Pose& pose_a, const 
             coupling[6 * side + 3 + i] = project(plane, cross(kIdentity[i], arm)) * s - roll;
             for (int j = 0; j < 3; ++j) {
                 const double swing = 0.5 * (arm[i] * n[j] + n[i] * arm[j]) - (i == j ? dot(arm, n) : 0);
-                out[(6 * side + 3 + i) * 12 + 6 * side + 3 + j] = s * swing - roll.dot(project(plane, cross(n, kIdentity[j])));
+                out[(6 * side + 3 + i) * 12 + 6 * side + 3 + j] =
+                    s * swing - roll.dot(project(plane, cross(n, kIdentity[j])));
             }
         }
     }

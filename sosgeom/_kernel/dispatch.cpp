@@ -19,6 +19,6 @@ std::vector<const Engine*> available_engines() {
 const Engine* engine = available_engines().back();
 int iteration_limit = 1000;
 
-bool read_pose(const double* matrix, Pose& pose) { return engine->read_poses(matrix, 1, &pose) == 1; }
+bool read_pose(const double* matrix, Pose& pose) { return engine->read_poses(matrix, 1, &pose); }
 
 }  // namespace sosgeom

@@ -10,10 +10,10 @@ namespace {
 bool solve_pieces(const Ordered& order, double beat, Memory* memory, bool recall, Distance& out) {
     const Couple& pair = order.pair;
     Trial trial;
-    engine->relate(pair, order.first, order.second, nullptr, 1, &trial);
+    engine->relate(pair, order.rows(1), &trial);
     if (!(recall && remembered(pair, *memory, trial))) {
         order.start(&trial, 1);
-        if (pair.b.kind != Kind::half_space && trial.value - slack(pair, trial.offset) - pair.radius() > beat) return false;
+        if (beat < kInfinity && pair.b.kind != Kind::half_space && gap_bound(pair, trial) > beat) return false;
     }
     Answer answer;
     solve_cores(pair, &trial, 1, &answer);
@@ -31,7 +31,7 @@ double extent(const Solid& solid, const Pose& pose, const Vec3& direction) {
     const Vec3 n = transpose(pose.rotation) * direction;
     double most = -kInfinity;
     for (const Convex& piece : solid.pieces) {
-        const double core = piece.kind == Kind::half_space ? kInfinity : estimate_support(piece, n).bound;
+        const double core = piece.kind == Kind::half_space ? kInfinity : support_bound(piece, n);
         most = greater(most, dot(n, piece.center) + core + piece.radius + piece.slack);
     }
     return most;
@@ -47,7 +47,8 @@ Distance union_distance(const Solid& a, const Solid& b, const Pose& pose_a, cons
     for (int i = 0; i < count_a && !recall; ++i) {
         for (int j = 0; j < count_b; ++j) {
             const Convex &p = a.pieces[i], &q = b.pieces[j];
-            const double guess = norm(between_centers(p, q, pose_a, pose_b)) - 0.5 * (p.outer + q.outer + p.inner + q.inner);
+            const double guess =
+                norm(between_centers(p, q, pose_a, pose_b)) - 0.5 * (p.outer + q.outer + p.inner + q.inner);
             if (guess < least) least = guess, likely = {i, j};
         }
     }
@@ -107,7 +108,7 @@ void distance(const Solid& a, const Solid& b, Poses pose_a, Poses pose_b, size_t
     Answer answers[kChunk];
     for (size_t begin = 0; begin < count; begin += kChunk) {
         const size_t size = lesser(kChunk, count - begin);
-        engine->relate(order.pair, order.first.from(begin), order.second.from(begin), nullptr, size, trials);
+        engine->relate(order.pair, order.rows(size, nullptr, begin), trials);
         order.start(trials, size);
         solve_cores(order.pair, trials, size, answers);
         for (size_t i = 0; i < size; ++i) order.write(answers[i], begin + i, out[begin + i]);
@@ -126,9 +127,9 @@ double distance_bound(const Solid& a, const Solid& b, const Pose& pose_a, const 
                 continue;
             }
             Trial trial;
-            engine->relate(order.pair, order.first, order.second, nullptr, 1, &trial);
+            engine->relate(order.pair, order.rows(1), &trial);
             order.start(&trial, 1);
-            least = lesser(least, greater(balls, trial.value - slack(order.pair, trial.offset) - order.pair.radius()));
+            least = lesser(least, greater(balls, gap_bound(order.pair, trial)));
         }
     }
     return least;

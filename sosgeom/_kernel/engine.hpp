@@ -5,8 +5,8 @@
 
 namespace sosgeom {
 
-constexpr size_t kChunk = 128;  // queries that go through the stages together
-constexpr int kStarts = 4;      // further starts for one overlap, at most
+constexpr size_t kChunk = 256;  // queries that go through the stages together
+constexpr int kStarts = 8;      // further starts for one overlap, at most
 
 // Two pieces, the first of a kind that is no later than the second's.
 struct Couple {
@@ -23,6 +23,15 @@ struct Trial {
     Vec3 on_a, on_b;  // each from its own centre
     double value;     // the gap along the normal; or the level, or the inverse scale
     double error;     // bounds how far the points are from a stationary pair; infinite if unsolved
+    double unused;    // packs move four doubles at a time
+};
+
+// Some rows of two runs of poses: those listed, or else the first `count`.
+struct Rows {
+    Poses a, b;
+    const unsigned* listed;
+    size_t count;
+    SG_INLINE unsigned operator[](size_t i) const { return listed ? listed[i] : unsigned(i); }
 };
 
 // Below this error Newton's method stops.
@@ -32,27 +41,29 @@ SG_INLINE double tolerance(const Couple& pair, const Vec3& offset) {
 
 // What rounding can add to a gap.
 SG_INLINE double slack(const Couple& pair, const Vec3& offset) {
-    return pair.a.slack + pair.b.slack + 32 * kEpsilon * norm1(offset);
+    return pair.a.slack + pair.b.slack + 64 * kEpsilon * norm1(offset);
 }
 
 enum class Goal { distance, scale, growth };
 
 struct Engine {
     const char* name;
-    // Reads `count` row-major 4x4 matrices; returns how many were rigid before the first that is not.
-    size_t (*read_poses)(const double* matrices, size_t count, Pose* out);
-    // Sets each trial's turn and offset from the poses of the given rows, or of the first `count`.
-    void (*relate)(const Couple&, Poses a, Poses b, const unsigned* rows, size_t count, Trial*);
+    // Reads `count` row-major 4x4 matrices; false unless all are rigid.
+    bool (*read_poses)(const double* matrices, size_t count, Pose* out);
+    // Lists the rows in which two centres are within reach of each other; returns how many.
+    size_t (*near_rows)(const Rows&, const Vec3& center_a, const Vec3& center_b, double reach, unsigned* out);
+    // Sets hits[row] where bounds alone settle a collision; lists the other rows, and returns how many.
+    size_t (*screen)(const Couple&, const Rows&, double margin, bool* hits, unsigned* open);
+    // Sets each trial's turn and offset.
+    void (*relate)(const Couple&, const Rows&, Trial*);
     // Guesses a normal, then aims along it.
     void (*start)(const Couple&, Goal, Trial*, size_t count);
-    // Takes the points along each normal from the tables. The value becomes a lower bound on the gap.
+    // Takes the points along each normal from the tables.
     void (*aim)(const Couple&, Trial*, size_t count);
     // Newton's method. The first piece is a polynomial and the second is bounded.
     void (*refine)(const Couple&, Goal, Trial*, size_t count);
     // Directions that may lead out of an overlap sooner than the trial's; returns how many.
     int (*scan)(const Couple&, const Trial&, Vec3* starts);
-    // Settles what bounds alone can: 0 for further apart than the margin, 1 for nearer, 2 for unknown.
-    void (*screen)(const Couple&, Trial*, size_t count, double margin, unsigned char* verdicts);
     Jet<double> (*jet)(const Polynomial&, const Vec3& u);
     double (*value)(const Polynomial&, const Vec3& u);
 };

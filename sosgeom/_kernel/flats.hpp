@@ -17,6 +17,22 @@ template <class T> struct Flats {
     const Tangents<T>& plane;
     const Vector<T>& normal;
     const Planar<T>& residual;
+    double size;
+
+    // K^-1. Where the point slides along an edge or a face, the normal cannot turn that way, so
+    // stiffness there is free; adding it spares an indefinite K from being mirrored as a whole.
+    SG_INLINE Form<T> compliance(Form<T> stiffness, const Matrix<T>& axes, const Vec3& half, const Vector<T>& point,
+                                 int first_axis) const {
+        const T least = stiffness.least_eigenvalue(), enough = splat<T>(1e-12 * size);
+        if (!below(least, enough)) return stiffness.inverse();
+        for (int i = first_axis; i < 3; ++i) {
+            const Planar<T> a = project(plane, axes[i]);
+            const T sliding = magnitude(dot(axes[i], point)) < half[i] * (1 - 1e-9) ? splat<T>(20 * size) : T{};
+            const T k = least < enough ? sliding : T{};
+            stiffness = stiffness + Form<T>::along(a, k);
+        }
+        return stiffness.mirrored(1e-12 * size).inverse();
+    }
 
     SG_INLINE Touch<T> at(const Form<T>& give, const Vector<T>& y) const {
         return {y, give * (residual + project(plane, y))};
@@ -42,9 +58,8 @@ template <class T> struct Flats {
     SG_INLINE Touch<T> box(const Form<T>& give, const Matrix<T>& axes, const Vec3& half) const {
         const Vector<T> n = axes * normal, h = splat<T>(half);
         const T x = magnitude(n.x), y = magnitude(n.y), z = magnitude(n.z), xy = greater(x, y);
-        const auto pick = [&](const Vector<T>& p, const Vector<T>& q, const Vector<T>& r) __attribute__((always_inline)) {
-            return choose(z > xy, r, choose(y > x, q, p));
-        };
+        const auto pick = [&](const Vector<T>& p, const Vector<T>& q, const Vector<T>& r)
+                              SG_UNROLLED { return choose(z > xy, r, choose(y > x, q, p)); };
         const Vector<T> out = pick(axes.x, axes.y, axes.z), e = pick(axes.y, axes.z, axes.x);
         const Vector<T> f = pick(axes.z, axes.x, axes.y), size = pick(h, {h.y, h.z, h.x}, {h.z, h.x, h.y});
         const Vector<T> base = out * (-sign(dot(out, normal)) * size.x);
@@ -73,26 +88,31 @@ template <class T> struct Flats {
     }
 
     // The wall is a segment plus a circle, and the circle has curvature like any smooth body.
-    SG_INLINE Touch<T> wall(const Form<T>& stiffness, const Matrix<T>& axes, const Vec3& half) const {
+    SG_INLINE Touch<T> wall(const Form<T>& stiffness, const Matrix<T>& axes, const Vec3& half,
+                            const Vector<T>& point) const {
         const Vector<T> around = cross(axes.z, normal);
-        const T inverse = 1.0 / root(dot(around, around) + 1e-100), k = half.x * inverse * inverse * inverse;
+        const T inverse = inverse_root(dot(around, around) + 1e-100), k = half.x * inverse * inverse * inverse;
         const Planar<T> a = project(plane, around);
-        const Form<T> give = (stiffness + Form<T>{k * a.x * a.x, k * a.x * a.y, k * a.y * a.y}).inverse();
+        const Form<T> give = compliance(stiffness + Form<T>::along(a, k), axes, half, point, 2);
         const Touch<T> found = segment(give, cross(axes.z, around) * (half.x * inverse), axes.z, half.z);
         const Vector<T> next = cross(axes.z, cross(axes.z, normal + plane.span(found.turn.x, found.turn.y)));
-        const Vector<T> rim = next * (half.x / root(dot(next, next) + 1e-100));
+        const Vector<T> rim = next * (half.x * inverse_root(dot(next, next) + 1e-100));
         return {axes.z * dot(axes.z, found.point) + rim, found.turn};
     }
 
-    SG_INLINE Touch<T> solve(const Convex& piece, const Matrix<T>& axes, const Form<T>& stiffness) const {
-        const Form<T> give = stiffness.inverse();
-        if (piece.kind == Kind::box) return box(give, axes, piece.half);
-        if (piece.kind != Kind::cylinder) return segment(give, Vector<T>{}, axes.z, piece.half.z);
-        const T steep = magnitude(dot(axes.z, normal)), edge = splat<T>(0.7);
-        if (!below(edge, steep)) return wall(stiffness, axes, piece.half);
-        const Touch<T> end = cap(give, axes, piece.half);
+    SG_INLINE Touch<T> solve(const Convex& piece, const Matrix<T>& axes, const Vector<T>& point,
+                             const Form<T>& stiffness) const {
+        const Vec3& half = piece.half;
+        if (piece.kind == Kind::box) return box(compliance(stiffness, axes, half, point, 0), axes, half);
+        if (piece.kind != Kind::cylinder)
+            return segment(compliance(stiffness, axes, half, point, 2), Vector<T>{}, axes.z, half.z);
+        // Both models hold on the rim, but only the wall's can offset an indefinite K with the rim's curvature.
+        const T steep = magnitude(dot(axes.z, normal));
+        const T edge = stiffness.least_eigenvalue() > 0.1 * half.x ? splat<T>(0.7) : splat<T>(0.99);
+        if (!below(edge, steep)) return wall(stiffness, axes, half, point);
+        const Touch<T> end = cap(stiffness.mirrored(1e-12 * size).inverse(), axes, half);
         if (!below(steep, edge)) return end;
-        const Touch<T> side = wall(stiffness, axes, piece.half);
+        const Touch<T> side = wall(stiffness, axes, half, point);
         return {choose(steep > edge, end.point, side.point),
                 {steep > edge ? end.turn.x : side.turn.x, steep > edge ? end.turn.y : side.turn.y}};
     }

@@ -33,6 +33,11 @@ Simplex::Nearest Simplex::nearest(unsigned members) const {
         if (!(volume * volume > flat)) w[0] = w[1] = w[2] = w[3] = 0;
     }
 
+    // With parallel sides the newest probe can tilt the normal and yet have no weight, to rounding.
+    double& newest = w[count - 1];
+    const double others = (count > 1 ? w[0] : 0) + (count > 2 ? w[1] : 0);
+    if (count < 4 && newest <= 0 && newest > -1e-14 * others) newest = 1e-30 * others;
+
     Nearest out{members, {}, {}, kInfinity};
     double total = 0;
     bool inside = true;
@@ -65,10 +70,13 @@ Simplex::Nearest Simplex::add(const Probe& probe) {
 }
 
 double Simplex::depth() const {
-    double least = kInfinity;
+    double least = kInfinity, side = 0;
     for (int k = 0; k < 4; ++k) {
-        const Vec3 &a = probes[k].apart, &b = probes[(k + 1) % 4].apart, &c = probes[(k + 2) % 4].apart;
-        least = lesser(least, magnitude(dot(a, unit(cross(b - a, c - a)))));
+        const Vec3 &a = probes[k].apart, e = probes[(k + 1) % 4].apart - a, f = probes[(k + 2) % 4].apart - a;
+        const Vec3 face = cross(e, f) * (k % 2 ? -1 : 1);
+        if (k == 0) side = sign(dot(a, face));
+        const double rounding = 8 * kEpsilon * norm(a) * norm(e) * norm(f);
+        least = lesser(least, (side * dot(a, face) - rounding) / (norm(face) + 1e-300));
     }
     return least;
 }

@@ -26,7 +26,8 @@ struct Simplex {
 
     // Adds a probe, drops those that are no longer needed, and gives the nearest point.
     Nearest add(const Probe& probe);
-    // When four probes enclose the origin: the radius of a ball around it in their hull.
+    // Of four probes: the radius of a ball around the origin in their hull, if positive. A sliver can
+    // seem to enclose the origin through rounding alone.
     double depth() const;
 
 private:
@@ -38,7 +39,6 @@ struct Bracket {
     Vec3 normal;  // along which the gap is `lower`
     Vec3 on_a, on_b;
     double lower = -kInfinity, upper = kInfinity;
-    bool overlap = false;
 };
 
 // Runs until done(bracket), an overlap is proved, or nothing more is gained.
@@ -51,7 +51,7 @@ template <class Oracle, class Done> Bracket gjk(const Oracle& oracle, Vec3 norma
         if (probe.gap > out.lower) out.lower = probe.gap, out.normal = normal, stalls = 0;
         if (i > 0 && done(out)) break;
         const Simplex::Nearest found = simplex.add(probe);
-        if (found.length < out.upper || simplex.size == 4) {
+        if (found.length < out.upper) {
             out.upper = found.length, out.on_a = out.on_b = {0, 0, 0}, stalls = 0;
             for (int k = 0; k < simplex.size; ++k) {
                 out.on_a = out.on_a + simplex.probes[k].on_a * found.weights[k];
@@ -59,7 +59,8 @@ template <class Oracle, class Done> Bracket gjk(const Oracle& oracle, Vec3 norma
             }
         }
         if (simplex.size == 4) {
-            out.overlap = true, out.upper = -simplex.depth();
+            const double depth = simplex.depth();
+            if (depth > 0) out.upper = -depth;
             break;
         }
         if (done(out)) break;
@@ -70,7 +71,8 @@ template <class Oracle, class Done> Bracket gjk(const Oracle& oracle, Vec3 norma
 
 // The oracle of a posed couple's cores, from `support`: exact, or read from the tables.
 template <class Function>
-SG_INLINE Probe probe_cores(const Couple& pair, const Mat3& turn, const Vec3& offset, const Vec3& n, const Function& support) {
+SG_INLINE Probe probe_cores(const Couple& pair, const Mat3& turn, const Vec3& offset, const Vec3& n,
+                            const Function& support) {
     const auto a = support(pair.a, n), b = support(pair.b, transpose(turn) * -n);
     const Vec3 on_b = turn * b.point;
     return {a.point, on_b, offset + on_b - a.point, dot(n, offset) - a.bound - b.bound};

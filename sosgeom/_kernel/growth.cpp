@@ -23,7 +23,7 @@ void grow_pieces(Measure measure, const Convex& a, const Convex& b, Poses pose_a
     }
     Trial trials[kChunk];
     size_t rows[kChunk], open = 0;
-    engine->relate(pair, order.first, order.second, nullptr, count, trials);
+    engine->relate(pair, order.rows(count), trials);
     for (size_t i = 0; i < count; ++i) {
         if (!scale && norm(trials[i].offset) <= reach(b) && holds_center(b, trials[i])) {
             out[i] = {a.polynomial->floor, pose_a[i] * a.center, {0, 0, 0}, true};
@@ -39,7 +39,9 @@ void grow_pieces(Measure measure, const Convex& a, const Convex& b, Poses pose_a
     for (size_t k = 0; k < open; ++k) {
         const Trial& trial = trials[k];
         const size_t i = rows[k];
-        out[i] = !solved(trial) ? safely(i) : scale ? scale_from(order, trial, i) : level_at(a, pose_a[i], trial.on_a, trial.value);
+        out[i] = !solved(trial) ? safely(i)
+                 : scale        ? scale_from(order, trial, i)
+                                : level_at(a, pose_a[i], trial.on_a, trial.value);
     }
 }
 
@@ -53,7 +55,8 @@ double growth_bound(Measure measure, const Convex& a, const Convex& b, const Pos
     return gauge > 1 ? floor + (1 - floor) * gauge : -kInfinity;
 }
 
-Growth grow_unions(Measure measure, const Solid& a, const Solid& b, const Pose& pose_a, const Pose& pose_b, Memory* memory) {
+Growth grow_unions(Measure measure, const Solid& a, const Solid& b, const Pose& pose_a, const Pose& pose_b,
+                   Memory* memory) {
     Growth best{kInfinity, {}, {}, true};
     const Memory last = memory ? *memory : Memory{};
     bool converged = true;
@@ -85,8 +88,8 @@ void growth(Measure measure, const Solid& a, const Solid& b, Poses pose_a, Poses
         return;
     }
     for (size_t i = 0; i < count; i += kChunk) {
-        grow_pieces(measure, a.pieces[0], b.pieces[0], pose_a.from(i), pose_b.from(i), lesser(kChunk, count - i), out + i,
-                    count == 1 ? memory : nullptr);
+        grow_pieces(measure, a.pieces[0], b.pieces[0], pose_a.from(i), pose_b.from(i), lesser(kChunk, count - i),
+                    out + i, count == 1 ? memory : nullptr);
     }
 }
 

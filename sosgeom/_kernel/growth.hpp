@@ -11,7 +11,8 @@ Growth grow_safely(const Convex& a, const Convex& b, const Pose& pose_a, const P
 // The level of the polynomial piece a at x, given from its centre in its axes, as a world result.
 SG_INLINE Growth level_at(const Convex& a, const Pose& pose, const Vec3& x, double level) {
     const double floor = a.polynomial->floor;
-    return {floor + (1 - floor) * level, pose * (a.center + x), pose.rotation * core_field(a, x).gradient * (1 - floor), true};
+    return {floor + (1 - floor) * level, pose * (a.center + x), pose.rotation * core_field(a, x).gradient * (1 - floor),
+            true};
 }
 
 // Whether the centre of a, where its level is least, lies in b.

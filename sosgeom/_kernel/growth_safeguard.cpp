@@ -42,7 +42,7 @@ Growth least_level(const Convex& a, const Convex& b, const Pose& pose_a, const P
     const Couple pair{a, b};
     const Polynomial& q = *a.polynomial;
     Trial trial;
-    engine->relate(pair, {&pose_a, 0}, {&pose_b, 0}, nullptr, 1, &trial);
+    engine->relate(pair, {{&pose_a, 0}, {&pose_b, 0}, nullptr, 1}, &trial);
     if (holds_center(b, trial)) return {q.floor, pose_a * a.center, {0, 0, 0}, true};
     // The point of b, in u, that is least along a direction in u; and a bound on how low b goes.
     const auto lowest = [&](const Vec3& direction) {
@@ -78,7 +78,8 @@ Growth least_level(const Convex& a, const Convex& b, const Pose& pose_a, const P
         };
         const auto met = [](const Bracket& found) { return found.upper - found.lower < 1e-15 * found.upper; };
         Vec3 step = gjk(oracle, unit(pull), 200, met).on_b - u;
-        for (int cut = 0; cut < 40 && engine->value(q, u + step) > level + 0.1 * dot(jet.gradient, step); ++cut) step = step * 0.5;
+        for (int cut = 0; cut < 40 && engine->value(q, u + step) > level + 0.1 * dot(jet.gradient, step); ++cut)
+            step = step * 0.5;
         u = u + step;
     }
     const bool met = level - lower < 1e-6 * (1 + level);
@@ -110,7 +111,8 @@ Growth grow_safely(const Convex& a, const Convex& b, const Pose& pose_a, const P
         const Distance found = piece_distance(a, b, pose_a, pose_b);
         return {1 + found.distance, found.point_b, found.normal, found.converged};
     }
-    if (a.polynomial) return b.kind == Kind::half_space ? least_level_on_plane(a, pose_a, pose_b) : least_level(a, b, pose_a, pose_b);
+    if (a.polynomial)
+        return b.kind == Kind::half_space ? least_level_on_plane(a, pose_a, pose_b) : least_level(a, b, pose_a, pose_b);
     const Growth factor = gauge(a, b, pose_a, pose_b);
     return {factor.value * factor.value, factor.point, factor.slope * (2 * factor.value), factor.converged};
 }
@@ -129,14 +131,16 @@ Growth scale_safely(const Convex& a, const Convex& b, const Pose& pose_a, const 
         if (a.kind == Kind::half_space) return {found.distance > 0 ? kInfinity : 0, center, {0, 0, 0}, true};
         const double height = dot(found.normal, apart), rate = height - found.distance;
         if (height <= 0) return out;
-        return {height / rate, center + (found.point_a - center) * (height / rate), found.normal * (1 / rate), found.converged};
+        return {height / rate, center + (found.point_a - center) * (height / rate), found.normal * (1 / rate),
+                found.converged};
     }
     const double size = reach(a) + reach(b), length = norm(apart);
     if (length < 1e-100 * size) return out;
     const Pose centred{pose_a.rotation, -(pose_a.rotation * a.center)};
     double inverse = 1.01 * size / length;
     for (int i = 0; i < lesser(100, iteration_limit); ++i) {
-        const Distance found = piece_distance(a, b, centred, {pose_b.rotation, apart * inverse - pose_b.rotation * b.center});
+        const Distance found =
+            piece_distance(a, b, centred, {pose_b.rotation, apart * inverse - pose_b.rotation * b.center});
         const double rate = dot(found.normal, apart);
         if (!(rate > 0)) break;
         const double scale = 1 / (inverse - found.distance / rate);

@@ -6,8 +6,6 @@
 #include "simd.hpp"
 #include "solid.hpp"
 
-#define SG_UNROLLED __attribute__((always_inline))
-
 namespace sosgeom {
 namespace {
 
@@ -53,12 +51,18 @@ template <int Degree, int Wanted, class T, class Term> SG_INLINE Jet<T> horner(c
 
 template <class Body> SG_INLINE auto with_degree(int degree, const Body& body) {
     switch (degree) {
-        case 2: return body(std::integral_constant<int, 2>{});
-        case 4: return body(std::integral_constant<int, 4>{});
-        case 6: return body(std::integral_constant<int, 6>{});
-        case 8: return body(std::integral_constant<int, 8>{});
-        case 10: return body(std::integral_constant<int, 10>{});
-        default: return body(std::integral_constant<int, kMaxDegree>{});
+        case 2:
+            return body(std::integral_constant<int, 2>{});
+        case 4:
+            return body(std::integral_constant<int, 4>{});
+        case 6:
+            return body(std::integral_constant<int, 6>{});
+        case 8:
+            return body(std::integral_constant<int, 8>{});
+        case 10:
+            return body(std::integral_constant<int, 10>{});
+        default:
+            return body(std::integral_constant<int, kMaxDegree>{});
     }
 }
 

@@ -7,6 +7,7 @@
 // Shared code is compiled once per instruction set. An out-of-line copy could be the one that the
 // linker keeps, and would then run AVX-512 on a processor without it.
 #define SG_INLINE inline __attribute__((always_inline))
+#define SG_UNROLLED __attribute__((always_inline))  // the same, for a lambda
 
 namespace sosgeom {
 

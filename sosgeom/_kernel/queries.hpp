@@ -35,8 +35,7 @@ struct Distance {
 
 // Many poses of one pair run across SIMD lanes, and cost a third as much each as single calls.
 void distance(const Solid& a, const Solid& b, Poses pose_a, Poses pose_b, size_t count, Distance* out);
-Distance distance(const Solid& a, const Solid& b, const Pose& pose_a, const Pose& pose_b,
-                  Memory* memory = nullptr);
+Distance distance(const Solid& a, const Solid& b, const Pose& pose_a, const Pose& pose_b, Memory* memory = nullptr);
 
 // False only where the solids are proved to be more than `margin` apart.
 void collide(const Solid& a, const Solid& b, Poses pose_a, Poses pose_b, size_t count, double margin, bool* out);
@@ -53,8 +52,8 @@ struct Growth {
     Vec3 point, slope;
     bool converged;
 };
-void growth(Measure measure, const Solid& a, const Solid& b, Poses pose_a, Poses pose_b, size_t count,
-            Growth* out, Memory* memory = nullptr);
+void growth(Measure measure, const Solid& a, const Solid& b, Poses pose_a, Poses pose_b, size_t count, Growth* out,
+            Memory* memory = nullptr);
 
 // A miss has infinite distance. A ray that starts inside hits at 0, facing itself.
 struct Hit {
@@ -68,7 +67,7 @@ Hit raycast(const Solid& solid, const Pose& pose, const Vec3& origin, const Vec3
 // Writes the six derivatives of a value whose gradient in translation is `slope`, acting at `point`.
 void twist_gradient(const Pose& pose, const Vec3& point, const Vec3& slope, double* out);
 // Writes the 12x12 Hessian of the distance in (twist of a, twist of b).
-void distance_hessian(const Solid& a, const Solid& b, const Pose& pose_a, const Pose& pose_b,
-                      const Distance& result, double* out);
+void distance_hessian(const Solid& a, const Solid& b, const Pose& pose_a, const Pose& pose_b, const Distance& result,
+                      double* out);
 
 }  // namespace sosgeom

@@ -58,7 +58,8 @@ Answer escape(const Couple& pair, Trial& trial) {
     }
     std::stable_sort(ways, ways + count, [](const Way& p, const Way& q) { return p.gap > q.gap; });
     Answer best = descend(pair, trial, ways[0].normal);
-    for (int k = 1, tried = 1; curved && k < count && tried < 6 && ways[k].gap > best.gap - 0.1 * pair.size(); ++k) {
+    for (int k = 1, tried = 1; curved && k < count && tried < 6; ++k) {
+        if (ways[k].gap < best.gap - lesser(0.15 * pair.size(), -3 * best.gap)) break;
         if (dot(ways[k].normal, best.normal) > 0.999) continue;
         const Answer other = descend(pair, trial, ways[k].normal);
         if (other.gap > best.gap + 1e-13 * pair.size()) best = other;
@@ -77,15 +78,17 @@ Answer descend(const Couple& pair, Trial& trial, Vec3 normal) {
     Answer out{normal, first.on_a, first.gap, 0, kInfinity, false};
     double gap = first.gap;
     for (int i = 0; i < lesser(200, iteration_limit - 1) && !out.converged; ++i) {
-        const Vec3 shift = normal * (1e-2 * pair.size() - gap);
+        // A clearance much wider than the depth would turn the normal only a little each round.
+        const Vec3 shift = normal * (std::clamp(-gap, 1e-7 * pair.size(), 1e-2 * pair.size()) - gap);
         const Bracket found = bracket(pair, trial.turn, trial.offset + shift, normal);
         const double reached = found.lower - dot(found.normal, shift);
-        if (polish(pair, trial, found, reached)) {
-            out = answer_from(pair, trial), out.upper = kInfinity;
-            return out;
-        }
+        if (polish(pair, trial, found, reached)) return answer_from(pair, trial);
         const bool tight = found.upper - found.lower < tolerance(pair, trial.offset);
-        out = {found.normal, found.on_a, reached, 0, kInfinity, tight && reached < gap + 1e-14 * pair.size()};
+        const Vec3 apart = trial.offset + found.on_b - found.on_a;
+        const bool aligned = norm(apart - found.normal * reached) < 3e-8 * pair.size();
+        const bool settled =
+            reached < gap + (aligned ? 1e-14 * pair.size() : 0) || (i > 100 && reached < gap + 1e-14 * pair.size());
+        out = {found.normal, found.on_a, reached, 0, norm(apart), tight && settled};
         // Nearly concentric round sides converge slowly, so keep going the same way while that helps.
         Vec3 stride = found.normal - normal;
         normal = found.normal, gap = reached;
@@ -96,22 +99,29 @@ Answer descend(const Couple& pair, Trial& trial, Vec3 normal) {
             normal = further, gap = better;
         }
     }
-    out.lower = out.gap - slack(pair, trial.offset);
+    out.lower = out.gap - slack(pair, trial.offset), out.upper += slack(pair, trial.offset);
     return out;
 }
 
-Answer solve_safely(const Couple& pair, Trial& trial) {
+Answer solve_safely(const Couple& pair, Trial& trial, bool search) {
     const double room = slack(pair, trial.offset), enough = tolerance(pair, trial.offset);
     const Bracket found = bracket(pair, trial.turn, trial.offset, trial.normal);
     const double upper = lesser(found.upper, norm(trial.offset) - pair.a.inner - pair.b.inner);
-    if (found.lower > 0 || upper > enough) {
+    if (found.lower > 0) {
         if (polish(pair, trial, found, 0)) return answer_from(pair, trial);
-        const bool met = upper - found.lower < 2 * enough;
-        return {found.normal, found.on_a, found.lower, found.lower - room, upper + room, met};
+        if (upper - found.lower < 2 * enough)
+            return {found.normal, found.on_a, found.lower, found.lower - room, upper + room, true};
     }
-    Answer out = solved(trial) && trial.value > found.lower - enough ? answer_from(pair, trial) : escape(pair, trial);
+    Answer out =
+        solved(trial) ? answer_from(pair, trial) : Answer{trial.normal, {}, -kInfinity, -kInfinity, kInfinity, false};
+    if (search && !(found.lower > 0)) {
+        const Answer other = escape(pair, trial);
+        if (other.gap > out.gap + 1e-13 * pair.size()) out = other;
+    }
     if (out.gap < found.lower - enough) out = descend(pair, trial, found.normal);
-    out.upper = upper + room;
+    out.upper = lesser(out.upper, upper + room);
+    // GJK can stall within rounding of touching; beyond that, an overlap must be proved.
+    out.converged &= out.upper - out.lower < 4 * enough || (out.gap < 0 && out.upper < 1e-7 * pair.size());
     return out;
 }
 

@@ -22,7 +22,8 @@ struct Record {
             if (!Py_IS_TYPE(slot.ptr(), &PyMemberDescr_Type)) throw nb::type_error("a result's fields must be slots");
             const auto* member = reinterpret_cast<PyMemberDescrObject*>(slot.ptr());
             const bool owned = PyType_IsSubtype(reinterpret_cast<PyTypeObject*>(cls.ptr()), PyDescr_TYPE(member));
-            if (!owned || member->d_member->type != T_OBJECT_EX) throw nb::type_error("a result's fields must be its own slots");
+            if (!owned || member->d_member->type != T_OBJECT_EX)
+                throw nb::type_error("a result's fields must be its own slots");
             found.push_back(member->d_member->offset);
         }
         offsets = found, type = reinterpret_cast<PyTypeObject*>(cls.release().ptr());
@@ -86,11 +87,14 @@ struct Operand {
 
 // A memory names pieces by index, so it must not be carried over to smaller solids.
 Memory* fitting(Memory* memory, const Operand& a, const Operand& b) {
-    if (memory && (size_t(memory->piece_a) >= a.solid->pieces.size() || size_t(memory->piece_b) >= b.solid->pieces.size())) *memory = {};
+    if (memory &&
+        (size_t(memory->piece_a) >= a.solid->pieces.size() || size_t(memory->piece_b) >= b.solid->pieces.size()))
+        *memory = {};
     return memory;
 }
 
-nb::object distance_one(nb::handle body_a, nb::handle body_b, nb::handle pose_a, nb::handle pose_b, int order, Memory* memory) {
+nb::object distance_one(nb::handle body_a, nb::handle body_b, nb::handle pose_a, nb::handle pose_b, int order,
+                        Memory* memory) {
     Operand a, b;
     if (!b.read(body_b, pose_b) || !a.read(body_a, pose_a)) return nb::none();
     const Distance r = distance(*a.solid, *b.solid, a.pose, b.pose, fitting(memory, a, b));
@@ -101,8 +105,8 @@ nb::object distance_one(nb::handle body_a, nb::handle body_b, nb::handle pose_a,
     }
     return distance_record.make(nb::float_(r.distance), vector(r.point_a), vector(r.point_b), vector(r.normal),
                                 nb::float_(r.lower), nb::float_(r.upper), nb::bool_(r.converged),
-                                gradient(a.pose, r.point_a, -r.normal, order), gradient(b.pose, r.point_b, r.normal, order),
-                                frozen(hessian.array));
+                                gradient(a.pose, r.point_a, -r.normal, order),
+                                gradient(b.pose, r.point_b, r.normal, order), frozen(hessian.array));
 }
 
 nb::object collide_one(nb::handle body_a, nb::handle body_b, nb::handle pose_a, nb::handle pose_b, nb::handle margin) {
@@ -117,7 +121,8 @@ nb::object growth_one(nb::handle body_a, nb::handle body_b, nb::handle pose_a, n
     Operand a, b;
     if (!b.read(body_b, pose_b) || !a.read(body_a, pose_a)) return nb::none();
     Growth r;
-    growth(scale ? Measure::scale : Measure::growth, *a.solid, *b.solid, {&a.pose, 0}, {&b.pose, 0}, 1, &r, fitting(memory, a, b));
+    growth(scale ? Measure::scale : Measure::growth, *a.solid, *b.solid, {&a.pose, 0}, {&b.pose, 0}, 1, &r,
+           fitting(memory, a, b));
     return growth_record.make(nb::float_(r.value), vector(r.point), nb::bool_(r.converged),
                               gradient(a.pose, r.point, -r.slope, order), gradient(b.pose, r.point, r.slope, order));
 }

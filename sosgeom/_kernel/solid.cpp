@@ -87,6 +87,8 @@ double measure_inside(Convex& piece, const Polynomial& q) {
     // A solid ellipsoid's covariance is a fifth of its shape; the triangles fall a little short.
     const auto row = [&](int i) { return (second[i] * (1 / volume) - mean * mean[i]) * 5.3; };
     piece.proxy = {row(0), row(1), row(2)};
+    piece.thinnest = {0.6, 0.3, 0.7};
+    for (int i = 0; i < 20; ++i) piece.thinnest = unit(cofactors(piece.proxy) * piece.thinnest);
     return inner_u;
 }
 
@@ -104,14 +106,19 @@ void fill_table(Convex& piece, Polynomial& q, double inner_u) {
         guess = found.point;
         outer = std::max(outer, found.bound / norm(m));
         const Vec3 inside = found.point * std::max(1 - single / inner_u, 0.0);
-        const double node[4]{inside.x, inside.y, inside.z, found.bound + single};
-        std::copy(node, node + 4, q.table[index]);
+        for (int k = 0; k < 3; ++k) q.points[index][k] = float(inside[k]);
+        const int cells[4]{index, index - 1, index - kNodes, index - kNodes - 1};
+        for (int k = 0; k < 4; ++k) {
+            if (cells[k] >= 0) q.bounds[cells[k]][k] = float(found.bound + single);
+        }
 
         const Jet<double> jet = engine->jet(q, found.point), size = engine->jet(*sizes, absolute(found.point));
         const Vec3 gradient = transpose(piece.frame) * jet.gradient;
         noise = std::max(noise, rounding * size.value);
-        piece.slack = std::max(piece.slack, rounding * (size.value + 2 * q.outer * norm(size.gradient)) / norm(gradient));
-        const Patch<double> patch(jet, piece.frame, Tangents<double>(unit(gradient)), unit(gradient), 1e100, 1);
+        piece.slack =
+            std::max(piece.slack, rounding * (size.value + 2 * q.outer * norm(size.gradient)) / norm(gradient));
+        const Patch<double> patch(jet, piece.frame, Tangents<double>(unit(gradient)), unit(gradient), q.unscale, 1e100,
+                                  q.outer);
         piece.rolling = lesser(0.7 * patch.radii.determinant() / (patch.radii.xx + patch.radii.yy), piece.rolling);
     });
     q.outer = std::min(q.outer, outer / kNodeCosine + single);
@@ -121,8 +128,8 @@ void fill_table(Convex& piece, Polynomial& q, double inner_u) {
 }
 
 Solid finish(Convex piece) {
-    piece.slack += 32 * kEpsilon * (piece.outer + piece.radius) + 8 * kEpsilon * norm(piece.center);
-    for (int k = 0; k < kScan; ++k) piece.extents[k] = estimate_support(piece, scan_directions()[k]).bound;
+    piece.slack += 48 * kEpsilon * (piece.outer + piece.radius) + 8 * kEpsilon * norm(piece.center);
+    for (int k = 0; k < kScan; ++k) piece.extents[k] = support_bound(piece, scan_directions()[k]);
     const double radius = piece.kind == Kind::half_space ? kInfinity : piece.outer + piece.radius + piece.slack;
     return {{piece}, piece.center, radius};
 }
@@ -155,15 +162,15 @@ Solid make_polynomial(int degree, const double* coefficients, const Vec3& origin
     const double condition = norm(sizes.x) + norm(sizes.y) + norm(sizes.z);
     require(condition < 1e12 && norm(origin) < 1e100, "the frame is singular or not finite");
 
-    q->noise = 1e-14;
+    q->noise = 1e-14, q->unscale = inverse;
     find_outer_ball(*q);
     const double inner_u = measure_inside(piece, *q);
     fill_table(piece, *q, inner_u);
-    q->stride = 0.4 * q->outer;
     piece.polynomial = (piece.owner = q).get();
-    for_each_node([&](int, const Vec3& n) {
-        piece.outer = std::max(piece.outer, estimate_support(piece, unit(n)).bound / kNodeCosine);
-    });
+    for_each_node(
+        [&](int, const Vec3& n) { piece.outer = std::max(piece.outer, support_bound(piece, unit(n)) / kNodeCosine); });
+    // The nodes can miss the sharp rim of a thin body, which is at least as sharp as an ellipsoid's.
+    piece.rolling = std::min(piece.rolling, piece.inner * piece.inner / piece.outer);
     piece.slack += 2 * kEpsilon * condition * piece.outer;
     require(piece.inner > 0 && piece.outer < 1e100 && piece.slack < 1e100, "the body is empty or not bounded");
     return finish(piece);
@@ -201,6 +208,7 @@ const ScanDirections& scan_directions() {
             // A golden-angle spiral covers the sphere evenly.
             const double z = 1 - (2.0 * k + 1) / kScan, r = root(1 - z * z), angle = 2.399963229728653 * k;
             d.x[k] = r * std::cos(angle), d.y[k] = r * std::sin(angle), d.z[k] = z;
+            for (int i = 0; i < 4; ++i) d.rows[k][i] = d[k][i];
         }
         for (int k = 0; k < kScan; ++k) {
             unsigned char order[kScan];

@@ -30,14 +30,15 @@ template <class T> struct Jet {
 // A convex polynomial q(u), scaled to be 0 at u = 0 and 1 on the surface.
 struct Polynomial {
     int degree;
-    double floor;   // the user's polynomial is floor + (1 - floor) q
-    double outer;   // no point of the body has a larger |u|
-    double stride;  // the longest step in u over which a quadratic model is trusted
-    double noise;   // rounding error of q near the body
-    double steep;   // bounds the gradient of q inside the body, per unit of length
+    double floor;    // the user's polynomial is floor + (1 - floor) q
+    double outer;    // no point of the body has a larger |u|
+    double unscale;  // the inverse of the frame's determinant
+    double noise;    // rounding error of q near the body
+    double steep;    // bounds the gradient of q inside the body, per unit of length
     double terms[term_index(0, 0, kMaxDegree) + 1];
-    // For directions on the surface of a cube: the support point, and an upper bound on the support.
-    alignas(16) float table[6 * kNodes * kNodes][4];
+    // For a grid of directions on a cube: the support point of each node, and upper bounds on the
+    // support at the four corners of the cell that begins there.
+    alignas(16) float points[6 * kNodes * kNodes][4], bounds[6 * kNodes * kNodes][4];
 };
 
 // In the order in which a pair is solved: the earlier kind is the first body.
@@ -51,11 +52,12 @@ struct Convex {
     Mat3 frame = kIdentity, unframe = kIdentity;  // u = frame * x, x = unframe * u
     Vec3 half{0, 0, 0};                           // half extents of a primitive's core
     double radius = 0;
-    double outer = 0, inner = 0;  // balls around and inside the core
-    double rolling = 0;           // an estimate of the core's least radius of curvature
-    double slack = 0;             // rounding error of a support value
-    Vec3 proxy_center{0, 0, 0};   // an ellipsoid like the body, for first guesses
-    Mat3 proxy = kIdentity;       // its squared support is n' proxy n
+    double outer = 0, inner = 0;             // balls around and inside the core
+    double rolling = 0;                      // an estimate of the core's least radius of curvature
+    double slack = 0;                        // rounding error of a support value
+    Vec3 proxy_center{0, 0, 0};              // an ellipsoid like the body, for first guesses
+    Mat3 proxy = kIdentity;                  // its squared support is n' proxy n
+    Vec3 thinnest{0, 0, 1};                  // its shortest axis
     alignas(64) double extents[kScan] = {};  // the core's support along the scan directions
     std::shared_ptr<const Polynomial> owner;
     const Polynomial* polynomial = nullptr;
@@ -96,6 +98,7 @@ Field core_field(const Convex& piece, const Vec3& x);
 
 struct ScanDirections {
     alignas(64) double x[kScan], y[kScan], z[kScan];
+    double rows[kScan][4];  // the same, a direction a row
     unsigned char neighbours[kScan][6];
     SG_INLINE Vec3 operator[](int i) const { return {x[i], y[i], z[i]}; }
 };

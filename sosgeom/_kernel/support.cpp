@@ -65,12 +65,9 @@ Support polynomial_support(const Polynomial& q, const Vec3& direction, Vec3 u) {
 }
 
 Support core_support(const Convex& piece, const Vec3& direction) {
-    if (!piece.polynomial) {
-        const Estimate<double> exact = estimate_support(piece, direction);
-        return {exact.point, exact.bound};
-    }
+    if (!piece.polynomial) return rough_support(piece, direction);
     const Vec3 m = transpose(piece.unframe) * direction;
-    const Support found = polynomial_support(*piece.polynomial, m, look_up(*piece.polynomial, m).point);
+    const Support found = polynomial_support(*piece.polynomial, m, Cell<double>(m).point(*piece.polynomial));
     return {piece.unframe * found.point, found.bound};
 }
 

@@ -25,7 +25,9 @@ def solid_of(body: object, name: str) -> _core.Solid | None:
     """The kernel's view of a body, or None if the body is not convex."""
     if not isinstance(body, Geometry):
         kind = type(body).__name__
-        raise InputError(f"{name} must be a body or a primitive, not a {kind}; sosgeom.fit makes a body of a mesh")
+        raise InputError(
+            f"{name} must be a body or a primitive, not a {kind}; sosgeom.fit makes a body of a mesh"
+        )
     return body._solid
 
 

@@ -66,8 +66,12 @@ def general_distance(
     poses_a, poses_b = _broadcast(pose_a, pose_b)
     if poses_a.ndim == 2:
         return _nonconvex.distance(a, b, poses_a, poses_b, max_level=max_level)
-    rows = [_nonconvex.distance(a, b, p, q, max_level=max_level) for p, q in zip(poses_a, poses_b, strict=True)]
-    vectors = [np.reshape([getattr(r, name) for r in rows], (-1, 3)) for name in ("point_a", "point_b", "normal")]
+    rows = [
+        _nonconvex.distance(a, b, p, q, max_level=max_level) for p, q in zip(poses_a, poses_b, strict=True)
+    ]
+    vectors = [
+        np.reshape([getattr(r, name) for r in rows], (-1, 3)) for name in ("point_a", "point_b", "normal")
+    ]
     value, lower, upper, converged = (
         [getattr(r, name) for r in rows] for name in ("distance", "lower", "upper", "converged")
     )

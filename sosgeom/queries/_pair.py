@@ -58,13 +58,17 @@ class Pair:
         self, pose_a: Pose = None, pose_b: Pose = None, *, gradient: bool = False, threads: int | None = None
     ) -> GrowthResult:
         result = growth_one(self._a, self._b, pose_a, pose_b, False, 1 if gradient else 0, self._growth)
-        return result or general_growth(self._a, self._b, pose_a, pose_b, False, gradient, threads, self._growth)
+        return result or general_growth(
+            self._a, self._b, pose_a, pose_b, False, gradient, threads, self._growth
+        )
 
     def scale_distance(
         self, pose_a: Pose = None, pose_b: Pose = None, *, gradient: bool = False, threads: int | None = None
     ) -> GrowthResult:
         result = growth_one(self._a, self._b, pose_a, pose_b, True, 1 if gradient else 0, self._scale)
-        return result or general_growth(self._a, self._b, pose_a, pose_b, True, gradient, threads, self._scale)
+        return result or general_growth(
+            self._a, self._b, pose_a, pose_b, True, gradient, threads, self._scale
+        )
 
     def __reduce__(self) -> tuple[type, tuple[Geometry, Geometry]]:
         return Pair, (self._a, self._b)

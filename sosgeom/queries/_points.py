@@ -14,7 +14,9 @@ from sosgeom.queries._arguments import solid_of, thread_count
 from sosgeom.queries._results import PointResult, RayResult, frozen
 
 
-def point_distance(body: Geometry, points: Any, pose: Pose = None, *, threads: int | None = None) -> PointResult:
+def point_distance(
+    body: Geometry, points: Any, pose: Pose = None, *, threads: int | None = None
+) -> PointResult:
     """The signed distance from each of the (...,3) world points to a posed body.
 
     Inside a union it is the depth in the piece that holds the point deepest.
@@ -48,7 +50,9 @@ def raycast(
     solid, workers = solid_of(body, "body"), thread_count(threads)
     matrices = as_poses(pose)
     origins, directions = _vectors(origins, "origins"), unit_directions(directions)
-    shape = _common_shape(pose=matrices.shape[:-2], origins=origins.shape[:-1], directions=directions.shape[:-1])
+    shape = _common_shape(
+        pose=matrices.shape[:-2], origins=origins.shape[:-1], directions=directions.shape[:-1]
+    )
     starts = _to_body(matrices, origins - matrices[..., :3, 3], shape)
     along = _to_body(matrices, directions, shape)
     if solid is None:
