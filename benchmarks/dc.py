@@ -64,7 +64,7 @@ def repeated(count):
     """Figure 5.3: one undominated sos-convex decomposition against a cheap one at every step."""
     for n in 4, 6:
         runs = {f"{n} variables, {name}": [] for name in ("sos once", "sdsos repeated", "dsos repeated")}
-        for seed in range(count):
+        for seed in range((count + 1) // 2):
             random = np.random.default_rng(seed)
             f, start = quartic(n, random)[0], random.normal(size=n)
             for cone, row in zip(("sos", "sdsos", "dsos"), runs.values(), strict=True):
@@ -77,7 +77,7 @@ if __name__ == "__main__":
     parts = {part.__name__: part for part in (values, objectives, repeated)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts)
-    parser.add_argument("--instances", type=int, default=10)
+    parser.add_argument("--instances", type=int, default=10, help="for Figure 5.2; Figure 5.3 takes half")
     arguments = parser.parse_args()
     for name in [arguments.only] if arguments.only else parts:
         print(f"\n{parts[name].__doc__}\n")

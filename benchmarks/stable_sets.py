@@ -56,7 +56,7 @@ def large_graphs(iterations):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--graphs", type=int, default=100, help="graphs for Table 3.1; 0 skips it")
-    parser.add_argument("--iterations", type=int, default=20, help="for the 150-node graphs; 0 skips them")
+    parser.add_argument("--iterations", type=int, default=10, help="for the 150-node graphs; 0 skips them")
     arguments = parser.parse_args()
     if arguments.graphs:
         small_graphs(arguments.graphs)
