@@ -38,8 +38,8 @@ class Solution:
     """The outcome of `Program.solve`. It is truthy when its point passed the residual checks.
 
     `status` is "optimal", "feasible" (checked, but the solver stopped short of its optimality tolerance),
-    "inaccurate" (a point that failed the checks), "infeasible" or "unbounded" (the solver's word), or
-    "failed". `objective` is infinite for "infeasible" and "unbounded", and NaN for "failed".
+    "inaccurate" (a point that failed the checks), "infeasible" or "unbounded" (from Clarabel and SCS, only
+    with a checked ray), or "failed". `objective` is infinite for those two, and NaN for "failed".
     """
 
     status: str
@@ -157,6 +157,10 @@ def solve(
         attempt = solvers.run(problem, name, options, deadline)
         build += attempt.compile_seconds
         messages.append(attempt.message)
+        if attempt.doubtful:
+            messages[-1] += ", but its proof of that fails. If the numbers are far from 1, rescale them"
+            # A solution this large would defeat the next solver too.
+            break
         status, value, residual, values, found = attempt.status, math.nan, math.inf, None, {}
         if status in ("optimal", "feasible"):
             values = {v.id: np.zeros(v.shape) for v in declared}

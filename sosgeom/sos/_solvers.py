@@ -10,6 +10,7 @@ from typing import Any
 import cvxpy as cp
 
 from sosgeom._errors import InputError, MissingDependencyError
+from sosgeom.sos._rays import confirms
 
 # An interior-point step factorises a dense matrix of order n(n+1)/2 for each psd block of order n.
 _INTERIOR_WORK = 1300**3
@@ -34,12 +35,13 @@ _STATUSES = {
 
 @dataclass(frozen=True)
 class Attempt:
-    """What a solver said, before any check."""
+    """What a solver said. It is `doubtful` if it says "infeasible" or "unbounded" and its ray does not."""
 
     solver: str
     status: str
     message: str
     compile_seconds: float = 0.0
+    doubtful: bool = False
 
 
 @functools.cache
@@ -97,7 +99,7 @@ def run(
         with warnings.catch_warnings():
             # The caller checks the accuracy, and reports it.
             warnings.filterwarnings("ignore", module=r"cvxpy|scs|sosgeom\.sos\._solvers")
-            seconds = _call(problem, solver, settings, deadline)
+            seconds, data, raw = _call(problem, solver, settings, deadline)
     except BaseException as error:
         # A panic in Clarabel's Rust code is no Exception.
         if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
@@ -106,11 +108,13 @@ def run(
     status = _STATUSES.get(problem.status, "failed")
     if status in ("optimal", "feasible") and any(v.value is None for v in problem.variables()):
         status = "failed"
-    return Attempt(solver, status, f"{solver}: {problem.status}", seconds)
+    has_ray = status in ("infeasible", "unbounded") and solver in ("CLARABEL", "SCS")
+    doubtful = has_ray and not confirms(solver, status, data, raw)
+    return Attempt(solver, status, f"{solver}: {problem.status}", seconds, doubtful)
 
 
-def _call(problem: Any, solver: str, settings: dict[str, Any], deadline: float | None) -> float:
-    """CVXPY's solve, step by step. Returns the seconds spent compiling."""
+def _call(problem: Any, solver: str, settings: dict[str, Any], deadline: float | None) -> tuple[Any, ...]:
+    """CVXPY's solve, step by step. Returns the seconds spent compiling, and the solver's input and output."""
     start = time.perf_counter()
     verbose = settings.pop("verbose", False)
     data, chain, inverse = problem.get_problem_data(solver, solver_opts=settings)
@@ -122,4 +126,4 @@ def _call(problem: Any, solver: str, settings: dict[str, Any], deadline: float |
     if solver == "SCS" and raw["info"]["status_val"] == _SCS_INTERRUPTED:
         raise KeyboardInterrupt
     problem.unpack_results(raw, chain, inverse)
-    return seconds
+    return seconds, data, raw

@@ -191,10 +191,10 @@ def test_another_solver_is_tried_when_one_fails(monkeypatch, fault):
     def faulty(problem, solver, *options):
         if solver != "SCS" and fault != "lie":
             raise cp.SolverError() if fault == "crash" else type("PanicException", (BaseException,), {})()
-        solve(problem, solver, *options)
+        outcome = solve(problem, solver, *options)
         for variable in problem.variables() if solver != "SCS" else []:
             variable.value = variable.value + 0.01
-        return 0.0
+        return outcome
 
     program, handle = lower_bound(x**4 - 2 * x**2)
     monkeypatch.setattr(_solvers, "_call", faulty)

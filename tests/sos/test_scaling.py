@@ -1,0 +1,32 @@
+"""Problems far from order one may go unanswered, but must not get a wrong answer."""
+
+import pytest
+from sos.sos_problems import MOTZKIN, x, y, z
+
+from sosgeom import sos
+
+
+def lower_bound(p, solver=None, **options):
+    program = sos.Program()
+    level = program.scalar()
+    program.add_sos(p - level, **options)
+    program.maximize(level)
+    return program.solve(solver=solver)
+
+
+@pytest.mark.parametrize("cone", ["sos", "sdsos"])
+@pytest.mark.parametrize(
+    ("p", "sides"),
+    [(x**4, [x - 1000, 2000 - x]), (-(x**4), [1e6 - x**2]), (-(x**6), [1e4 - x**2])],
+    ids=str,
+)
+def test_a_large_optimum_is_neither_infeasible_nor_unbounded(p, sides, cone):
+    assert lower_bound(p, inequalities=sides, cone=cone).status not in ("infeasible", "unbounded")
+
+
+@pytest.mark.parametrize("solver", ["CLARABEL", "SCS"])
+@pytest.mark.parametrize("cone", ["sos", "sdsos", "dsos"])
+def test_true_rays_are_confirmed(solver, cone):
+    assert lower_bound(MOTZKIN.subs({z: 1}), solver, cone=cone).status == "infeasible"
+    empty = [1 - x**2 - y**2, x - 2]
+    assert lower_bound(x * y, solver, cone=cone, inequalities=empty, degree=4).status == "unbounded"
