@@ -95,7 +95,5 @@ NB_MODULE(_core, module) {
     sosgeom::bind_settings(module);
     sosgeom::bind_single_queries(module);
     sosgeom::bind_batch_queries(module);
-#ifdef SG_ROBOTS
     sosgeom::bind_robots(module);
-#endif
 }

@@ -1,7 +1,7 @@
 import pytest
+from oracles import known_shapes
 
 import sosgeom as sg
-from oracles import known_shapes
 from sosgeom._kernel import _core
 
 

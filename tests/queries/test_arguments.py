@@ -7,10 +7,10 @@ import sys
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from oracles import ball, known_shapes, pose, random_poses
 from scipy.spatial import transform
 
 import sosgeom as sg
-from oracles import ball, known_shapes, pose, random_poses
 from sosgeom._kernel import _core
 
 A, B = sg.Body.ellipsoid((3, 2, 1)), ball(1)

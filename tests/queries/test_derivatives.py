@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from oracles import ball, pose, random_poses, twisted
 
 import sosgeom as sg
-from oracles import ball, pose, random_poses, twisted
 
 PAIRS = [
     ("figure", "chair"),

@@ -9,9 +9,9 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from oracles import ball, pose, random_poses, superellipsoid
 
 import sosgeom as sg
-from oracles import ball, pose, random_poses, superellipsoid
 from sosgeom._kernel import _core
 
 E = sg.Body.ellipsoid((3, 2, 1))

@@ -5,10 +5,10 @@ import itertools
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from oracles import aligned_poses, directions, gap, known_shapes, pose, random_poses, superellipsoid, to_body
 from scipy.optimize import minimize
 
 import sosgeom as sg
-from oracles import aligned_poses, directions, gap, known_shapes, pose, random_poses, superellipsoid, to_body
 from sosgeom._kernel import _core
 
 every_pair = pytest.mark.parametrize(
@@ -20,7 +20,7 @@ both_kinds = pytest.mark.parametrize("relative", [random_poses, aligned_poses])
 @every_pair
 @both_kinds
 def test_every_kind_of_pair_against_closed_forms(known, names, relative):
-    """The gap along the normal is a lower bound and the points give an upper one, so they prove the answer."""
+    """The gap along the normal is a lower bound and the points give an upper one: a proof."""
     a, b = (known[name] for name in names)
     poses_a = random_poses(150, 1, seed=1)
     poses_a[::2] = np.eye(4)

@@ -5,9 +5,9 @@ import itertools
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from oracles import aligned_poses, ball, known_shapes, pose, random_poses, to_body
 
 import sosgeom as sg
-from oracles import aligned_poses, ball, known_shapes, pose, random_poses, to_body
 
 every_pair = pytest.mark.parametrize("names", list(itertools.product(known_shapes(), repeat=2)), ids="-".join)
 

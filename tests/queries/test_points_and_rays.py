@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from oracles import directions, known_shapes, pose, random_poses, to_body
 
 import sosgeom as sg
-from oracles import directions, known_shapes, pose, random_poses, to_body
 
 POSE = pose((1, -2, 0.5), (0.3, 1, -0.4))
 
