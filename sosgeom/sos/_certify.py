@@ -1,6 +1,7 @@
 """Membership of one polynomial in a cone, decided from residuals."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import cvxpy as cp
@@ -107,9 +108,11 @@ def decide(identity: Identity, solver: str | None, tolerance: float) -> Certific
             return found
         # On the boundary a small residual could hide a small negative value, so look for one.
         point = negative_point(found)
-        if point is not None:
-            functional = mono.evaluate(identity.monomials, point[None])[0] / identity.row_scale
+        if point is not None and (residual <= tolerance or not identity.claim.equalities):
             place = ", ".join(f"{n} = {v:.6g}" for n, v in zip(identity.claim.names, point, strict=True))
+            if identity.claim.equalities:  # A float point cannot be trusted to satisfy them.
+                return replace(found, status="undecided", reason=f"it seems to be negative at {place}")
+            functional = mono.evaluate(identity.monomials, point[None])[0] / identity.row_scale
             return _refuted(identity, functional, f"it is negative at {place}")
         if residual <= tolerance:
             return found

@@ -1,5 +1,6 @@
 """Points read from moments, and improved by local search."""
 
+import math
 import warnings
 from collections.abc import Sequence
 
@@ -35,12 +36,30 @@ class Smooth:
         """The sum of the terms' magnitudes, against which rounding is judged."""
         return float(abs(self._terms(u)).sum())
 
+    def ceiling(self, u: Array) -> float:
+        """An upper bound on the true value, with rounding allowed for."""
+        size = self.size(u)
+        if not 1e-100 < size < 1e100:
+            return math.inf if size else 0.0
+        return math.fsum(self._terms(u)) + 1e-15 * (self._own.shape[1] + 3) * size
+
     def gradient(self, u: Array) -> Array:
         factors, result = u[self._which] ** self._own, np.zeros(len(u))
         for k, (which, own) in enumerate(zip(self._which.T, self._own.T, strict=True)):
             slope = own * u[which] ** np.maximum(own - 1, 0) * np.delete(factors, k, axis=1).prod(axis=1)
             result += np.bincount(which, self._values * slope, len(u))
         return result
+
+    def newton_step(self, u: Array) -> Array:
+        """Newton's step with every curvature taken as positive, so that it leads downhill."""
+        hessian, units = np.zeros((len(u), len(u))), np.eye(self._own.shape[1], dtype=int)
+        for a, b in np.ndindex(units.shape):
+            weights = self._values * self._own[:, a] * (self._own[:, b] - (a == b))
+            terms = (u[self._which] ** np.maximum(self._own - units[a] - units[b], 0)).prod(axis=1)
+            np.add.at(hessian, (self._which[:, a], self._which[:, b]), weights * terms)
+        values, vectors = np.linalg.eigh(hessian)
+        floor = 1e-15 * abs(values).max(initial=0) or 1.0
+        return -vectors @ (self.gradient(u) @ vectors / np.maximum(abs(values), floor))
 
 
 class Landscape:
@@ -58,7 +77,34 @@ class Landscape:
             abs(h.value(u)) <= slack * max(h.size(u), 1) for h in self._equalities
         )
 
-    def descend(self, start: Array) -> Array:
+    def inside(self, u: Array) -> bool:
+        """Whether u is in the set beyond doubt, which no float point can be with equalities."""
+        return not self._equalities and all(g.value(u) >= 1e-13 * g.size(u) for g in self._inequalities)
+
+    def height(self, u: Array) -> float:
+        """A value that the objective reaches at or very near u; infinite if u is not feasible."""
+        with np.errstate(all="ignore"):
+            if self.inside(u):
+                return self.objective.ceiling(u)
+            if not self.feasible(u, 1e-9):
+                return math.inf
+            return self.objective.ceiling(u) + 1e-6 * self.objective.size(u)
+
+    def deepen(self, u: Array) -> Array:
+        """Follow a valley that is too flat, or too long, for one search."""
+        for _ in range(4):
+            height = self.height(u)
+            if not 0 < abs(height) < math.inf:
+                break
+            step = self.objective.newton_step(u)
+            ends = [self.descend(u, 1 / abs(height)), u + step, u + step / 8]
+            end = min(ends, key=self.height)
+            if not self.height(end) < height - 1e-3 * abs(height):
+                break
+            u = end
+        return u
+
+    def descend(self, start: Array, gain: float = 1.0) -> Array:
         """A local minimiser near `start`, or `start` itself if the search breaks down."""
         if not len(start):
             return start
@@ -67,9 +113,9 @@ class Landscape:
         with np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Values in x were outside bounds")
             result = optimize.minimize(
-                self.objective.value,
+                lambda u: gain * self.objective.value(u),
                 start,
-                jac=self.objective.gradient,
+                jac=lambda u: gain * self.objective.gradient(u),
                 method="SLSQP",
                 # On an unbounded problem the search then ends at a low feasible point, not in overflow.
                 bounds=[(-reach, reach)] * len(start),
@@ -128,16 +174,24 @@ def samples(moments: Moments | None, width: int, count: int) -> Sequence[Array]:
 
 
 def negative_point(certificate: Certificate) -> Array | None:
-    """A point of the set where the polynomial is negative by more than rounding, if a search finds one."""
+    """A point of the set where the polynomial is negative by more than rounding, if a search finds one.
+
+    It meets the equalities only to rounding.
+    """
     claim = certificate._identity.claim
-    if claim.equalities:  # A float point cannot be trusted to satisfy them.
-        return None
     landscape = Landscape(claim.polynomial, certificate)
+    ends = [landscape.descend(start) for start in samples(scaled_moments(certificate), len(claim.names), 4)]
+    ends.append(landscape.deepen(min(ends, key=landscape.height)))
     f = landscape.objective
-    for start in samples(scaled_moments(certificate), len(claim.names), 4):
-        u = landscape.descend(start)
-        with np.errstate(all="ignore"):
+    multipliers = [Smooth(t, claim.names, landscape.scales) for t in certificate.equality_multipliers]
+    with np.errstate(all="ignore"):
+        for u in ends:
+            # The certificate's own multipliers say what missing the equalities can be worth.
+            doubt = sum(
+                t.unit * h.unit * t.size(u) * (abs(h.value(u)) + 1e-14 * h.size(u))
+                for t, h in zip(multipliers, landscape._equalities, strict=True)
+            )
             inside = all(g.value(u) >= 1e-13 * g.size(u) for g in landscape._inequalities)
-            if inside and f.value(u) < -1e-13 * f.size(u) and 1e-100 < f.size(u) < 1e100:
+            if inside and landscape.feasible(u, 1e-12) and f.ceiling(u) + 2 * doubt / f.unit < 0:
                 return u * landscape.scales
     return None

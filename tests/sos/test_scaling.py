@@ -30,3 +30,18 @@ def test_true_rays_are_confirmed(solver, cone):
     assert lower_bound(MOTZKIN.subs({z: 1}), solver, cone=cone).status == "infeasible"
     empty = [1 - x**2 - y**2, x - 2]
     assert lower_bound(x * y, solver, cone=cone, inequalities=empty, degree=4).status == "unbounded"
+
+
+@pytest.mark.parametrize(
+    "p", [(x - 1000) ** 4 - 1, (x - 100) ** 6 - 1, 1e10 * (x - y) ** 2 + (x - 1) ** 2 - 0.01], ids=str
+)
+def test_a_dip_below_the_residual_is_found(p):
+    assert sos.certify(p).status == "not in cone"
+
+
+def test_a_dip_on_equalities_is_not_certified():
+    signs = [x**2 - 1, y**2 - 1]
+    assert not sos.certify(1e9 * (x - y) ** 2 + x * y - 1.5, equalities=signs)
+    assert not sos.certify(x - 1e-9, equalities=[x * (x - 1)])
+    assert sos.certify(x, equalities=[x * (x - 1)])
+    assert sos.certify(1 - x * y, equalities=[x**2 + y**2 - 2])
