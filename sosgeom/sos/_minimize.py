@@ -10,7 +10,7 @@ from sosgeom._types import Array
 from sosgeom.sos import _local as local
 from sosgeom.sos import _monomials as mono
 from sosgeom.sos._certificate import Certificate
-from sosgeom.sos._certify import decide
+from sosgeom.sos._certify import decide, is_interior
 from sosgeom.sos._checks import frozen
 from sosgeom.sos._identity import Identity
 from sosgeom.sos._model import Constraint
@@ -79,7 +79,8 @@ def minimize(
                 minus_one = as_polynomial(-1)
                 contradiction = replace(claim, subject=minus_one, polynomial=minus_one)
                 proof = decide(Identity(contradiction, chordal=chordal, balanced=balanced), solver, 1e-8)
-                if proof:
+                # On a set far from the origin, a tiny residual is worth more than the -1.
+                if proof and (is_interior(proof) or proof.exact()):
                     return replace(result, bound=math.inf, status="empty", certificate=proof)
             results.append(result)
         if results[-1].status == "tight" or not identity.shifts.any():
@@ -111,6 +112,13 @@ def _with_points(objective: Polynomial, level: float, certificate: Certificate) 
     points = search(starts)
     if not points or len(points) < len(starts) or not all(map(attains, points)):
         points += search(local.samples(moments, len(names), 32 if len(names) <= 8 else 8))
+    # The residuals are small only where the moments live, so look for lower points far from there.
+    noise = np.random.default_rng(0).normal(size=len(names))
+    far = search(reach * noise / abs(noise).max(initial=1e-9) for reach in (30, -30, 1000, -1000))
+    if points or far:
+        lowest = landscape.deepen(min(points + far, key=landscape.height))
+        if landscape.height(lowest) * f.unit < level:
+            points.append(lowest)
     points.sort(key=f.value)
     upper = f.value(points[0]) * f.unit if points else math.inf
     if level - upper > 1e-4 * max(abs(upper), f.unit):
@@ -118,7 +126,12 @@ def _with_points(objective: Polynomial, level: float, certificate: Certificate) 
         reason = "a feasible point lies below the solver's bound"
         level, points, certificate = -math.inf, [], replace(certificate, status="undecided", reason=reason)
     kept: list[Array] = []
+    on_set = identity.claim.on_set
     for u in filter(attains, points):
+        # The searches are far more accurate than the bound, and tell a local minimum from the least.
+        size = max(f.size(u), f.size(points[0]), 0.1)
+        if f.value(u) - upper / f.unit > 1e-5 * abs(f.value(u)) + (1e-7 if on_set else 1e-11) * size:
+            continue
         if not any(_same_minimiser(u, other, landscape) for other in kept):
             kept.append(u)
     kept.sort(key=lambda u: np.round(u, 4).tolist())

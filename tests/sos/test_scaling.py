@@ -45,3 +45,20 @@ def test_a_dip_on_equalities_is_not_certified():
     assert not sos.certify(x - 1e-9, equalities=[x * (x - 1)])
     assert sos.certify(x, equalities=[x * (x - 1)])
     assert sos.certify(1 - x * y, equalities=[x**2 + y**2 - 2])
+
+
+def test_a_distant_set_is_not_empty():
+    assert sos.minimize(x, [1 - (x - 1e5) ** 2]).bound <= 99_999
+
+
+def test_a_gentle_endless_slope_has_no_bound():
+    assert sos.minimize((x - y) ** 2 + 1e-4 * x).status == "no bound"
+
+
+def test_a_distant_well_is_not_missed():
+    assert sos.minimize(x**2 * (x - 100) ** 2 * (x - 1) ** 2 - x).bound <= -100
+
+
+def test_a_local_minimum_is_not_listed():
+    result = sos.minimize((x - 1) ** 2 * (x - 1000) ** 2 - x)
+    assert result.minimizers.ravel().tolist() == pytest.approx([1000])
