@@ -2,8 +2,8 @@
 
 import math
 import time
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import cvxpy as cp
@@ -17,8 +17,11 @@ from sosgeom.sos._algebra import filled
 from sosgeom.sos._certificate import Certificate, Numbers
 from sosgeom.sos._cones import Atoms, Inner, Outer
 from sosgeom.sos._identity import Identity
+from sosgeom.sos._reduction import balance
 
 _RANKS = ("failed", "inaccurate", "infeasible", "unbounded", "feasible", "optimal")
+# How far beyond the tolerance a residual may grow away from the origin.
+_GROWTH = 1e3
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,6 +172,11 @@ def solve(
                 found = {key: _certificate(part, values, tolerance) for key, part in parts.items()}
                 residual = float(max([0, *(c.residual for c in found.values()), *map(_violation, plain)]))
                 value = float(problem.value)
+                worth = _worth(found.values(), value)
+                if residual <= tolerance and worth > _GROWTH * tolerance:
+                    residual = worth
+                    reason = "small as it is, the residual accounts for much of the objective"
+                    found = {key: replace(c, status="undecided", reason=reason) for key, c in found.items()}
             if not (residual <= tolerance and math.isfinite(value)):
                 status = "inaccurate" if found or math.isfinite(residual) else "failed"
                 messages[-1] += f", with residual {residual:.1e}"
@@ -185,6 +193,17 @@ def solve(
     return Solution(status, value, residual, name, message, time.perf_counter() - start, build, values, found)
 
 
+def _worth(certificates: Iterable[Certificate], objective: float) -> float:
+    """The residuals' share of the objective, at the prices of the dual solution."""
+    worth, size = 0.0, max(abs(objective), 1.0)
+    for certificate in certificates:
+        if certificate._functional is not None:
+            numbers, prices = certificate._found(), abs(certificate._functional)
+            worth += float(abs(numbers.error(certificate._identity)) @ prices)
+            size = max(size, float(abs(numbers.target) @ prices))
+    return worth / size
+
+
 def _certificate(part: Part, values: Mapping[int, Array], tolerance: float) -> Certificate:
     numbers = part.numbers(values)
     residual = numbers.residual(part.identity)
@@ -192,7 +211,21 @@ def _certificate(part: Part, values: Mapping[int, Array], tolerance: float) -> C
     reason = f"the identity holds to {residual:.1e}"
     if part.outer:
         reason = "an outer approximation does not keep its Gram matrices positive semidefinite"
+    elif residual <= tolerance and (wide := _residual_on_set(part.identity, numbers)) > _GROWTH * tolerance:
+        status, residual = "undecided", wide
+        reason += f", but only to {wide:.1e} at the scale of its set"
     return Certificate(status, reason, residual, part.identity, numbers, part.functional())
+
+
+def _residual_on_set(identity: Identity, numbers: Numbers) -> float:
+    """The residual with the variables in units that suit the set, if those are larger."""
+    claim = identity.claim
+    if not claim.on_set or identity.shifts.any():
+        return 0.0
+    sides = [(side._over(claim.names), side._values) for side in claim.inequalities + claim.equalities]
+    weights = 2.0 ** np.minimum(identity.monomials @ np.maximum(balance(sides), 0), 400)
+    error, target = weights * numbers.error(identity), weights * numbers.target
+    return float(abs(error).max(initial=0) / abs(target).max(initial=1))
 
 
 def _violation(constraint: Any) -> float:

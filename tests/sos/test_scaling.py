@@ -62,3 +62,16 @@ def test_a_distant_well_is_not_missed():
 def test_a_local_minimum_is_not_listed():
     result = sos.minimize((x - 1) ** 2 * (x - 1000) ** 2 - x)
     assert result.minimizers.ravel().tolist() == pytest.approx([1000])
+
+
+def test_a_residual_is_judged_at_the_scale_of_the_set():
+    program = sos.Program()
+    handle = program.add_sos(-1, inequalities=[1 - (x - 1000) ** 2], degree=4)
+    solution = program.solve()
+    assert not solution and not solution[handle]
+
+
+def test_a_bound_that_is_all_residual_is_refused():
+    assert not lower_bound(x, inequalities=[y - x**2], degree=4)
+    assert lower_bound(1e6 * (x**2 - 1) ** 2).objective == pytest.approx(0, abs=1)
+    assert lower_bound(1e6 * (x**2 - 1) ** 2)
