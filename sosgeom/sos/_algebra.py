@@ -51,7 +51,16 @@ def squared_norm(names: Sequence[str]) -> Polynomial:
 def as_polynomials(items: Any, name: str) -> tuple[Polynomial, ...]:
     """A list of polynomials with numbers as coefficients; a lone one stands for a list of one."""
     items = () if items is None else items if isinstance(items, Iterable) else [items]
-    return tuple(as_polynomial(item)._numeric(f"each of the {name}") for item in items)
+    return tuple(as_polynomial(no_comparison(item))._numeric(f"each of the {name}") for item in items)
+
+
+def no_comparison(value: Any) -> Any:
+    """`p == q` is a bool, which as the number 0 or 1 would silently state something else."""
+    if isinstance(value, bool | np.bool_) or getattr(value, "is_Relational", False):
+        raise InputError(
+            f"expected a polynomial, not the comparison {value}. For p == q or p >= q, give p - q"
+        )
+    return value
 
 
 def is_matrix(value: Any) -> bool:

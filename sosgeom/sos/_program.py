@@ -104,7 +104,7 @@ class Program:
 
     def add_equal(self, p: Any, q: Any = 0) -> None:
         """Require that two polynomials have the same coefficients."""
-        gap = as_polynomial(p) - as_polynomial(q)
+        gap = as_polynomial(algebra.no_comparison(p)) - as_polynomial(q)
         if len(gap._values):
             self._plain.append((gap.coefficients if gap._linear else cp.Constant(gap._values)) == 0)
 

@@ -51,6 +51,7 @@ def state(
 ) -> Statement:
     """Check the arguments, and reduce a claim about a matrix or a Hessian to one about a polynomial."""
     choice(cone, "cone", CONES)
+    algebra.no_comparison(subject)
     gs = algebra.as_polynomials(inequalities, "inequalities")
     hs = algebra.as_polynomials(equalities, "equalities")
     taken = {name for side in gs + hs for name in side._used()}

@@ -124,3 +124,18 @@ def test_sphere_bounds_are_ordered_and_valid():
 def test_the_sphere_needs_an_even_form(p):
     with pytest.raises(InputError, match="homogeneous"):
         sos.minimize_on_sphere(p)
+
+
+@pytest.mark.parametrize(
+    "mistake",
+    [
+        lambda: sos.minimize(x**2, equalities=[x**2 == 1]),
+        lambda: sos.certify(x, equalities=x == 1),
+        lambda: sos.certify(x == y),
+        lambda: sos.hierarchy_bound(x, equalities=[x**2 == 1], radius=2),
+        lambda: sos.Program().add_equal(x == y),
+    ],
+)
+def test_a_comparison_is_not_read_as_a_number(mistake):
+    with pytest.raises(InputError, match="give p - q"):
+        mistake()
