@@ -213,7 +213,10 @@ class _Run:
         # Phase I has run out of atoms. Only with a positive semidefinite dual does that settle the SDP.
         duals = [(p.identity, solution[c]._functional) for c, p in parts.items()]
         settled = all(y is not None and not indefinite(identity.moment_blocks(y)) for identity, y in duals)
-        return "infeasible" if settled and not self.outer and self.shifts[-1] > 100 * NOISE else "stalled"
+        if not settled or self.outer or self.shifts[-1] <= 100 * NOISE:
+            return "stalled"
+        # Phase I also stops short of a solution that is merely large, which the check of a ray tells apart.
+        return "infeasible" if self._solve().status == "infeasible" else "stalled"
 
     def _parts(self, shift: Any = None) -> dict[Constraint, Part]:
         return {

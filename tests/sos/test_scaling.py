@@ -75,3 +75,12 @@ def test_a_bound_that_is_all_residual_is_refused():
     assert not lower_bound(x, inequalities=[y - x**2], degree=4)
     assert lower_bound(1e6 * (x**2 - 1) ** 2).objective == pytest.approx(0, abs=1)
     assert lower_bound(1e6 * (x**2 - 1) ** 2)
+
+
+@pytest.mark.parametrize("cone", ["dsos", "sdsos"])
+def test_phase_one_does_not_call_a_large_optimum_infeasible(cone):
+    program = sos.Program()
+    level = program.scalar()
+    program.add_sos(-(x**4) - level, inequalities=[1e6 - x**2])
+    program.maximize(level)
+    assert sos.column_generation(program, cone=cone).status != "infeasible"
