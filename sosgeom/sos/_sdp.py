@@ -23,6 +23,8 @@ class SDP:
     def __init__(self, C: Any, A: Any, b: Any) -> None:
         cost = _symmetric(C, "C", None)
         size = cost.shape[0]
+        if not np.iterable(A):
+            raise InputError(f"A must be a list of matrices, not {type(A).__name__}")
         rows = [_symmetric(a, f"A[{k}]", size).reshape((1, size * size)) for k, a in enumerate(A)]
         right = finite(b, "b")
         if not rows or right.shape != (len(rows),):

@@ -227,3 +227,8 @@ def large_program():
 def test_bad_input(action, words):
     with pytest.raises(InputError, match=words):
         action()
+
+
+def test_an_sdp_needs_a_list_of_matrices():
+    with pytest.raises(InputError, match="list of matrices"):
+        sos.SDP(np.eye(2), None, [1])
