@@ -11,6 +11,7 @@ from scipy.spatial import Delaunay, KDTree
 from sosgeom._types import Array
 
 _LONGEST_LOOP = 100  # The least-area cap takes cubic time, so longer rims are thinned first.
+_CRACK = 1e-4  # The widest crack that is stitched, as a share of the mesh's length.
 _CLOUD_SAMPLE = 12_000
 _NEIGHBOURS = 12
 
@@ -79,6 +80,26 @@ def _cap(vertices: Array, rim: list[int]) -> list[list[int]]:
     return cap
 
 
+def _stitched(vertices: Array, faces: Array, rims: list[list[int]], tick: Callable[[float], None]) -> Array:
+    """The faces, with those vertices of the rims merged that only a crack parts."""
+    ends, leaders = np.unique(np.concatenate(rims)), np.arange(len(vertices))
+    tree, width = KDTree(vertices[ends]), _CRACK * np.ptp(vertices, axis=0).max()
+    for end in ends[tree.query(tree.data, [2])[0][:, 0] <= width].tolist():
+        if leaders[end] == end:
+            tick(0.0)
+            near = ends[tree.query_ball_point(vertices[end], width)]
+            leaders[near[(near > end) & (leaders[near] == near)]] = end
+    return np.unique(np.sort(leaders[faces], axis=1), axis=0)
+
+
+def _capped(vertices: Array, faces: Array, rims: list[list[int]], tick: Callable[[float], None]) -> Array:
+    caps = []
+    for rim in rims:
+        tick(0.0)
+        caps += _cap(vertices, rim)
+    return np.unique(np.vstack([faces, np.sort(caps, axis=1)]), axis=0) if caps else faces
+
+
 def close_mesh(vertices: Array, faces: Array, tick: Callable[[float], None]) -> tuple[Array, float]:
     """The (n,3,3) triangles of a mesh and of caps over its holes, and the caps' share of the area.
 
@@ -86,14 +107,14 @@ def close_mesh(vertices: Array, faces: Array, tick: Callable[[float], None]) -> 
     """
     vertices, index = np.unique(vertices + 0.0, axis=0, return_inverse=True)
     faces = np.unique(np.sort(index.ravel()[faces], axis=1), axis=0)
-    own, caps = areas(vertices[faces]).sum(), []
-    for rim in _rims(faces):
-        tick(0.0)
-        caps += _cap(vertices, rim)
-    if not caps:
+    if not (rims := _rims(faces)):
         return vertices[faces], 0.0
-    triangles = vertices[np.unique(np.vstack([faces, np.sort(caps, axis=1)]), axis=0)]
-    return triangles, float(1 - own / max(areas(triangles).sum(), own)) if own else 0.0
+    skins = [_capped(vertices, faces, rims, tick)]
+    # Between cracks each patch is capped on its own, and a hole among the patches has no rim.
+    if not np.array_equal(stitched := _stitched(vertices, faces, rims, tick), faces):
+        skins.append(_capped(vertices, stitched, _rims(stitched), tick))
+    own, *whole = (areas(vertices[skin]).sum() for skin in (faces, *skins))
+    return vertices[np.unique(np.vstack(skins), axis=0)], float(1 - own / max(own, *whole)) if own else 0.0
 
 
 def _thinned(points: Array) -> Array:

@@ -144,6 +144,17 @@ def test_an_open_mesh_is_covered_with_a_warning(ell, fit):
         assert fit(mesh, pieces=5).contains(IN_ELL).all()
 
 
+@pytest.mark.parametrize("crack", [1e-12, 1e-7, 2e-5])
+def test_a_hole_among_cracked_triangles_is_capped(ell, crack):
+    random = np.random.default_rng(0)
+    corners = np.delete(ell.triangles, np.argmax(ell.area_faces), axis=0).reshape(-1, 3)
+    corners = corners + crack * random.normal(size=corners.shape)
+    solid = solid_of(sg.Shape(corners, np.arange(len(corners)).reshape(-1, 3)))
+    assert solid.capped == pytest.approx(ell.area_faces.max() / ell.area, rel=1e-3)
+    assert solid.may_hold(solid.inward(0.001 + 0.998 * IN_ELL[::10])).all()
+    assert not solid.may_hold(solid.inward(np.array([[1.5, 1.5, 0.5]]))).any()
+
+
 @pytest.mark.parametrize("filled", [False, True])
 def test_a_cloud_is_covered_with_what_it_encloses(ell, fit, on_surface, filled):
     cloud = IN_ELL[::10] if filled else trimesh.sample.sample_surface(ell, 3000, seed=0)[0]
