@@ -20,7 +20,7 @@ find_package(Threads REQUIRED)
 add_compile_options(-fno-math-errno -ffp-contract=fast -Wall -Wno-psabi -Wno-maybe-uninitialized -Wno-unknown-warning-option)
 if(SOSGEOM_SANITIZE)
   set(sanitizers -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all)
-  add_compile_options(${sanitizers} -O1 -g1)
+  add_compile_options(${sanitizers} -Og -g1 -DSG_SANITIZE)
   add_link_options(${sanitizers})
 endif()
 

@@ -9,67 +9,79 @@
 namespace sosgeom {
 namespace {
 
-template <int First, int Last, class Body> SG_INLINE void repeat(const Body& body) {
-    if constexpr (First <= Last) {
-        body(std::integral_constant<int, First>{});
-        repeat<First + 1, Last>(body);
-    }
+template <int N> using Fixed = std::integral_constant<int, N>;
+
+// body(0), ..., body(last): written out if the count is a Fixed, and a loop if it is an int.
+template <int First = 0, int Last, class Body> SG_INLINE void repeat(Fixed<Last> last, const Body& body) {
+    body(Fixed<First>{});
+    if constexpr (First < Last) repeat<First + 1>(last, body);
+}
+template <class Body> SG_INLINE void repeat(int last, const Body& body) {
+    for (int i = 0; i <= last; ++i) body(i);
 }
 
 // A derivative of order k is zero for the first k steps, and those operations are left out.
-template <int Order, int Wanted, int Step, class T> SG_INLINE void push(T& sum, const T& x, const T& term) {
-    if constexpr (Order <= Wanted && Step == Order) sum = term;
-    if constexpr (Order <= Wanted && Step > Order) sum = sum * x + term;
+template <int Order, int Wanted, class Step, class T> SG_INLINE void push(Step, T& sum, const T& x, const T& term) {
+    if constexpr (Order > Wanted) {
+    } else if constexpr (std::is_same_v<Step, int>) {
+        sum = sum * x + term;
+    } else if constexpr (Step::value == Order) {
+        sum = term;
+    } else if constexpr (Step::value > Order) {
+        sum = sum * x + term;
+    }
 }
 
 // Derivatives up to order Wanted. term(index) gives a coefficient as a T.
-template <int Degree, int Wanted, class T, class Term> SG_INLINE Jet<T> horner(const Term& term, const Vector<T>& u) {
+template <int Wanted, class Degree, class T, class Term>
+SG_INLINE Jet<T> horner(Degree degree, const Term& term, const Vector<T>& u) {
     T f{}, fx{}, fy{}, fz{}, fxx{}, fxy{}, fxz{}, fyy{}, fyz{}, fzz{};
-    repeat<0, Degree>([&](auto outer) SG_UNROLLED {
-        constexpr int I = decltype(outer)::value;
+    repeat(degree, [&](auto i) SG_UNROLLED {
         T g{}, gy{}, gz{}, gyy{}, gyz{}, gzz{};
-        repeat<0, I>([&](auto middle) SG_UNROLLED {
-            constexpr int J = decltype(middle)::value;
+        repeat(i, [&](auto j) SG_UNROLLED {
             T h{}, hz{}, hzz{};
-            repeat<0, J>([&](auto inner) SG_UNROLLED {
-                constexpr int K = decltype(inner)::value;
-                push<2, Wanted, K>(hzz, u.z, hz);
-                push<1, Wanted, K>(hz, u.z, h);
-                push<0, Wanted, K>(h, u.z, term(term_index(Degree - I, I - J, J - K)));
+            repeat(j, [&](auto k) SG_UNROLLED {
+                push<2, Wanted>(k, hzz, u.z, hz);
+                push<1, Wanted>(k, hz, u.z, h);
+                push<0, Wanted>(k, h, u.z, term(term_index(degree - i, i - j, j - k)));
             });
-            push<2, Wanted, J>(gyy, u.y, gy), push<2, Wanted, J>(gyz, u.y, gz), push<2, Wanted, J>(gzz, u.y, hzz);
-            push<1, Wanted, J>(gy, u.y, g), push<1, Wanted, J>(gz, u.y, hz);
-            push<0, Wanted, J>(g, u.y, h);
+            push<2, Wanted>(j, gyy, u.y, gy), push<2, Wanted>(j, gyz, u.y, gz), push<2, Wanted>(j, gzz, u.y, hzz);
+            push<1, Wanted>(j, gy, u.y, g), push<1, Wanted>(j, gz, u.y, hz);
+            push<0, Wanted>(j, g, u.y, h);
         });
-        push<2, Wanted, I>(fxx, u.x, fx), push<2, Wanted, I>(fxy, u.x, fy), push<2, Wanted, I>(fxz, u.x, fz);
-        push<2, Wanted, I>(fyy, u.x, gyy), push<2, Wanted, I>(fyz, u.x, gyz), push<2, Wanted, I>(fzz, u.x, gzz);
-        push<1, Wanted, I>(fx, u.x, f), push<1, Wanted, I>(fy, u.x, gy), push<1, Wanted, I>(fz, u.x, gz);
-        push<0, Wanted, I>(f, u.x, g);
+        push<2, Wanted>(i, fxx, u.x, fx), push<2, Wanted>(i, fxy, u.x, fy), push<2, Wanted>(i, fxz, u.x, fz);
+        push<2, Wanted>(i, fyy, u.x, gyy), push<2, Wanted>(i, fyz, u.x, gyz), push<2, Wanted>(i, fzz, u.x, gzz);
+        push<1, Wanted>(i, fx, u.x, f), push<1, Wanted>(i, fy, u.x, gy), push<1, Wanted>(i, fz, u.x, gz);
+        push<0, Wanted>(i, f, u.x, g);
     });
     return {f, {fx, fy, fz}, fxx + fxx, fxy, fxz, fyy + fyy, fyz, fzz + fzz};
 }
 
 template <class Body> SG_INLINE auto with_degree(int degree, const Body& body) {
+#ifdef SG_SANITIZE
+    return body(degree);
+#else
     switch (degree) {
         case 2:
-            return body(std::integral_constant<int, 2>{});
+            return body(Fixed<2>{});
         case 4:
-            return body(std::integral_constant<int, 4>{});
+            return body(Fixed<4>{});
         case 6:
-            return body(std::integral_constant<int, 6>{});
+            return body(Fixed<6>{});
         case 8:
-            return body(std::integral_constant<int, 8>{});
+            return body(Fixed<8>{});
         case 10:
-            return body(std::integral_constant<int, 10>{});
+            return body(Fixed<10>{});
         default:
-            return body(std::integral_constant<int, kMaxDegree>{});
+            return body(Fixed<kMaxDegree>{});
     }
+#endif
 }
 
 template <int Wanted, class T> __attribute__((noinline)) Jet<T> evaluate(const Polynomial& q, const Vector<T>& at) {
     const Vector<T> u = at;
     return with_degree(q.degree, [&](auto degree) SG_UNROLLED {
-        return horner<decltype(degree)::value, Wanted>([&](int k) SG_UNROLLED { return splat<T>(q.terms[k]); }, u);
+        return horner<Wanted>(degree, [&](int k) SG_UNROLLED { return splat<T>(q.terms[k]); }, u);
     });
 }
 
@@ -77,7 +89,7 @@ template <int Wanted, class T> __attribute__((noinline)) Jet<T> evaluate(const P
 __attribute__((noinline)) Jet<Duo> evaluate(const Polynomial& a, const Polynomial& b, const Vector<Duo>& at) {
     const Vector<Duo> u = at;
     return with_degree(greater(a.degree, b.degree), [&](auto degree) SG_UNROLLED {
-        return horner<decltype(degree)::value, 2>([&](int k) SG_UNROLLED { return Duo{a.terms[k], b.terms[k]}; }, u);
+        return horner<2>(degree, [&](int k) SG_UNROLLED { return Duo{a.terms[k], b.terms[k]}; }, u);
     });
 }
 

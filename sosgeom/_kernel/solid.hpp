@@ -14,7 +14,7 @@ constexpr int kNodes = kCells + 1;
 constexpr int kScan = 96;  // directions tried for other ways out of an overlap
 
 // Graded order, so that a lower degree is a prefix of a higher one.
-constexpr int term_index(int i, int j, int k) {
+SG_INLINE constexpr int term_index(int i, int j, int k) {
     const int d = i + j + k, e = j + k;
     return d * (d + 1) * (d + 2) / 6 + e * (e + 1) / 2 + k;
 }
