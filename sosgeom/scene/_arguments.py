@@ -1,7 +1,9 @@
 """Checks that scenes and robots share, for arguments and for stored values alike."""
 
 import difflib
-from collections.abc import Collection, Iterable, Sequence
+import os
+from collections.abc import Callable, Collection, Iterable, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,6 +20,20 @@ def as_name(name: Any, what: str) -> str:
     if not isinstance(name, str) or not name:
         raise InputError(f"{what} must be a string that is not empty, not {name!r:.60}")
     return str(name)
+
+
+def as_path(path: Any, name: str) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"{name} must be a path, not a {type(path).__name__}")
+    return Path(path)
+
+
+def as_progress(progress: Any) -> Callable[[float, str], object]:
+    if progress is None:
+        return lambda fraction, message: None
+    if not callable(progress):
+        raise InputError(f"progress must be a function of (fraction, message), not {progress!r:.60}")
+    return progress
 
 
 def known_name(name: Any, names: Collection[str], what: str) -> str:

@@ -14,7 +14,7 @@ from sosgeom.bodies._checks import frozen
 from sosgeom.fitting import fit
 from sosgeom.fitting._options import check_options
 from sosgeom.io import Shape, load_shape
-from sosgeom.scene._arguments import known_name
+from sosgeom.scene._arguments import as_path, as_progress, known_name
 from sosgeom.scene._model import Model, Part
 from sosgeom.scene._paths import MeshFinder, PackageDirs
 from sosgeom.scene._survey import settle_pairs
@@ -40,9 +40,9 @@ def build_model(
 ) -> Model:
     """Everything that can fail quickly is tried before the first fit."""
     _check_fit(options)
-    report = progress or (lambda fraction, message: None)
-    description = read_urdf(path, visual_fallback=visual_fallback)
-    disabled = None if srdf is None else read_srdf(srdf, description.tree.links)
+    report = as_progress(progress)
+    description = read_urdf(as_path(path, "path"), visual_fallback=visual_fallback)
+    disabled = None if srdf is None else read_srdf(as_path(srdf, "srdf"), description.tree.links)
     settings = _settings(description.tree.links, options, link_options)
     finder = MeshFinder(path, package_dirs)
     keys: list[Job | None] = []

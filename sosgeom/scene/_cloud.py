@@ -14,6 +14,7 @@ from sosgeom.bodies import Geometry
 from sosgeom.bodies._checks import frozen, length
 from sosgeom.fitting import fit
 from sosgeom.io._sources import as_shape
+from sosgeom.scene._arguments import as_progress
 from sosgeom.scene._results import CloudReport
 
 _NEIGHBOURS = 20
@@ -34,7 +35,7 @@ def fit_cloud(
         raise InputError(f"min_points must be a whole number from 1 to 10000, not {min_points!r:.60}")
     reach = None if cluster_distance is None else length(cluster_distance, "cluster_distance")
     sigma = None if outlier_sigma is None else length(outlier_sigma, "outlier_sigma")
-    report = progress or (lambda fraction, message: None)
+    report = as_progress(progress)
     points = as_shape(source).vertices
     report(0.0, "clustering")
     # Scanners repeat points, which would make the spacing look like zero.

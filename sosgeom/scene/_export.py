@@ -15,6 +15,7 @@ from sosgeom._types import Array, PathLike
 from sosgeom.bodies import Box, Cylinder, Geometry, Sphere, Union
 from sosgeom.io._container import atomic_write
 from sosgeom.io._text import parse_xml
+from sosgeom.scene._arguments import as_path
 from sosgeom.scene._model import Model
 
 _FORMATS = ("stl", "obj")
@@ -25,7 +26,7 @@ def export(model: Model, folder: PathLike, format: str) -> Path:
     """The URDF is written last, so it never names a mesh that is missing."""
     if format not in _FORMATS:
         raise InputError(f"format must be one of {', '.join(_FORMATS)}, not {format!r:.60}")
-    stem, folder = f"{_file_name(model.name)}_fitted", Path(folder)
+    stem, folder = f"{_file_name(model.name)}_fitted", as_path(folder, "folder")
     root = _with_attachments(model)
     links = {link.get("name"): link for link in root.findall("link")}
     if set(links) != set(model.tree.links):

@@ -32,6 +32,10 @@ class MeshFinder:
             raise InputError(
                 "package_dirs must be folders, or a mapping from package name to folder"
             ) from None
+        for folder in (*self._folders, *self._named.values()):
+            if os.path.isfile(folder):
+                hint = "; pass an SRDF as srdf=" if folder.suffix.lower() == ".srdf" else ""
+                raise InputError(f"package_dirs holds the file {folder}, and takes folders{hint}")
 
     def find(self, filename: str) -> Path:
         """The first candidate that exists. The FileError lists them all."""
@@ -72,6 +76,7 @@ class MeshFinder:
         yield from (prefix / "share" / package for prefix in _environment("AMENT_PREFIX_PATH"))
         # A folder that the caller named may be the package under another name, as in a download.
         yield from self._folders
+        yield self._homes[0].parent / package
 
 
 def _is_package(folder: Path, package: str) -> bool:

@@ -31,9 +31,7 @@ class Workcell:
             self.nonconvex = [*model.nonconvex, *(len(model.places) + place for place in built.nonconvex)]
             if built.partners:
                 self.skipped = index_pairs(
-                    (model.places[link], body)
-                    for link in model.carried
-                    for body in built.partners.get(link, ())
+                    (model.places[link], body) for link in model.carried for body in built.link_partners(link)
                 )
 
     def scene_pairs(self) -> Array:
@@ -67,7 +65,7 @@ class Workcell:
         for row, configuration in enumerate(q if self.nonconvex else ()):
             members = self._members(configuration)
             for column, link in enumerate(self.model.carried):
-                others = sorted(set(range(len(self.built.names))) - self.built.partners.get(link, set()))
+                others = sorted(set(range(len(self.built.names))) - self.built.link_partners(link))
                 records[row, column] = closest_among(members[links[column]], self.built.posed, others)
         return records
 

@@ -65,6 +65,10 @@ class SceneHits:
     point: Array
     normal: Array
 
+    def __bool__(self) -> bool:
+        """Whether any ray hits."""
+        return bool(np.any(self.hit))
+
 
 @dataclass(frozen=True, eq=False)
 class SegmentCheck:

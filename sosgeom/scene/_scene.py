@@ -51,6 +51,10 @@ class Snapshot:
         poses = check.pose_stack(pose for _, pose in self.posed)
         self.world = _core.world(tuple(solid for solid, _ in solids), offsets, poses)
 
+    def link_partners(self, link: str) -> set[int]:
+        """The bodies that a robot's link ignores. A pair of two bodies says nothing of a namesake link."""
+        return set() if link in self.places else self.partners.get(link, set())
+
     def candidates(self, reach: float) -> Array:
         """The (k,2) pairs that are not ignored and may be within `reach`."""
         try:
@@ -83,6 +87,8 @@ class Scene:
     def __init__(self) -> None:
         self._entries: dict[str, tuple[Geometry, Array]] = {}
         self._ignored: set[NamePair] = set()
+        # Every name that was ever ignored as a link, so that most additions need no search.
+        self._links: set[str] = set()
         self._built: Snapshot | None = None
 
     @property
@@ -100,6 +106,10 @@ class Scene:
         if (name := check.as_name(name, "name")) in self._entries:
             raise InputError(
                 f"the scene already has a body named {name!r}; move it with set_pose, or remove it"
+            )
+        if name in self._links and (clash := next((pair for pair in self._ignored if name in pair), None)):
+            raise InputError(
+                f"{name!r} names a robot's link in the ignored pair {clash}; name the body otherwise"
             )
         stand_in(body, "body")
         self._entries[name] = (body, check.one_pose(pose, f"the pose of {name!r}"))
@@ -129,8 +139,9 @@ class Scene:
 
         pose = check.one_pose(pose, "pose")
         name = check.as_name(name, "name")
+        taken = set(self._entries).union(*self._ignored)
         bodies, report = fit_cloud(
-            source, name, self._entries, cluster_distance, min_points, outlier_sigma, progress, fit_options
+            source, name, taken, cluster_distance, min_points, outlier_sigma, progress, fit_options
         )
         for label, body in zip(report.names, bodies, strict=True):
             self.add(label, body, pose)
@@ -156,8 +167,9 @@ class Scene:
         return self._entries[self._known(name)][1]
 
     def ignore(self, a: str, b: str) -> None:
-        """Leave a pair unchecked. One name may be that of a robot's link, such as a base on a floor."""
+        """Leave a pair unchecked. A name that no body has stands for a robot's link, as a base on a floor."""
         self._ignored.add(self._pair(a, b))
+        self._links.update(name for name in (a, b) if name not in self._entries)
         self._built = None
 
     def unignore(self, a: str, b: str) -> None:
@@ -256,6 +268,7 @@ class Scene:
     def __copy__(self) -> Self:
         twin = type(self)()
         twin._entries, twin._ignored, twin._built = dict(self._entries), set(self._ignored), self._built
+        twin._links = set(self._links)
         return twin
 
     def __reduce__(self) -> tuple[Any, ...]:

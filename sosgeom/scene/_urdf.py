@@ -13,6 +13,7 @@ from sosgeom._types import Array, PathLike
 from sosgeom.io._text import read_xml
 from sosgeom.queries._sweep import LARGEST
 from sosgeom.scene._tree import UNLIMITED, Joint, Mimic, Tree
+from sosgeom.scene._urdf_layout import check_children
 
 _PRIMITIVES = {
     "box": {"size": 3},
@@ -85,6 +86,7 @@ def _check_root(root: Element) -> None:
 
 def _describe(root: Element, visual_fallback: bool) -> Description:
     _check_root(root)
+    check_children(root)
     names, solids, joints, notes = [], [], [], []
     for link in root.findall("link"):
         names.append(_attribute(link, "name"))
@@ -118,11 +120,13 @@ def _describe(root: Element, visual_fallback: bool) -> Description:
 
 
 def _solids(link: Element, visual_fallback: bool) -> list[Solid]:
+    check_children(link)
     elements = link.findall("collision") or (link.findall("visual") if visual_fallback else [])
     # Pinocchio's way to write a capsule: a cylinder, named again under <collision_checking>.
     capsules = {element.get("name") for element in link.findall("collision_checking/capsule")} - {None}
     solids = []
     for element in elements:
+        check_children(element)
         shapes = element.findall("geometry/*")
         if not shapes:
             raise InputError(f"a <{element.tag}> has no shape in a <geometry>")
@@ -152,6 +156,7 @@ def _scale(mesh: Element) -> tuple[float, ...]:
 
 
 def _joint(element: Element) -> Joint:
+    check_children(element)
     kind = _attribute(element, "type")
     parent, child = (_attribute(_child(element, tag), "link") for tag in ("parent", "child"))
     axis, limits, mimic = np.array([1.0, 0.0, 0.0]), UNLIMITED, None
@@ -174,8 +179,6 @@ def _origin(element: Element) -> Array:
     pose = np.eye(4)
     if (origin := element.find("origin")) is None:
         return pose
-    if unknown := set(origin.attrib) - {"xyz", "rpy", "quat_xyzw"}:
-        raise InputError(f"an <origin> has the attribute {min(unknown)!r}; only xyz, rpy, quat_xyzw are read")
     pose[:3, 3] = _numbers(origin, "xyz", 3, "0 0 0")
     if "quat_xyzw" in origin.attrib:
         quaternion = _numbers(origin, "quat_xyzw", 4)

@@ -300,7 +300,19 @@ def test_batches_threads_and_mappings(arm, cell):
         expected.distance[0] = 0
 
 
-def test_bad_arguments(arm):
+def test_a_body_named_like_a_link_does_not_silence_it(arm, at):
+    scene = sg.Scene()
+    scene.add("wall", sg.Sphere(0.01), arm.link_poses(arm.neutral)["hand"] @ at(z=0.03))
+    scene.add("hand", sg.Sphere(0.01), at(9))
+    scene.ignore("hand", "wall")
+    assert ("hand", "wall") in arm.colliding_pairs(arm.neutral, scene) and arm.collides(arm.neutral, scene)
+    scene.ignore("wrist", "wall")
+    with pytest.raises(sg.InputError, match="names a robot's link"):
+        scene.add("wrist", sg.Sphere(1))
+
+
+def test_bad_arguments(arm, meshes):
+    urdf = meshes / "arm/arm.urdf"
     q = np.zeros((3, 7))
     q[2, 1] = np.nan
     for call, message in [
@@ -315,6 +327,11 @@ def test_bad_arguments(arm):
         (lambda: arm.check_segment(q[:2], np.zeros((3, 7))), "2 rows"),
         (lambda: arm.export(".", format="dae"), "stl, obj"),
         (lambda: sg.Robot("arm.urdf"), "from_urdf"),
+        (lambda: sg.Robot.from_urdf(None), "path must be a path"),
+        (lambda: sg.Robot.from_urdf(urdf, srdf=[("a", "b")]), "srdf must be a path"),
+        (lambda: sg.Robot.from_urdf(urdf, urdf.with_suffix(".srdf")), "pass an SRDF as srdf="),
+        (lambda: sg.Robot.from_urdf(urdf, progress=True), "progress must be"),
+        (lambda: arm.export(None), "folder must be a path"),
     ]:
         with pytest.raises(sg.InputError, match=message):
             call()

@@ -77,7 +77,7 @@ def test_rays_match_a_search_of_all(crowd):
 
 def test_closed_forms_follow_edits(at):
     scene = sg.Scene()
-    assert scene.nearest(sg.Sphere(1)).name is None and not scene.raycast([0, 0, 0], [1, 0, 0]).hit
+    assert scene.nearest(sg.Sphere(1)).name is None and not scene.raycast([0, 0, 0], [1, 0, 0])
     assert scene.pairs_within(1).pairs == () and scene.collides(sg.Sphere(1)) is False
     pose = at()
     scene.add("egg", sg.Body.ellipsoid((3, 2, 1)), pose)

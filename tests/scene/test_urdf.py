@@ -2,6 +2,7 @@ import codecs
 import contextlib
 import shutil
 import warnings
+from xml.etree import ElementTree
 
 import numpy as np
 import pinocchio as pin
@@ -57,6 +58,21 @@ def test_every_public_urdf_agrees_with_pinocchio(peers):
         assert all(finder.find(element.filename).is_file() for element in found.solids if element.filename)
         compared += 1
     assert compared > 60
+
+
+@pytest.mark.filterwarnings("ignore::sosgeom.SosgeomWarning")
+def test_every_public_robot_is_fitted_and_queried(peers):
+    loaded = 0
+    for path in sorted(peers.ROBOTS.rglob("*.urdf")):
+        if path.name == "ur3.urdf":  # It has no links, and Pinocchio refuses it too.
+            continue
+        robot = sg.Robot.from_urdf(path, degree=2)
+        assert len(robot.parts) == len(ElementTree.parse(path).findall("link/collision")), path
+        assert all(part.body.contains(part.shape.vertices).all() for part in robot.parts if part.mesh), path
+        gaps = robot.self_distances(robot.neutral, jacobian=True)
+        assert (gaps.lower <= gaps.upper).all() and np.isfinite(gaps.jacobian).all(), path
+        loaded += 1
+    assert loaded > 60
 
 
 def test_mesh_names_resolve_from_any_folder(urdf, meshes, tmp_path, monkeypatch):
@@ -187,6 +203,8 @@ def test_a_mimic_of_nothing_moves_on_its_own(urdf):
         ([("i", "fixed", "a", "z", "")], "'z', which does not exist"),
         ([("i", "fixed", "a", "b", ""), ("i", "fixed", "a", "c", "")], "2 joints are named 'i'"),
         ([("i", "screw", "a", "b", "")], "type 'screw'"),
+        ([("i", "revolute", "a", "b", "<axis>0 0 1</axis>")], "as the attributes"),
+        ([("i", "revolute", "a", "b", '<axis xzy="0 0 1"/>')], "attribute 'xzy'"),
         ([("i", "revolute", "a", "b", '<axis xyz="0 0 0"/>')], "joint 'i'.*no direction"),
         ([("i", "revolute", "a", "b", '<limit lower="1" upper="-1"/>')], "lower limit 1.0"),
         ([("i", "fixed", "a", "b", '<origin xyz="0,1 0 0"/>')], "not 3 finite numbers"),
@@ -212,6 +230,16 @@ def test_bad_joints_are_refused(urdf, joints, message):
     [
         (solid('<cone radius="1"/>'), "<cone> is not one of"),
         (solid(""), "no shape"),
+        (BALL.replace("collision", "Collision"), "the name in a URDF is 'collision'"),
+        (BALL.replace("origin", "orgin"), "the name in a URDF is 'origin'"),
+        (BALL.replace("origin", "pose"), "SDF"),
+        (BALL.replace("<origin />", "<origin/><origin/>"), "2 <origin>"),
+        (BALL.replace("<origin />", "<origin>0 0 1</origin>"), "as the attributes"),
+        (f"<visual>{BALL}</visual>", "stands in <visual>"),
+        (solid('<sphere radius="1"><origin xyz="1 0 0"/></sphere>'), "not read inside"),
+        (solid('<box size="1 1 1" scale="2 2 2"/>'), "not read inside"),
+        (solid('<mesh filename="a.stl" Scale="2 2 2"/>'), "the name in a URDF is 'scale'"),
+        (solid('<mesh filename="package://nowhere/a.stl"/>'), r"Tried:\n .*nowhere.a\.stl"),
         (solid('<box size="1 1"/>'), "not 3 finite"),
         (solid('<sphere radius="-1"/>'), "negative"),
         (solid('<mesh filename="a.stl" scale="1 0 1"/>'), "flattens"),
@@ -283,7 +311,9 @@ def test_options_are_checked_even_without_meshes(urdf):
 def test_fuzzed_urdfs_load_or_raise_a_file_error(meshes, tmp_path):
     words = (meshes / "arm/arm.urdf").read_text().split('"')
     for place, word in enumerate(words):
-        words[place] = word.replace("<mesh filename=", "<sphere radius=&1& note=")
+        words[place] = word.replace("<mesh filename=", "<sphere radius=&1& note=").replace(
+            " scale=", " memo="
+        )
     odd = ["", "0", "-1", "1e99", "1e-320", "1e60 0 0", "inf", "0 0 0", "base", "grip", "floating", "planar"]
     rng, path, loaded = np.random.default_rng(0), tmp_path / "fuzz.urdf", 0
     for _ in range(200):
