@@ -1,7 +1,8 @@
 """The optimiser of examples/trajectory.py on sosgeom's distances and on Coal's hull distances. Not timed.
 
 Each problem has a random vase and lamp, free ends, and a straight line that collides under both models.
-A path is judged by Coal on the original meshes, at 200 places.
+A path is judged by Coal on the original meshes, at 200 places. "Certified" is check_segment on the fitted
+bodies, which paths planned on the smaller hulls never saw, so that column is no comparison.
 """
 
 import argparse
