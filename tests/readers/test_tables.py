@@ -27,6 +27,7 @@ CLEAN = {
     "pipes": rows("{}|{}|{}"),
     "title": "Scan 12 of 2024-10-05, hall 3\n\nExport,2024,10,5\nid,x,y,z\n" + rows("{i},{},{},{}"),
     "title without a header": "Scan of hall 3\n" + PLAIN,
+    "a date for a title": "2024-10-05 12:30:00\n05.10.2024\n" + PLAIN,
     "comments and empty rows": "# made by hand\n\n" + PLAIN.replace("\n", " # ok\n,,\n// more\n\n", 2),
     "header in a comment": "# z y x\n" + rows("{2} {1} {0}"),
     "remark that names the axes": "# x y z in metres\n" + rows("{} {} {}"),
@@ -49,6 +50,15 @@ CLEAN = {
 @pytest.mark.parametrize("kind", CLEAN)
 def test_gives_the_clean_result(load, kind):
     assert is_the_solid(load("a.csv", CLEAN[kind]))
+
+
+@pytest.mark.parametrize(
+    "first", ["  -1.500-200.500   3.500", "-100.5-200.5-300.5", "-100-200 300", "1.5E+00-2.5E+02-3.5E+02"]
+)
+def test_a_first_point_whose_columns_run_together_is_not_taken_for_a_title(load, first):
+    assert is_the_solid(
+        load("a.txt", f"{first}\n" + rows("{} {} {}"), warns="line 1, which may be a damaged")
+    )
 
 
 def test_every_mix_of_habits(load):

@@ -93,6 +93,8 @@ def find_layout(file: File, text: str) -> Layout:
                 file.notes.append(f"skipped line {line.number}, above the header: {shown(line.text)}")
         elif body or line.number >= start.number or _may_be_point(cells, below_header=title is not None):
             body.append((line, cells))
+        elif _hides_numbers(line.text):
+            file.notes.append(f"skipped line {line.number}, which may be a damaged point: {shown(line.text)}")
     rows = [(line.number, cells) for line, cells in body if _cells.is_row(cells)]
     if not rows:
         raise InputError("there are no points below its header")
@@ -125,6 +127,13 @@ def _may_be_point(cells: list[str], *, below_header: bool) -> bool:
     words = re.split(r"[\s,;|]+", " ".join(filled))
     numeric = sum(bool(re.match(r"[-+(\[]?\.?\d", word)) for word in words)
     return (numbers >= 2 and 2 * numbers > len(filled)) or (numeric >= 2 and numeric == len(words) > 2)
+
+
+def _hides_numbers(text: str) -> bool:
+    """Whether a title may be three coordinates run together, as when fixed-width columns overflow."""
+    text = re.sub(r"\b\d{4}-\d\d-\d\d\b|\b\d\d?([-./])\d\d?\1\d{4}\b|\b\d\d?:\d\d(?::\d\d)?", "", text)
+    is_worded = any(map(str.isalpha, text))
+    return len(re.findall(r"\d[.,]\d" if is_worded else r"\d++(?:\.\d*+)?", text)) >= 3
 
 
 def _find_header(file: File, above: list[Line], delimiter: str, width: int) -> tuple[Line | None, list[str]]:
