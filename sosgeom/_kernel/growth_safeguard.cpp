@@ -4,8 +4,9 @@
 namespace sosgeom {
 namespace {
 
-// The iterations stop this far short of touching, where the normal is still well defined.
-constexpr double kStandOff = 1e-7;
+// The iterations stop this far short of touching, where the normal is still well defined. The
+// last step is an extrapolation, whose error is at most this over the thickness.
+double stand_off(double thickness, double size) { return greater(1e-7 * thickness, 1e-12 * size); }
 
 // How far a posed piece reaches from its centre along a world direction.
 double extent(const Convex& piece, const Pose& pose, const Vec3& n) {
@@ -27,7 +28,7 @@ Growth gauge(const Convex& a, const Convex& b, const Pose& pose_a, const Pose& p
     for (int i = 0; i < lesser(100, iteration_limit); ++i) {
         const Distance found = piece_distance(grown, b, pose_a, pose_b);
         if (i == 0 && found.distance <= 0) return {0, pose_a.translation, {0, 0, 0}, found.converged};
-        const double rate = extent(a, pose_a, found.normal), short_by = kStandOff * (a.outer + a.radius);
+        const double rate = extent(a, pose_a, found.normal), short_by = stand_off(a.inner + a.radius, reach(a));
         out = {greater(factor + found.distance / rate, 0.0), found.point_b, found.normal * (1 / rate), found.converged};
         if (found.distance < 2 * short_by) return out;
         grown = scaled(a, factor += (found.distance - short_by) / rate);
@@ -137,6 +138,7 @@ Growth scale_safely(const Convex& a, const Convex& b, const Pose& pose_a, const 
     const double size = reach(a) + reach(b), length = norm(apart);
     if (length < 1e-100 * size) return out;
     const Pose centred{pose_a.rotation, -(pose_a.rotation * a.center)};
+    const double short_by = stand_off(a.inner + a.radius + b.inner + b.radius, size);
     double inverse = 1.01 * size / length;
     for (int i = 0; i < lesser(100, iteration_limit); ++i) {
         const Distance found =
@@ -145,8 +147,8 @@ Growth scale_safely(const Convex& a, const Convex& b, const Pose& pose_a, const 
         if (!(rate > 0)) break;
         const double scale = 1 / (inverse - found.distance / rate);
         out = {scale, center + found.point_a * scale, found.normal * (scale / rate), found.converged};
-        if (found.distance < 2 * kStandOff * size) return out;
-        inverse -= (found.distance - kStandOff * size) / rate;
+        if (found.distance < 2 * short_by) return out;
+        inverse -= (found.distance - short_by) / rate;
     }
     out.converged = false;
     return out;

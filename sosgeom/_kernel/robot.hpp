@@ -25,7 +25,7 @@ struct Joint {
 Mat3 rotation_about(const Vec3& axis, double angle);
 
 class Rig {
-  public:
+public:
     Shelf shelf;
     size_t freedoms = 0;
     std::vector<Joint> joints;
@@ -59,7 +59,7 @@ class Rig {
 
 // A closed or open triangle mesh, to tell real contact from a loose fit.
 class TriangleMesh {
-  public:
+public:
     struct Triangle {
         Vec3 corners[3];
     };
@@ -69,7 +69,7 @@ class TriangleMesh {
     // It is 0 where the surfaces cross or one mesh holds the other.
     double gap_to(const TriangleMesh& other, const Pose& pose, double limit) const;
 
-  private:
+private:
     void approach(size_t mine, const TriangleMesh& other, size_t theirs, const Pose& pose, double& best) const;
     bool holds(const Vec3& point) const;
     std::vector<Triangle> triangles_;

@@ -17,6 +17,12 @@ Bracket bracket(const Couple& pair, const Mat3& turn, const Vec3& offset, const 
                [&](const Bracket& found) { return found.upper - greater(found.lower, 0.0) < enough; });
 }
 
+// GJK's points line up with its normal only to about 1e-7. Along a's rounder surface that costs
+// nothing to first order, so b's point is kept and a's is put opposite it.
+Vec3 opposite(const Trial& trial, const Bracket& found, double gap) {
+    return trial.offset + found.on_b - found.normal * gap;
+}
+
 // Newton's method from a good start gives the normal to full precision. True if it reached `least`.
 bool polish(const Couple& pair, Trial& trial, const Bracket& start, double least) {
     if (!newton_applies(pair)) return false;
@@ -88,7 +94,7 @@ Answer descend(const Couple& pair, Trial& trial, Vec3 normal) {
         const bool aligned = norm(apart - found.normal * reached) < 3e-8 * pair.size();
         const bool settled =
             reached < gap + (aligned ? 1e-14 * pair.size() : 0) || (i > 100 && reached < gap + 1e-14 * pair.size());
-        out = {found.normal, found.on_a, reached, 0, norm(apart), tight && settled};
+        out = {found.normal, opposite(trial, found, reached), reached, 0, norm(apart), tight && settled};
         // Nearly concentric round sides converge slowly, so keep going the same way while that helps.
         Vec3 stride = found.normal - normal;
         normal = found.normal, gap = reached;
@@ -110,7 +116,8 @@ Answer solve_safely(const Couple& pair, Trial& trial, bool search) {
     if (found.lower > 0) {
         if (polish(pair, trial, found, 0)) return answer_from(pair, trial);
         if (upper - found.lower < 2 * enough)
-            return {found.normal, found.on_a, found.lower, found.lower - room, upper + room, true};
+            return {found.normal, opposite(trial, found, found.lower), found.lower, found.lower - room, upper + room,
+                    true};
     }
     Answer out =
         solved(trial) ? answer_from(pair, trial) : Answer{trial.normal, {}, -kInfinity, -kInfinity, kInfinity, false};

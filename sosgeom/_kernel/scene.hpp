@@ -35,13 +35,13 @@ struct Cluster {
 
 // Keeps one copy of each distinct solid, so that parts outlive the objects that they were made from.
 class Shelf {
-  public:
+public:
     Shelf() = default;
     Shelf(const Shelf&) = delete;
     // Every solid given must stay alive until the last call.
     Part part(const Solid& solid, const Pose& offset);
 
-  private:
+private:
     std::deque<Solid> solids_;
     std::unordered_map<const Solid*, std::pair<const Solid*, Aabb>> known_;
 };
@@ -55,13 +55,13 @@ struct Moving {
 // Queries between two clusters over many rows, gathered so that each pair of solids fills the SIMD lanes.
 // One serves one thread.
 class NarrowPhase {
-  public:
+public:
     // out[row] is the least distance over the pairs of parts; infinite if a cluster has none.
     void distances(const Moving& a, const Moving& b, size_t count, Distance* out);
     // Sets hit[row] where the clusters are not proved more than `margin` apart. Rows already set are skipped.
     void collisions(const Moving& a, const Moving& b, const Rows& rows, double margin, bool* hit);
 
-  private:
+private:
     void gather(const Moving& a, const Part& in_a, const Moving& b, const Part& in_b);
     void improve(const Moving& a, const Part& in_a, const Moving& b, const Part& in_b, Distance* out);
     Rows near_, chosen_, first_;
@@ -84,7 +84,7 @@ struct Ignored {
 };
 
 class World {
-  public:
+public:
     Shelf shelf;
     std::vector<Cluster> bodies;
     std::vector<Pose> poses;
@@ -112,7 +112,7 @@ class World {
     void collisions(const Moving& cluster, size_t label, const Ignored& ignored, size_t count, double margin,
                     NarrowPhase& narrow, bool* hit) const;
 
-  private:
+private:
     BoxTree tree_;
     Rows unbounded_;
 };

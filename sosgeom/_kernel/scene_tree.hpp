@@ -69,7 +69,7 @@ inline double entry(const Aabb& box, const Vec3& origin, const Vec3& direction) 
 }
 
 class BoxTree {
-  public:
+public:
     using Item = std::pair<Aabb, size_t>;
     // A node's first child follows it. A leaf has no second child, and names its item.
     struct Node {
@@ -90,7 +90,7 @@ class BoxTree {
         if (!nodes.empty()) descend(0, bound(nodes[0].box), bound, limit, visit);
     }
 
-  private:
+private:
     // Splitting at the median keeps the depth logarithmic whatever the boxes are.
     void split(Item* begin, Item* end) {
         const size_t self = nodes.size();

@@ -64,6 +64,10 @@ class RayResult:
     point: Array
     normal: Array
 
+    def __bool__(self) -> bool:
+        """Whether any ray hit."""
+        return bool(np.any(self.hit))
+
 
 _core.register_results(DistanceResult, GrowthResult)
 

@@ -60,6 +60,16 @@ def test_against_a_half_space(known, name):
     assert_allclose(grown.value, scale ** (shape.body.degree or 2), rtol=1e-6, atol=1e-6)
 
 
+def test_a_thin_box_reads_as_apart_across_a_hairline_gap():
+    sheet, probe = sg.Box((2, 2, 1e-5)), sg.Sphere(0.2)
+    poses = random_poses(3000, 2, seed=5)
+    r = sg.distance(sheet, probe, None, poses)
+    poses[:, :3, 3] -= (r.distance - 1e-7)[:, None] * r.normal
+    for measure in (sg.growth_distance, sg.scale_distance):
+        found = measure(sheet, probe, None, poses)
+        assert found.converged.all() and (found.value > 1).all()
+
+
 def test_equal_centres_give_zero():
     for measure in (sg.growth_distance, sg.scale_distance):
         r = measure(ball(1), ball(2), gradient=True)

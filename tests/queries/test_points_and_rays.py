@@ -47,6 +47,7 @@ def test_rays_at_an_ellipsoid():
     assert hit.hit is True and hit.distance == pytest.approx(7, abs=1e-12)
     assert_allclose([hit.point, hit.normal], [(-3, 0, 0), (-1, 0, 0)], atol=1e-12)
     assert miss.hit is False and miss.distance == np.inf and np.isnan(miss.point).all()
+    assert hit and not miss
     assert inside.hit and inside.distance == 0
     assert sg.raycast(body, (-1e9, 0, 0), (1, 0, 0)).distance == pytest.approx(1e9 - 3, abs=1e-6)
     assert sg.raycast(body, (-10, 2, 0), (1, 0, 0)).distance == pytest.approx(10, abs=1e-5)
