@@ -22,6 +22,12 @@ def as_name(name: Any, what: str) -> str:
     return str(name)
 
 
+def as_items(items: Any, name: str) -> list[Any]:
+    if not isinstance(items, Iterable):
+        raise InputError(f"{name} must be a list, not {items!r:.60}")
+    return list(items)
+
+
 def as_path(path: Any, name: str) -> Path:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"{name} must be a path, not a {type(path).__name__}")

@@ -63,7 +63,11 @@ class Kinematics:
         if not isinstance(count, Integral) or count < 0:
             raise InputError(f"count must be a whole number that is not negative, not {count!r:.60}")
         low, high = self._model.tree.ranges().T
-        return np.random.default_rng(seed).uniform(low, high, (int(count), len(low)))
+        try:
+            generator = np.random.default_rng(seed)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"seed must be a whole number or a NumPy generator: {error}") from error
+        return generator.uniform(low, high, (int(count), len(low)))
 
     def link_poses(self, q: Any, *, threads: int | None = None) -> dict[str, Array]:
         """Each link's pose in the world: 4x4, or (N,4,4) for a batch."""

@@ -165,6 +165,9 @@ class Robot(Kinematics):
         model, cell = self._model, Workcell(self._model, scene)
         starts, many_starts = model.configurations(q_start, "q_start")
         ends, many_ends = model.configurations(q_end, "q_end")
+        if not (len(starts) and len(ends)):
+            # Otherwise a path of one waypoint would be certified without a look at it.
+            raise InputError("there is no segment to check; for a single configuration, pass it as both ends")
         if len(starts) != len(ends):
             if 1 not in (len(starts), len(ends)):
                 raise InputError(f"q_start has {len(starts)} rows and q_end has {len(ends)}")
@@ -218,7 +221,7 @@ class Robot(Kinematics):
         while any(joint.name == mount for joint in model.tree.joints):
             mount += "_"
         joint = Joint(mount, "fixed", link, name, check.one_pose(pose, "pose"), np.array([1.0, 0.0, 0.0]))
-        others = [touching] if isinstance(touching, str) else touching
+        others = [touching] if isinstance(touching, str) else check.as_items(touching, "touching")
         changed = replace(
             model,
             tree=Tree([*model.tree.links, name], [*model.tree.joints, joint]),
@@ -272,7 +275,7 @@ class Robot(Kinematics):
 
     def _link_sets(self, pairs: Iterable[NamePair]) -> dict[frozenset[str], str]:
         found = {}
-        for pair in pairs:
+        for pair in check.as_items(pairs, "pairs"):
             if (
                 not isinstance(pair, tuple | list | set | frozenset)
                 or len(links := {*map(self._link, pair)}) != 2

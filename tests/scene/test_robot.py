@@ -332,6 +332,10 @@ def test_bad_arguments(arm, meshes):
         (lambda: sg.Robot.from_urdf(urdf, urdf.with_suffix(".srdf")), "pass an SRDF as srdf="),
         (lambda: sg.Robot.from_urdf(urdf, progress=True), "progress must be"),
         (lambda: arm.export(None), "folder must be a path"),
+        (lambda: arm.check_segment(q[:1][:-1], q[:1][1:]), "no segment to check"),
+        (lambda: arm.with_ignored(None), "pairs must be a list"),
+        (lambda: arm.with_attached("x", sg.Sphere(1), "hand", touching=None), "touching must be a list"),
+        (lambda: arm.random_configurations(3, seed=-1), "seed must be"),
     ]:
         with pytest.raises(sg.InputError, match=message):
             call()
