@@ -13,8 +13,8 @@ def outcomes(numbers):
     found = [bool(partition.refute(numbers, homogeneous=flag)) for flag in (False, True)]
     for cone in "dsos", "sdsos":
         # The sequences stay inside the sos cone, so they cannot succeed where it fails.
-        early = found[1] and bool(partition.refute(numbers, cone, iterations=20))
-        found += [early, early or (found[1] and bool(partition.refute(numbers, cone, iterations=40)))]
+        late = found[1] and bool(partition.refute(numbers, cone, iterations=40))
+        found += [late and bool(partition.refute(numbers, cone, iterations=20)), late]
     return found
 
 

@@ -68,7 +68,7 @@ def test_the_gap_never_exceeds_the_true_one():
     assert results[-1] and sum(map(bool, results)) > 8
 
 
-@pytest.mark.parametrize("numbers", [[], [1, 0], [1.5, 2], [True], "12", 5, {1, 2}, [[1, 2]]])
+@pytest.mark.parametrize("numbers", [[], [1, 0], [1.5, 2], [True], "12", 5, {1, 2}, {1: 2, 2: 1}, [[1, 2]]])
 def test_bad_numbers(numbers):
     with pytest.raises(InputError, match="numbers"):
         refute(numbers)

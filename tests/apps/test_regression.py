@@ -149,13 +149,13 @@ def test_few_rows_constant_columns_and_constant_targets():
 
 
 def test_the_program_does_not_grow_with_the_rows(monkeypatch):
-    sizes, solve = [], cp.Problem.solve
+    sizes, solve = [], cp.Problem.get_problem_data
 
-    def recording(problem, **options):
+    def recording(problem, *arguments, **options):
         sizes.append(problem.size_metrics.num_scalar_data)
-        return solve(problem, **options)
+        return solve(problem, *arguments, **options)
 
-    monkeypatch.setattr(cp.Problem, "solve", recording)
+    monkeypatch.setattr(cp.Problem, "get_problem_data", recording)
     fits = [Regressor(3, increasing=0).fit(np.tile(X, (k, 1)), np.tile(Y, k)) for k in (1, 800)]
     fits.append(Regressor(3, increasing=0).fit(X, Y, np.full(150, 800)))
     assert len(set(sizes)) == 1

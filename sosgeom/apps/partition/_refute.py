@@ -1,7 +1,7 @@
 """Refutation by a positive lower bound on sum((x_i^2 - 1)^2) + (a' x)^2, whose zeros are the even splits."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Set
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -53,7 +53,7 @@ def refute(
     with p on the sphere through the sign vectors. It is the default for the sequences, whose first program
     it makes feasible.
     """
-    if not isinstance(numbers, Iterable) or isinstance(numbers, set | frozenset | str):
+    if not isinstance(numbers, Iterable) or isinstance(numbers, Set | Mapping | str | bytes):
         raise InputError(f"numbers must be a list of positive integers, not {type(numbers).__name__}")
     given = [whole(number, f"numbers[{k}]", 1) for k, number in enumerate(numbers)]
     if not given:
