@@ -40,6 +40,6 @@ for k, matrix in enumerate(matrices, 1):
     right.plot(*(ball @ matrix.T).T, label=f"image under $A_{k}$")
 right.set(title=f"A norm that both matrices shrink by {result.bound:.4f}", aspect="equal")
 right.set(xlim=(-1.4, 1.4), ylim=(-1.2, 1.6))
-right.legend(loc="upper center", ncols=3)
+right.legend(loc="upper center", ncols=3, fontsize="small", columnspacing=1, handlelength=1.2)
 figure.savefig("polynomial_norms.png", dpi=120)
 print(f"{result.lower:.5f} <= joint spectral radius <= {result.bound:.5f}")
