@@ -4,6 +4,8 @@ from oracles import known_shapes
 import sosgeom as sg
 from sosgeom._kernel import _core
 
+SAMPLES = {"chair": "chair.off", "figure": "figure.ply", "mug": "mug.stl", "vase": "vase.obj"}
+
 
 @pytest.fixture(scope="session")
 def known():
@@ -15,7 +17,7 @@ def fitted(meshes):
     """fitted(name, degree, **options): a body of a sample mesh, scaled to about unit size."""
 
     def fit(name, degree=6, **options):
-        shape = sg.load_shape(next(meshes.glob(f"{name}.*")))
+        shape = sg.load_shape(meshes / SAMPLES[name])
         size = (shape.vertices.max(axis=0) - shape.vertices.min(axis=0)).max()
         vertices = (shape.vertices - shape.vertices.mean(axis=0)) * (2 / size) + (0.1, -0.2, 0.15)
         return sg.fit(sg.Shape(vertices, shape.faces), degree, **options)
