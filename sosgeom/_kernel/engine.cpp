@@ -11,8 +11,16 @@ namespace {
 
 constexpr int kNewtonSteps = 48;
 
-// Each lane takes the next trial as soon as its own is finished.
-template <Goal goal, bool Smooth, class T> void refine_in(const Couple& pair, Trial* trials, size_t count) {
+// The error at which an inverse scale settles a collision. Past 1 the bodies overlap, if their
+// inner balls can make up for the error; short of it, they are apart along the normal.
+template <class T> SG_INLINE T decisive(const Couple& pair, T inverse_scale, T span, double margin) {
+    const double inner = pair.a.inner + pair.b.inner + pair.radius();
+    return 0.9 * greater((inverse_scale - 1.0) * inner, (1.0 - inverse_scale) * span - margin);
+}
+
+// Each lane takes the next trial as soon as its own is finished. With a margin, a verdict finishes it.
+template <Goal goal, bool Smooth, class T>
+void refine_in(const Couple& pair, Trial* trials, size_t count, const double* margin) {
     Placement<T> place;
     Contact<T> now;
     T steps{}, enough{};
@@ -37,7 +45,11 @@ template <Goal goal, bool Smooth, class T> void refine_in(const Couple& pair, Tr
         const Step<T> step = newton_step<goal, Smooth>(pair, place, now, trust);
         const Contact<T> was = now;
         now = step.next, steps += 1.0;
-        const unsigned solved = below(step.error, enough);
+        unsigned solved = below(step.error, enough);
+        if (goal == Goal::scale && margin) {
+            const T span = dot(was.normal, place.offset);
+            solved |= below(step.error, decisive(pair, step.value, span, *margin)) & below(T{}, span);
+        }
         for (unsigned done = (solved | below(last, steps)) & busy; done; done &= done - 1) {
             const int i = __builtin_ctz(done);
             if (solved >> i & 1) {
@@ -57,18 +69,23 @@ template <Goal goal, bool Smooth, class T> void refine_in(const Couple& pair, Tr
     }
 }
 
-template <Goal goal, bool Smooth> void refine_as(const Couple& pair, Trial* trials, size_t count) {
-    if (count > 2) return refine_in<goal, Smooth, Lanes>(pair, trials, count);
-    for (size_t i = 0; i < count; ++i) refine_in<goal, Smooth, double>(pair, trials + i, 1);
+template <Goal goal, bool Smooth>
+void refine_as(const Couple& pair, Trial* trials, size_t count, const double* margin) {
+    if (count > 2) return refine_in<goal, Smooth, Lanes>(pair, trials, count, margin);
+    for (size_t i = 0; i < count; ++i) refine_in<goal, Smooth, double>(pair, trials + i, 1, margin);
 }
 
-template <Goal goal> void refine_for(const Couple& pair, Trial* trials, size_t count) {
-    (pair.b.polynomial ? refine_as<goal, true> : refine_as<goal, false>)(pair, trials, count);
+template <Goal goal> void refine_for(const Couple& pair, Trial* trials, size_t count, const double* margin) {
+    (pair.b.polynomial ? refine_as<goal, true> : refine_as<goal, false>)(pair, trials, count, margin);
 }
 
 void refine(const Couple& pair, Goal goal, Trial* trials, size_t count) {
-    if (goal == Goal::distance) return refine_for<Goal::distance>(pair, trials, count);
-    (goal == Goal::scale ? refine_for<Goal::scale> : refine_for<Goal::growth>)(pair, trials, count);
+    if (goal == Goal::distance) return refine_for<Goal::distance>(pair, trials, count, nullptr);
+    (goal == Goal::scale ? refine_for<Goal::scale> : refine_for<Goal::growth>)(pair, trials, count, nullptr);
+}
+
+void decide(const Couple& pair, Trial* trials, size_t count, double margin) {
+    refine_for<Goal::scale>(pair, trials, count, &margin);
 }
 
 Jet<double> jet(const Polynomial& q, const Vec3& u) { return evaluate<2>(q, u); }
@@ -76,6 +93,7 @@ double value(const Polynomial& q, const Vec3& u) { return evaluate<0>(q, u).valu
 
 }  // namespace
 
-const Engine SG_ENGINE{SG_ENGINE_NAME, read_poses, near_rows, screen, relate, start, aim, refine, scan, jet, value};
+const Engine SG_ENGINE{SG_ENGINE_NAME, read_poses, near_rows, screen, relate, start, aim,
+                       refine,         decide,     scan,      jet,    value};
 
 }  // namespace sosgeom

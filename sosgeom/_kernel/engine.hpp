@@ -62,6 +62,8 @@ struct Engine {
     void (*aim)(const Couple&, Trial*, size_t count);
     // Newton's method. The first piece is a polynomial and the second is bounded.
     void (*refine)(const Couple&, Goal, Trial*, size_t count);
+    // The same for the scale, but only until it shows an overlap, or a gap wider than the margin.
+    void (*decide)(const Couple&, Trial*, size_t count, double margin);
     // Directions that may lead out of an overlap sooner than the trial's; returns how many.
     int (*scan)(const Couple&, const Trial&, Vec3* starts);
     Jet<double> (*jet)(const Polynomial&, const Vec3& u);

@@ -72,7 +72,9 @@ template <class T> struct Patch {
         rise = lift ? *lift : 2.0 * p * (1.0 - p) * k;
         const Planar<T> lean = Planar<T>{dot(g, e), dot(g, f)} * multiplier;
         // By convexity the body is behind the tangent plane of q, whatever the positive multiplier.
-        error = 2.0 * (span * sum_of_sizes(direction - g * multiplier) + (lift ? T{} : reach * magnitude(1.0 - p)));
+        const T askew = span * sum_of_sizes(direction - g * multiplier);
+        error = lift ? 2.0 * askew
+                     : askew * (1.0 + greater(p, splat<T>(1))) + (reach + 2.0 * multiplier) * magnitude(1.0 - p);
         // Along the level set, not the plane: q curves steeply across it, which says nothing of the surface.
         e = e - n * lean.x, f = f - n * lean.y;
         const Vector<T> he = jet.hessian() * e, hf = jet.hessian() * f;

@@ -27,6 +27,9 @@ bool read_poses(const double* matrices, size_t count, Pose* out) {
         const auto row = [&](int k) SG_UNROLLED {
             return fetch(T{}, [&](int i) SG_UNROLLED { return matrices + 16 * item(i) + 4 * k; });
         };
+        // A large batch is seldom in the cache, and the processor's own prefetch stops at each page.
+        for (size_t k = 0; k < 2 * kWidth<T>; ++k)
+            __builtin_prefetch(matrices + 8 * lesser(2 * item(0) + 48 + k, 2 * count - 1));
         const Four<T> x = row(0), y = row(1), z = row(2), last = row(3);
         Matrix<T> r{{x.a, x.b, x.c}, {y.a, y.b, y.c}, {z.a, z.b, z.c}}, defect = gram_defect(r);
         T size = squared_size(defect);

@@ -4,6 +4,7 @@
 #include <structmember.h>
 
 #include <cstring>
+#include <utility>
 
 #include "numpy.hpp"
 
@@ -43,10 +44,26 @@ struct Record {
 Record distance_record, growth_record;
 PyObject* solid_name;
 
+// Whether nothing but the pool knows this array, and its last user left it a plain 3-vector.
+bool idle(PyObject* object) {
+    if (!object || Py_REFCNT(object) != 1) return false;
+    PyArrayObject* array = as_array(object);
+    const auto* weak =
+        reinterpret_cast<PyObject**>(reinterpret_cast<char*>(object) + Py_TYPE(object)->tp_weaklistoffset);
+    return !*weak && PyArray_NDIM(array) == 1 && PyArray_DIM(array, 0) == 3 && PyArray_TYPE(array) == NPY_DOUBLE &&
+           PyArray_ISCARRAY_RO(array);
+}
+
+// Allocating three arrays costs a third of a query, so those of discarded results are used again.
 nb::object vector(const Vec3& v) {
-    Out<double> out({3});
-    store(v, out.data);
-    return frozen(std::move(out.array));
+    static PyObject* pool[8];
+    static unsigned turn;
+    PyObject*& slot = pool[turn++ % 8];
+    const nb::object array = idle(slot) ? nb::borrow(slot) : Out<double>({3}).array;
+    store(v, static_cast<double*>(PyArray_DATA(as_array(array))));
+    // Releasing the old array can run Python code, so it comes last.
+    const nb::object old = nb::steal(std::exchange(slot, array.inc_ref().ptr()));
+    return frozen(array);
 }
 
 nb::object gradient(const Pose& pose, const Vec3& point, const Vec3& slope, bool wanted) {

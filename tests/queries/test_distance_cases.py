@@ -4,6 +4,7 @@ import copy
 import dataclasses
 import multiprocessing
 import pickle
+import weakref
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
@@ -99,6 +100,19 @@ def test_a_tracked_pair_leaves_earlier_results_alone():
     results = [pair.distance(None, pose((x, 0, 0))) for x in (1, 5, 1)]
     assert_allclose([r.distance for r in results], (-1, 3, -1), atol=1e-12)
     assert_allclose([r.point_b[0] for r in results], (0, 4, 0), atol=1e-9)
+
+
+def test_later_queries_never_change_an_array_that_is_still_in_use():
+    def normal(*direction):
+        return sg.distance(ball(1), ball(1), None, pose(np.multiply(direction, 3))).normal
+
+    kept, view, memory = normal(1, 0, 0), normal(0, 1, 0)[1:], memoryview(normal(0, 0, 1))
+    weak = weakref.ref(normal(-1, 0, 0))
+    normal(1, 0, 0).resize((3, 1))
+    for _ in range(20):
+        assert_allclose(normal(0, -1, 0), (0, -1, 0), atol=1e-9)
+        assert weak() is None or weak()[0] == pytest.approx(-1)
+    assert_allclose([*kept, *view, *memory], (1, 0, 0, 1, 0, 0, 0, 1), atol=1e-9)
 
 
 @pytest.mark.parametrize("poses", [pose((7, 0, 0)), random_poses(3, 7, seed=0)])
