@@ -15,12 +15,12 @@ from scipy.spatial.transform import Rotation
 import sosgeom as sg
 from sosgeom._kernel import _core
 
-COUNT = 10_000
+COUNT = 50_000
 
 
 def smooth_path(a, b, spread):
     """A Lissajous curve through the same cube, turning by about a degree a step."""
-    t = np.linspace(0, 100, COUNT)[:, None]
+    t = np.linspace(0, COUNT / 100, COUNT)[:, None]
     poses = np.tile(np.eye(4), (COUNT, 1, 1))
     poses[:, :3, :3] = Rotation.from_euler("xyz", t * (0.7, 1.1, 1.3)).as_matrix()
     poses[:, :3, 3] = (
@@ -74,11 +74,11 @@ def main():
     }
     rows = []
     for name, entries in contests.items():
-        ours, theirs, overhead = race(COUNT, *entries, rounds=15)
+        ours, theirs, overhead = race(COUNT, *entries, rounds=9)
         rows.append([name, ours, theirs, f"{theirs / ours:.1f}x", overhead])
     table(["work", "sosgeom, µs", "Coal, µs", "ratio", "Coal's call overhead, µs"], rows)
 
-    many = np.tile(poses, (10, 1, 1))
+    many = np.tile(poses, (2, 1, 1))
     one, two = race(
         len(many), *(lambda n=n: sg.distance(a, b, None, many, threads=n) for n in (1, 2)), rounds=31
     )

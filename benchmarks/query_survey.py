@@ -13,7 +13,7 @@ from scipy.spatial import ConvexHull
 import sosgeom as sg
 from sosgeom._kernel import _core
 
-COUNT = 4000
+COUNT = 20_000
 
 
 def versus_coal(name, meshes, degree=6, share=0.2):
@@ -25,7 +25,7 @@ def versus_coal(name, meshes, degree=6, share=0.2):
         *(our_calls(sg.distance, poses, a, b), peer.calls()),
         *(lambda: sg.distance(a, b, None, poses, threads=1), peer.distances()),
         *(lambda: sg.collide(a, b, None, poses, threads=1), peer.collisions()),
-        rounds=5,
+        rounds=3,
     )
     cells = [
         f"{ours:.3g} ({theirs / ours:.1f}x)" for ours, theirs in zip(times[::2], times[1::2], strict=True)
@@ -73,7 +73,7 @@ def versus_fcl(meshes, a, b, poses):
             lambda query=query: [query(a, b, None, pose) and None for pose in poses],
             lambda query=query: query(a, b, None, poses, threads=1),
             theirs,
-            rounds=5,
+            rounds=3,
         )
         rows.append(
             [

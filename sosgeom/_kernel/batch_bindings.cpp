@@ -20,7 +20,8 @@ Poses read_chunk(const Matrices& matrices, size_t begin, size_t count, Pose* buf
     if (!engine->read_poses(matrices.data() + 16 * begin * stride, wanted, buffer)) {
         throw std::invalid_argument("a pose is not rigid");
     }
-    return {buffer, stride};
+    const bool more = begin + 2 * count <= matrices.shape(0);
+    return {buffer, stride, more ? matrices.data() + 16 * (begin + count) : nullptr};
 }
 
 // Unions cost more a row, and shorter runs keep Ctrl-C prompt.

@@ -165,7 +165,16 @@ size_t screen(const Couple& pair, const Rows& rows, double margin, bool* hits, u
         const Frame<T> place = relative<T>(rows, item, pair.a.center, pair.b.center);
         const Matrix<T> back = transpose(place.matrix);
         const Vector<T>& offset = place.vector;
+        // Waiting for the poses would cost as much as this arithmetic, so the next ones load during it.
+        const auto prefetch = [&](int half) SG_UNROLLED {
+            for (int i = 0; i < kWidth<T>; ++i) {
+                if (rows.a.upcoming) __builtin_prefetch(rows.a.upcoming + 16 * rows[item(i)] + 8 * half, 0, 2);
+                if (rows.b.upcoming) __builtin_prefetch(rows.b.upcoming + 16 * rows[item(i)] + 8 * half, 0, 2);
+            }
+        };
+        prefetch(0);
         const Guess<T> guess(pair, place, margin == 0);
+        prefetch(1);
         const T gap = dot(guess.normal, offset) - support_bound(pair.a, guess.normal) -
                       support_bound(pair.b, back * -guess.normal);
         const unsigned apart = below(clear + 64 * kEpsilon * sum_of_sizes(offset), gap);

@@ -9,8 +9,9 @@ namespace sosgeom {
 struct Poses {
     const Pose* data;
     size_t stride;
+    const double* upcoming = nullptr;  // as many 4x4 matrices that will be read next, to prefetch
     SG_INLINE const Pose& operator[](size_t i) const { return data[i * stride]; }
-    SG_INLINE Poses from(size_t i) const { return {data + i * stride, stride}; }
+    SG_INLINE Poses from(size_t i) const { return {data + i * stride, stride, upcoming ? upcoming + 16 * i : nullptr}; }
 };
 
 // Reads a row-major 4x4 matrix and snaps a slightly rounded rotation to the nearest true one.

@@ -11,11 +11,16 @@ Hit cast(const Convex& piece, const Vec3& origin, const Vec3& direction, double 
         if (origin.z <= 0) return {0, -direction};
         return direction.z < 0 ? Hit{-origin.z / direction.z, {0, 0, 1}} : kMiss;
     }
-    // Skip to the bounding ball, and measure from there so that a far origin costs no digits.
-    const double nearest = -dot(origin, direction), ball = reach(piece) + 8 * kEpsilon * norm1(origin);
-    const Vec3 aside = origin + direction * nearest;
+    // Skip to the bounding ball in u, and measure from there so that a far origin costs no digits.
+    const Vec3 start = piece.frame * origin, along = piece.frame * direction;
+    const double speed = dot(along, along), nearest = -dot(start, along) / speed;
+    const double stretch = norm(piece.frame.x) + norm(piece.frame.y) + norm(piece.frame.z);
+    const double ball = (piece.polynomial ? piece.polynomial->outer : reach(piece)) +
+                        stretch * (piece.slack + 8 * kEpsilon * norm1(origin));
+    const Vec3 aside = start + along * nearest;
     if (dot(aside, aside) > ball * ball) return kMiss;
-    const double chord = root(ball * ball - dot(aside, aside)), skipped = greater(nearest - 1.001 * chord, 0.0);
+    const double chord = root((ball * ball - dot(aside, aside)) / speed),
+                 skipped = greater(nearest - 1.001 * chord, 0.0);
     const Vec3 from = origin + direction * skipped;
     Hit out{0, -direction};
     for (int i = 0; i < 400; ++i) {
