@@ -33,7 +33,7 @@ def as_matrices(pose: Pose, name: str) -> Array:
         raise InputError(f"{expected}, but it holds {matrices.dtype} values")
     if matrices.ndim not in (2, 3) or matrices.shape[-2:] != (4, 4):
         raise InputError(f"{expected}, but it has shape {matrices.shape}")
-    return np.require(matrices, np.float64, "CAE")
+    return np.require(matrices, np.float64, ["C", "A", "E"])
 
 
 def _unwrap(pose: Pose) -> Pose:

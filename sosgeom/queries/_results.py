@@ -74,7 +74,7 @@ _core.register_results(DistanceResult, GrowthResult)
 
 def frozen(values: Any, dtype: type = np.float64) -> Any:
     """A read-only copy, or a plain number if there are no axes."""
-    array = np.array(values, dtype=dtype)
+    array: Array = np.array(values, dtype=dtype)
     array.flags.writeable = False
     return array if array.ndim else array.item()
 
