@@ -198,7 +198,7 @@ def test_known_radii(matrices, radius):
 @pytest.mark.parametrize("cone", ["sos", "sdsos", "dsos"])
 def test_random_matrices_in_three_dimensions(cone):
     matrices = cloud(9, 3, 4).reshape(3, 3, 3)
-    result = norms.jsr_bound(matrices, cone=cone, length=6, tolerance=2e-2)
+    result = norms.jsr_bound(matrices, 4, cone=cone, length=6, tolerance=2e-2)
     assert result.lower <= result.bound <= np.linalg.norm(matrices, 2, axis=(1, 2)).max()
     assert_proved(result, matrices, cloud(5000, 3))
     assert_is_norm(result.norm)

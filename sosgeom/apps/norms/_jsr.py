@@ -35,7 +35,7 @@ class JsrBound:
 
 def jsr_bound(
     matrices: Any,
-    degree: int = 4,
+    degree: int = 6,
     *,
     r: int = 0,
     cone: str = "sos",
