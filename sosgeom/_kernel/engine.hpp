@@ -6,7 +6,7 @@
 namespace sosgeom {
 
 constexpr size_t kChunk = 256;  // queries that go through the stages together
-constexpr int kStarts = 8;      // further starts for one overlap, at most
+constexpr int kStarts = 12;     // further starts for one overlap, at most
 
 // Two pieces, the first of a kind that is no later than the second's.
 struct Couple {

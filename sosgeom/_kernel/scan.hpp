@@ -59,21 +59,27 @@ int scan(const Couple& pair, const Trial& trial, Vec3* starts) {
         valleys += (depth[k] <= lowest) & !known;
     }
     int found = 0;
-    for (; found < kStarts - 4 && valleys > 0; ++found) {
+    for (; found < 4 && valleys > 0; ++found) {
         int best = 0;
         for (int i = 1; i < valleys; ++i) best = depth[list[i]] < depth[list[best]] ? i : best;
         starts[found] = all[list[best]];
         list[best] = list[--valleys];
     }
     // A face's valley is the narrowest, and its place is known.
-    const auto try_face = [&](const Vec3& axis) SG_UNROLLED {
-        const Vec3 n = axis * sign(dot(axis, trial.offset + trial.turn * pair.b.proxy_center - pair.a.proxy_center));
+    const auto try_normal = [&](const Vec3& n) SG_UNROLLED {
         const double here = support_bound(pair.a, n) + support_bound(pair.b, back * -n) - dot(n, trial.offset);
-        if (here < cutoff - 0.15 * pair.size() && !(solved && dot(n, trial.normal) > 1 - 1e-9)) starts[found++] = n;
+        const bool known = solved && dot(n, trial.normal) > 1 - 1e-9;
+        if (found < kStarts && here < cutoff - 0.15 * pair.size() && !known) starts[found++] = n;
+    };
+    const auto try_face = [&](const Vec3& axis) SG_UNROLLED {
+        try_normal(axis * sign(dot(axis, trial.offset + trial.turn * pair.b.proxy_center - pair.a.proxy_center)));
     };
     if (thin(pair.a)) try_face(pair.a.thinnest);
     if (thin(pair.b)) try_face(trial.turn * pair.b.thinnest);
     for (int i = pair.b.kind == Kind::box ? 0 : pair.b.kind == Kind::cylinder ? 2 : 3; i < 3; ++i) try_face(back[i]);
+    if (sharp && pair.a.polynomial) {
+        for (int i = 0; i < pair.a.polynomial->flat_count; ++i) try_normal(pair.a.polynomial->flats[i]);
+    }
     return found;
 }
 

@@ -92,6 +92,24 @@ double measure_inside(Convex& piece, const Polynomial& q) {
     return inner_u;
 }
 
+struct Side {
+    Vec3 normal;
+    double radius;  // about the lesser radius of curvature
+};
+
+// Keeps the flattest of the sides, no two of them alike.
+void keep_flats(Polynomial& q, const std::vector<Side>& sides, double least) {
+    for (q.flat_count = 0; q.flat_count < int(std::size(q.flats));) {
+        Side best{{0, 0, 0}, least};
+        for (const Side& side : sides) {
+            const auto alike = [&](const Vec3& kept) { return dot(kept, side.normal) > 0.9; };
+            if (side.radius > best.radius && std::none_of(q.flats, q.flats + q.flat_count, alike)) best = side;
+        }
+        if (best.radius == least) return;
+        q.flats[q.flat_count++] = best.normal;
+    }
+}
+
 void fill_table(Convex& piece, Polynomial& q, double inner_u) {
     // With every sign made positive, the polynomial bounds the terms whose rounding matters.
     const auto sizes = std::make_unique<Polynomial>(q);
@@ -100,6 +118,7 @@ void fill_table(Convex& piece, Polynomial& q, double inner_u) {
     const double single = 2e-6 * q.outer;  // covers storing and interpolating in single precision
     double outer = 0, noise = 0;
     Vec3 guess{};
+    std::vector<Side> sides;
     piece.rolling = kInfinity;
     for_each_node([&](int index, const Vec3& m) {
         const Support found = polynomial_support(q, m, guess);
@@ -119,8 +138,10 @@ void fill_table(Convex& piece, Polynomial& q, double inner_u) {
             std::max(piece.slack, rounding * (size.value + 2 * q.outer * norm(size.gradient)) / norm(gradient));
         const Patch<double> patch(jet, piece.frame, Tangents<double>(unit(gradient)), unit(gradient), q.unscale, 1e100,
                                   q.outer);
-        piece.rolling = lesser(0.7 * patch.radii.determinant() / (patch.radii.xx + patch.radii.yy), piece.rolling);
+        sides.push_back({unit(gradient), patch.radii.determinant() / (patch.radii.xx + patch.radii.yy)});
+        piece.rolling = lesser(0.7 * sides.back().radius, piece.rolling);
     });
+    keep_flats(q, sides, 3 * piece.inner);
     q.outer = std::min(q.outer, outer / kNodeCosine + single);
     q.noise = 2 * noise;
     const Vec3 steepest = engine->jet(*sizes, {q.outer, q.outer, q.outer}).gradient;

@@ -35,6 +35,8 @@ struct Polynomial {
     double unscale;  // the inverse of the frame's determinant
     double noise;    // rounding error of q near the body
     double steep;    // bounds the gradient of q inside the body, per unit of length
+    int flat_count;
+    Vec3 flats[6];  // the outward normals of the flattest sides, in the body's axes
     double terms[term_index(0, 0, kMaxDegree) + 1];
     // For a grid of directions on a cube: the support point of each node, and upper bounds on the
     // support at the four corners of the cell that begins there.

@@ -103,7 +103,16 @@ def test_extreme_offsets_keep_the_verdict(spread):
             assert ((measure(A, shape.body, None, poses).value > 1) == (spread > 1)).all()
 
 
-def test_the_kernel_survives_polynomials_that_break_its_contract():
+@pytest.fixture
+def few_iterations():
+    """On nonsense every nested loop runs to its limit, which takes minutes under the sanitizers."""
+    assert A._solid and B._solid  # These cache their tables, which must be built in full.
+    before = _core.limit_iterations(12)
+    yield
+    _core.limit_iterations(before)
+
+
+def test_the_kernel_survives_polynomials_that_break_its_contract(few_iterations):
     """Run under the sanitizers, this shows that no input makes it read out of bounds."""
     rng = np.random.default_rng(4)
     poses, built = random_poses(12, 2, seed=4), 0
