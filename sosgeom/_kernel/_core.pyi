@@ -4,8 +4,6 @@ from typing import Any
 from sosgeom._types import Array
 
 class Solid:
-    @property
-    def radius(self) -> float: ...
     def support(self, directions: Array, /) -> tuple[Array, Array]: ...
 
 class Memory:

@@ -27,7 +27,7 @@ namespace {
 
 void bind_solids(nb::module_& m) {
     nb::class_<Solid>(m, "Solid")
-        .def_ro("radius", &Solid::radius)
+
         .def("support", [](const Solid& solid, In<double, -1, 3> directions) {
             const size_t count = directions.shape(0);
             Out<double> points({count, 3}), bounds({count});

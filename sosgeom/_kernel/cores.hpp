@@ -27,8 +27,6 @@ SG_INLINE Answer answer_from(const Couple& pair, const Trial& trial) {
 // The path that always converges. The trial holds the best that Newton's method found, if anything.
 // In an overlap, `search` looks for a better way out than the trial's.
 Answer solve_safely(const Couple& pair, Trial& trial, bool search);
-// Improves a way out of an overlap until no nearby direction is better.
-Answer descend(const Couple& pair, Trial& trial, Vec3 normal);
 
 // A lower bound on the signed distance along a trial's normal, from the tables.
 SG_INLINE double gap_bound(const Couple& pair, const Trial& trial) {

@@ -27,6 +27,10 @@ template <class T> SG_INLINE T clamp(T x, T bound) { return lesser(greater(x, -b
 template <class T> SG_INLINE T sign(T x) { return x < 0 ? splat<T>(-1) : splat<T>(1); }
 SG_INLINE double root(double x) { return __builtin_sqrt(x); }
 SG_INLINE double magnitude(double x) { return __builtin_fabs(x); }
+template <class Pack> SG_INLINE Pack magnitude(Pack x) {
+    typedef decltype(x < x) Bits;
+    return Pack(Bits(x) & 0x7fffffffffffffff);
+}
 
 template <class T> struct Vector {
     T x, y, z;
@@ -92,7 +96,7 @@ constexpr Mat3 kIdentity{{1, 0, 0}, {0, 1, 0}, {0, 0, 1}};
 
 SG_INLINE double norm(const Vec3& v) { return root(dot(v, v)); }
 SG_INLINE Vec3 absolute(const Vec3& v) { return {magnitude(v.x), magnitude(v.y), magnitude(v.z)}; }
-SG_INLINE double norm1(const Vec3& v) { return magnitude(v.x) + magnitude(v.y) + magnitude(v.z); }
+template <class T> SG_INLINE T norm1(const Vector<T>& v) { return magnitude(v.x) + magnitude(v.y) + magnitude(v.z); }
 // The zero vector has no direction, and gets a fixed one so that answers repeat.
 SG_INLINE Vec3 unit(const Vec3& v) {
     const double length = norm(v);

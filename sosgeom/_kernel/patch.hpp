@@ -66,13 +66,13 @@ template <class T> struct Patch {
         shear = metric.inverse() * Planar<T>{dot(e, n), dot(f, n)};
         n = n - e * shear.x - f * shear.y;
         const Vector<T>& g = jet.gradient;
-        const T slope = greater(dot(g, n), 0.25 * sum_of_sizes(g) * sum_of_sizes(n) + 1e-100);
+        const T slope = greater(dot(g, n), 0.25 * norm1(g) * norm1(n) + 1e-100);
         // Newton's step on log q, to second order: it is bounded well inside, where q is flat.
         const T p = jet.value, k = 1.0 / (slope * (1.0 + p)), multiplier = k * (1.0 + p);
         rise = lift ? *lift : 2.0 * p * (1.0 - p) * k;
         const Planar<T> lean = Planar<T>{dot(g, e), dot(g, f)} * multiplier;
         // By convexity the body is behind the tangent plane of q, whatever the positive multiplier.
-        const T askew = span * sum_of_sizes(direction - g * multiplier);
+        const T askew = span * norm1(direction - g * multiplier);
         error = lift ? 2.0 * askew
                      : askew * (1.0 + greater(p, splat<T>(1))) + (reach + 2.0 * multiplier) * magnitude(1.0 - p);
         // Along the level set, not the plane: q curves steeply across it, which says nothing of the surface.

@@ -34,10 +34,10 @@ bool read_poses(const double* matrices, size_t count, Pose* out) {
         Matrix<T> r{{x.a, x.b, x.c}, {y.a, y.b, y.c}, {z.a, z.b, z.c}}, defect = gram_defect(r);
         T size = squared_size(defect);
         // Written so that NaN fails.
-        const unsigned good =
-            below(size, splat<T>(kRoughRotation * kRoughRotation)) & below(T{}, dot(r.x, cross(r.y, r.z))) &
-            below(sum_of_sizes<T>({last.a, last.b, last.c}) + magnitude(last.d - 1.0), splat<T>(1e-6)) &
-            below(sum_of_sizes<T>({x.d, y.d, z.d}), splat<T>(1e100));
+        const unsigned good = below(size, splat<T>(kRoughRotation * kRoughRotation)) &
+                              below(T{}, dot(r.x, cross(r.y, r.z))) &
+                              below(norm1<T>({last.a, last.b, last.c}) + magnitude(last.d - 1.0), splat<T>(1e-6)) &
+                              below(norm1<T>({x.d, y.d, z.d}), splat<T>(1e100));
         rigid &= good == (1u << kWidth<T>)-1;
         for (int pass = 0; pass < 4 && below(splat<T>(400 * kEpsilon * kEpsilon), size); ++pass) {
             const Matrix<T> excess = defect * r;
@@ -177,7 +177,7 @@ size_t screen(const Couple& pair, const Rows& rows, double margin, bool* hits, u
         prefetch(1);
         const T gap = dot(guess.normal, offset) - support_bound(pair.a, guess.normal) -
                       support_bound(pair.b, back * -guess.normal);
-        const unsigned apart = below(clear + 64 * kEpsilon * sum_of_sizes(offset), gap);
+        const unsigned apart = below(clear + 64 * kEpsilon * norm1(offset), gap);
         if (apart == (1u << kWidth<T>)-1) return;
         const unsigned near =
             below(outside(pair.a, guess.meeting), T{}) & below(outside(pair.b, back * (guess.meeting - offset)), T{});

@@ -34,6 +34,40 @@ bool polish(const Couple& pair, Trial& trial, const Bracket& start, double least
     return true;
 }
 
+// Improves a way out of an overlap until no nearby direction is better.
+// Pull b just clear along the normal and take the normal of the closest points. That never
+// lengthens the way out, and on flat sides it ends after finitely many rounds.
+Answer descend(const Couple& pair, Trial& trial, Vec3 normal) {
+    const auto gap_along = [&](const Vec3& n) { return probe(pair, trial.turn, trial.offset, n).gap; };
+    const Probe first = probe(pair, trial.turn, trial.offset, normal);
+    Answer out{normal, first.on_a, first.gap, 0, kInfinity, false};
+    double gap = first.gap;
+    for (int i = 0; i < lesser(200, iteration_limit - 1) && !out.converged; ++i) {
+        // A clearance much wider than the depth would turn the normal only a little each round.
+        const Vec3 shift = normal * (std::clamp(-gap, 1e-7 * pair.size(), 1e-2 * pair.size()) - gap);
+        const Bracket found = bracket(pair, trial.turn, trial.offset + shift, normal);
+        const double reached = found.lower - dot(found.normal, shift);
+        if (polish(pair, trial, found, reached)) return answer_from(pair, trial);
+        const bool tight = found.upper - found.lower < tolerance(pair, trial.offset);
+        const Vec3 apart = trial.offset + found.on_b - found.on_a;
+        const bool aligned = norm(apart - found.normal * reached) < 3e-8 * pair.size();
+        const bool settled =
+            reached < gap + (aligned ? 1e-14 * pair.size() : 0) || (i > 100 && reached < gap + 1e-14 * pair.size());
+        out = {found.normal, opposite(trial, found, reached), reached, 0, norm(apart), tight && settled};
+        // Nearly concentric round sides converge slowly, so keep going the same way while that helps.
+        Vec3 stride = found.normal - normal;
+        normal = found.normal, gap = reached;
+        for (int k = 0; k < 30 && !out.converged; ++k, stride = stride * 2) {
+            const Vec3 further = unit(normal + stride);
+            const double better = gap_along(further);
+            if (!(better > gap)) break;
+            normal = further, gap = better;
+        }
+    }
+    out.lower = out.gap - slack(pair, trial.offset), out.upper += slack(pair, trial.offset);
+    return out;
+}
+
 // The most promising ways out of an overlap. Flat sides make narrow valleys that a scan can miss,
 // so their normals are tried as well; between two boxes the answer is always one of those.
 Answer escape(const Couple& pair, Trial& trial) {
@@ -75,39 +109,6 @@ Answer escape(const Couple& pair, Trial& trial) {
 }
 
 }  // namespace
-
-// Pull b just clear along the normal and take the normal of the closest points. That never
-// lengthens the way out, and on flat sides it ends after finitely many rounds.
-Answer descend(const Couple& pair, Trial& trial, Vec3 normal) {
-    const auto gap_along = [&](const Vec3& n) { return probe(pair, trial.turn, trial.offset, n).gap; };
-    const Probe first = probe(pair, trial.turn, trial.offset, normal);
-    Answer out{normal, first.on_a, first.gap, 0, kInfinity, false};
-    double gap = first.gap;
-    for (int i = 0; i < lesser(200, iteration_limit - 1) && !out.converged; ++i) {
-        // A clearance much wider than the depth would turn the normal only a little each round.
-        const Vec3 shift = normal * (std::clamp(-gap, 1e-7 * pair.size(), 1e-2 * pair.size()) - gap);
-        const Bracket found = bracket(pair, trial.turn, trial.offset + shift, normal);
-        const double reached = found.lower - dot(found.normal, shift);
-        if (polish(pair, trial, found, reached)) return answer_from(pair, trial);
-        const bool tight = found.upper - found.lower < tolerance(pair, trial.offset);
-        const Vec3 apart = trial.offset + found.on_b - found.on_a;
-        const bool aligned = norm(apart - found.normal * reached) < 3e-8 * pair.size();
-        const bool settled =
-            reached < gap + (aligned ? 1e-14 * pair.size() : 0) || (i > 100 && reached < gap + 1e-14 * pair.size());
-        out = {found.normal, opposite(trial, found, reached), reached, 0, norm(apart), tight && settled};
-        // Nearly concentric round sides converge slowly, so keep going the same way while that helps.
-        Vec3 stride = found.normal - normal;
-        normal = found.normal, gap = reached;
-        for (int k = 0; k < 30 && !out.converged; ++k, stride = stride * 2) {
-            const Vec3 further = unit(normal + stride);
-            const double better = gap_along(further);
-            if (!(better > gap)) break;
-            normal = further, gap = better;
-        }
-    }
-    out.lower = out.gap - slack(pair, trial.offset), out.upper += slack(pair, trial.offset);
-    return out;
-}
 
 Answer solve_safely(const Couple& pair, Trial& trial, bool search) {
     const double room = slack(pair, trial.offset), enough = tolerance(pair, trial.offset);

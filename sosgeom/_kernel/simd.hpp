@@ -130,15 +130,6 @@ SG_INLINE Lanes rough_inverse_root(Lanes x) { return inverse_root(x); }
 
 #endif
 
-template <class Pack> SG_INLINE Pack magnitude(Pack x) {
-    typedef decltype(x < x) Bits;
-    return Pack(Bits(x) & 0x7fffffffffffffff);
-}
-
-template <class T> SG_INLINE T sum_of_sizes(const Vector<T>& v) {
-    return magnitude(v.x) + magnitude(v.y) + magnitude(v.z);
-}
-
 // Work that only some lanes need: a scalar branches around it, but a pack's branch would mispredict.
 template <class T> SG_INLINE bool worth_it(T a, T b) { return kWidth<T> > 1 || below(a, b); }
 
