@@ -49,7 +49,7 @@ def raycast(
     """
     solid, workers = solid_of(body, "body"), thread_count(threads)
     matrices = as_poses(pose)
-    origins, directions = _vectors(origins, "origins"), unit_directions(directions)
+    origins, directions = _vectors(origins, "origins"), unit_directions(_vectors(directions, "directions"))
     shape = _common_shape(
         pose=matrices.shape[:-2], origins=origins.shape[:-1], directions=directions.shape[:-1]
     )
@@ -73,7 +73,8 @@ def raycast(
 
 def unit_directions(directions: Any) -> Array:
     """Checked (...,3) directions, scaled to unit length."""
-    vectors = _vectors(directions, "directions")
+    rows, shape = as_rows(directions, "directions")
+    vectors = rows.reshape(*shape, 3)
     largest = np.abs(vectors).max(axis=-1, keepdims=True)
     if not largest.all():
         raise InputError(f"directions holds a zero vector in row {np.argmin(largest)}")

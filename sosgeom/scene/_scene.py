@@ -16,6 +16,7 @@ from sosgeom.bodies import Geometry
 from sosgeom.bodies._checks import as_rows
 from sosgeom.queries import raycast
 from sosgeom.queries._arguments import thread_count
+from sosgeom.queries._points import unit_directions
 from sosgeom.queries._sweep import LARGEST, as_margin, finish, near_poses, stand_in
 from sosgeom.scene import _arguments as check
 from sosgeom.scene._nonconvex import closest, closest_among, touches
@@ -318,16 +319,11 @@ class Scene:
 
 def _rays(origins: Any, directions: Any) -> tuple[Array, Array, tuple[int, ...]]:
     """Rows of origins and of unit directions, and their common leading shape."""
-    (starts, first), (towards, second) = as_rows(origins, "origins"), as_rows(directions, "directions")
-    largest = np.abs(towards).max(axis=1, keepdims=True)
-    if not largest.all():
-        raise InputError(f"directions holds a zero vector in row {np.argmin(largest)}")
+    (starts, first), towards = as_rows(origins, "origins"), unit_directions(directions)
     if not (np.abs(starts) < LARGEST).all():
         raise InputError(f"origins holds a coordinate over {LARGEST:g}")
-    towards = towards / largest
-    towards /= np.linalg.norm(towards, axis=1, keepdims=True)
     try:
-        both = np.broadcast_arrays(starts.reshape(*first, 3), towards.reshape(*second, 3))
+        both = np.broadcast_arrays(starts.reshape(*first, 3), towards)
     except ValueError:
-        raise InputError(f"origins {(*first, 3)} and directions {(*second, 3)} do not broadcast") from None
+        raise InputError(f"origins {(*first, 3)} and directions {towards.shape} do not broadcast") from None
     return both[0].reshape(-1, 3).copy(), both[1].reshape(-1, 3).copy(), both[0].shape[:-1]
