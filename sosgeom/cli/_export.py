@@ -1,18 +1,13 @@
 """`sosgeom export`: bodies and scenes as meshes, and robots as a URDF with meshes."""
 
 import os
-import warnings
 from typing import Annotated, Any
 
-import numpy as np
 from typer import Argument, Option
 
-from sosgeom._errors import InputError, SosgeomWarning
+from sosgeom._errors import InputError
 from sosgeom.cli import _operands, _options, _output
-from sosgeom.io import Shape
-from sosgeom.io._formats import suffix_of
-
-_FORMATS = ("stl", "obj", "ply", "off", "glb")
+from sosgeom.io import Shape, _writer
 
 
 def export(
@@ -39,11 +34,9 @@ def export(
             raise InputError("a robot is exported to a folder, without --resolution or --level")
         print("wrote", _output.plain(str(thing.export(output, format=mesh_format or "stl"))))
         return
-    suffix = suffix_of(output)[1:]
-    if suffix not in _FORMATS or mesh_format not in (None, suffix):
-        raise InputError(f"{output}: the suffix gives the format, and must be one of {', '.join(_FORMATS)}")
+    suffix = _writer.mesh_format(output, mesh_format)
     shape = _scene_mesh(thing, given) if thing._kind == "scene" else thing.to_mesh(**given)
-    _write(shape, output, suffix)
+    _writer.write_mesh(shape, output, suffix)
     print(f"wrote {_output.plain(output)}: {len(shape.vertices)} vertices")
 
 
@@ -59,18 +52,3 @@ def _scene_mesh(scene: Any, options: dict[str, Any]) -> Shape:
     if not placed:
         raise InputError("the scene has no bounded body to export")
     return joined(placed)
-
-
-def _write(shape: Shape, path: str, suffix: str) -> None:
-    import trimesh
-
-    from sosgeom.io._container import atomic_write
-
-    size = np.ptp(shape.bounds, axis=0).max()
-    if suffix in ("stl", "ply", "glb") and np.abs(shape.bounds).max() > 1e3 * size:
-        message = f"{path}: this format has single precision, too coarse this far from the origin; use .obj"
-        warnings.warn(message, SosgeomWarning, stacklevel=2)
-    # Text is written with a fixed number of decimals, so a small body needs more of them.
-    digits = {"digits": 10 + max(0, -int(np.log10(size)))} if suffix in ("obj", "off") else {}
-    content = trimesh.Trimesh(shape.vertices, shape.faces, process=False).export(file_type=suffix, **digits)
-    atomic_write(path, content.encode() if isinstance(content, str) else content)

@@ -124,11 +124,10 @@ def save_scene(items: Sequence[Item], ignored: Pairs, path: str) -> list[Item]:
 
 def export_mesh(items: Sequence[Item], path: str) -> None:
     """The bounded bodies in the world frame, each at the level at which it is drawn."""
-    from sosgeom.cli._export import _FORMATS, _write
     from sosgeom.io._sources import joined
+    from sosgeom.io._writer import mesh_format, write_mesh
 
-    if (suffix := suffix_of(path)[1:]) not in _FORMATS:
-        raise InputError(f"{path}: the suffix gives the format, and must be one of {', '.join(_FORMATS)}")
+    suffix = mesh_format(path)
     placed = [
         (part.body.to_mesh(level=item.level), np.array(part.pose))
         for item in items
@@ -137,7 +136,7 @@ def export_mesh(items: Sequence[Item], path: str) -> None:
     ]
     if not placed:
         raise InputError("there is no bounded body to export; fit one first")
-    _write(joined(placed), path, suffix)
+    write_mesh(joined(placed), path, suffix)
 
 
 def printable(text: str) -> str:

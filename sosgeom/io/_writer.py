@@ -1,0 +1,33 @@
+"""Writing a mesh, for the command line and the viewer."""
+
+import warnings
+
+import numpy as np
+
+from sosgeom._errors import InputError, SosgeomWarning
+from sosgeom.io._container import atomic_write
+from sosgeom.io._formats import suffix_of
+from sosgeom.io._shape import Shape
+
+_FORMATS = ("stl", "obj", "ply", "off", "glb")
+
+
+def mesh_format(path: str, wanted: str | None = None) -> str:
+    """The format that the path's suffix names, which must agree with `wanted` if that is given."""
+    suffix = suffix_of(path)[1:]
+    if suffix not in _FORMATS or wanted not in (None, suffix):
+        raise InputError(f"{path}: the suffix gives the format, and must be one of {', '.join(_FORMATS)}")
+    return suffix
+
+
+def write_mesh(shape: Shape, path: str, suffix: str) -> None:
+    import trimesh
+
+    size = np.ptp(shape.bounds, axis=0).max()
+    if suffix in ("stl", "ply", "glb") and np.abs(shape.bounds).max() > 1e3 * size:
+        message = f"{path}: this format has single precision, too coarse this far from the origin; use .obj"
+        warnings.warn(message, SosgeomWarning, stacklevel=2)
+    # Text is written with a fixed number of decimals, so a small body needs more of them.
+    digits = {"digits": 10 + max(0, -int(np.log10(size)))} if suffix in ("obj", "off") else {}
+    content = trimesh.Trimesh(shape.vertices, shape.faces, process=False).export(file_type=suffix, **digits)
+    atomic_write(path, content.encode() if isinstance(content, str) else content)
