@@ -17,17 +17,17 @@ find_package(nanobind CONFIG REQUIRED)
 find_package(Threads REQUIRED)
 
 # No -march=native, which breaks wheels, and no fast-math, which breaks the bounds.
-add_compile_options(-fno-math-errno -ffp-contract=fast -Wall -Wno-psabi -Wno-maybe-uninitialized -Wno-unknown-warning-option)
+add_compile_options(-fno-math-errno -ffp-contract=fast -Wall -Werror=switch -Wno-psabi -Wno-maybe-uninitialized -Wno-unknown-warning-option)
 if(SOSGEOM_SANITIZE)
   set(sanitizers -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all)
   add_compile_options(${sanitizers} -Og -g1 -DSG_SANITIZE)
   add_link_options(${sanitizers})
 endif()
 
-set(kernel sosgeom/_kernel)
-file(GLOB bindings CONFIGURE_DEPENDS ${kernel}/*bindings.cpp)
-file(GLOB sources CONFIGURE_DEPENDS ${kernel}/*.cpp)
-list(FILTER sources EXCLUDE REGEX "(bindings|/engine)\\.cpp$")
+include_directories(cpp)
+file(GLOB bindings CONFIGURE_DEPENDS cpp/bindings/*.cpp)
+file(GLOB sources CONFIGURE_DEPENDS cpp/*/*.cpp)
+list(REMOVE_ITEM sources ${bindings})
 
 # Only the bindings see Python's headers.
 add_library(geometry OBJECT ${sources})
@@ -35,7 +35,7 @@ nanobind_add_module(_core NOMINSIZE ${bindings})
 target_link_libraries(_core PRIVATE geometry Python::NumPy Threads::Threads)
 
 function(add_engine name symbol)
-  add_library(${name} OBJECT ${kernel}/engine.cpp)
+  add_library(${name} OBJECT cpp/narrowphase/simd/engine.cpp)
   target_compile_definitions(${name} PRIVATE SG_ENGINE=${symbol} SG_ENGINE_NAME="${name}")
   target_compile_options(${name} PRIVATE ${ARGN})
   target_link_libraries(_core PRIVATE ${name})
@@ -48,4 +48,4 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT CMAKE_OSX_ARCHITECTURES
   target_compile_definitions(geometry PRIVATE SG_X86_ENGINES)
 endif()
 
-install(TARGETS _core LIBRARY DESTINATION ${kernel})
+install(TARGETS _core LIBRARY DESTINATION sosgeom/_kernel)

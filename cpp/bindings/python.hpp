@@ -1,0 +1,79 @@
+// What every file of bindings shares: array types, and loops that let go of the interpreter.
+#pragma once
+
+#include <nanobind/nanobind.h>
+#include <nanobind/ndarray.h>
+
+#include <atomic>
+#include <chrono>
+#include <exception>
+#include <mutex>
+#include <system_error>
+#include <thread>
+#include <vector>
+
+#include "narrowphase/queries.hpp"
+
+namespace sosgeom {
+
+namespace nb = nanobind;
+
+template <class T, nb::ssize_t... Shape>
+using In = nb::ndarray<const T, nb::shape<Shape...>, nb::c_contig, nb::device::cpu>;
+
+// A new NumPy array, uninitialised. Only doubles, bools and 64-bit integers.
+template <class T> struct Out {
+    nb::object array;
+    T* data = nullptr;
+    Out() : array(nb::none()) {}
+    explicit Out(std::initializer_list<size_t> shape);
+};
+
+inline Vec3 load(const double* p) { return {p[0], p[1], p[2]}; }
+inline void store(const Vec3& v, double* p) { p[0] = v.x, p[1] = v.y, p[2] = v.z; }
+
+// Calls work(begin, end) over [0, count) in runs of at most `grain`, on up to `threads` threads,
+// without the GIL. Call it with the GIL held. Ctrl-C and exceptions stop it and are rethrown.
+template <class Work> void parallel_for(size_t count, size_t grain, size_t threads, const Work& work) {
+    using Clock = std::chrono::steady_clock;
+    std::atomic<size_t> next{0};
+    std::exception_ptr failure;
+    std::mutex failure_lock;
+    auto drain = [&](bool watch_signals) {
+        try {
+            auto checked = Clock::now();
+            for (size_t begin; (begin = next.fetch_add(grain)) < count;) {
+                work(begin, lesser(begin + grain, count));
+                if (!watch_signals || Clock::now() - checked < std::chrono::milliseconds(50)) continue;
+                nb::gil_scoped_acquire held;
+                if (PyErr_CheckSignals()) throw nb::python_error();
+                checked = Clock::now();
+            }
+        } catch (...) {
+            next = count;
+            std::lock_guard<std::mutex> guard(failure_lock);
+            if (!failure) failure = std::current_exception();
+        }
+    };
+    {
+        nb::gil_scoped_release released;
+        std::vector<std::thread> helpers;
+        try {
+            for (size_t i = 1; i < lesser(threads, count / (2 * grain)); ++i) helpers.emplace_back(drain, false);
+        } catch (const std::system_error&) {
+            // The threads that did start do all the work.
+        }
+        drain(true);
+        for (std::thread& helper : helpers) helper.join();
+    }
+    if (failure) std::rethrow_exception(failure);
+}
+
+void bind_single_queries(nb::module_& module);
+void bind_batch_queries(nb::module_& module);
+void bind_meshes(nb::module_& module);
+void bind_scenes(nb::module_& module);
+void bind_robots(nb::module_& module);
+void bind_sweeps(nb::module_& module);
+
+}  // namespace sosgeom

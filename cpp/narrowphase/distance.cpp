@@ -1,0 +1,138 @@
+// Signed distance between posed solids: ordering, unions, warm starts and the world frame.
+#include <utility>
+
+#include "narrowphase/cores.hpp"
+
+namespace sosgeom {
+namespace {
+
+// Solves one pair of pieces, unless the tables show that it is no nearer than `beat`.
+bool solve_pieces(const OrderedPair& order, double beat, WarmStart* warm, bool recall, Distance& out) {
+    const PiecePair& pair = order.pair;
+    Trial trial;
+    engine->relate(pair, order.rows(1), &trial);
+    if (!(recall && resume(pair, *warm, trial))) {
+        order.start(&trial, 1);
+        if (beat < kInfinity && bounded(pair.b) && gap_bound(pair, trial) > beat) return false;
+    }
+    CoreDistance answer;
+    solve_cores(pair, &trial, 1, &answer);
+    order.write(answer, 0, out);
+    if (warm && out.distance < beat) save_warm_start(pair, trial, *warm);
+    return true;
+}
+
+double ball_gap(const Convex& a, const Convex& b, const Pose& pose_a, const Pose& pose_b) {
+    return norm(between_centers(a, b, pose_a, pose_b)) * (1 - kCenterRounding) - reach(a) - reach(b);
+}
+
+// Bounds the support of a posed solid, relative to the pose's origin.
+double extent(const Solid& solid, const Pose& pose, const Vec3& direction) {
+    const Vec3 n = transpose(pose.rotation) * direction;
+    double most = -kInfinity;
+    for (const Convex& piece : solid.pieces) {
+        const double core = !bounded(piece) ? kInfinity : support_bound(piece, n);
+        most = greater(most, dot(n, piece.center) + core + piece.radius + piece.slack);
+    }
+    return most;
+}
+
+Distance union_distance(const Solid& a, const Solid& b, const Pose& pose_a, const Pose& pose_b, WarmStart* warm) {
+    const int count_a = int(a.pieces.size()), count_b = int(b.pieces.size());
+    // Begin with the pair most likely to win, so that its distance prunes the others.
+    std::pair<int, int> likely{0, 0};
+    const bool recall = warm && warm->valid;
+    if (recall) likely = {warm->piece_a, warm->piece_b};
+    double least = kInfinity;
+    for (int i = 0; i < count_a && !recall; ++i) {
+        for (int j = 0; j < count_b; ++j) {
+            const Convex &p = a.pieces[i], &q = b.pieces[j];
+            const double guess =
+                norm(between_centers(p, q, pose_a, pose_b)) - 0.5 * (p.outer + q.outer + p.inner + q.inner);
+            if (guess < least) least = guess, likely = {i, j};
+        }
+    }
+    Distance best{};
+    best.distance = kInfinity;
+    double lower = kInfinity, upper = kInfinity;
+    bool converged = true;
+    const auto visit = [&](int i, int j, bool recalled) {
+        const Convex &p = a.pieces[i], &q = b.pieces[j];
+        Distance found;
+        // Pruning by the upper bound keeps the result right even if the leader did not converge.
+        const double beat = best.converged ? best.distance : upper;
+        if (ball_gap(p, q, pose_a, pose_b) > beat) return;
+        if (!solve_pieces(OrderedPair(p, q, {&pose_a, 0}, {&pose_b, 0}), beat, warm, recalled, found)) return;
+        lower = lesser(lower, found.lower), upper = lesser(upper, found.upper), converged &= found.converged;
+        if (found.distance < best.distance) best = found, best.piece_a = i, best.piece_b = j;
+    };
+    visit(likely.first, likely.second, recall);
+    for (int i = 0; i < count_a; ++i) {
+        for (int j = 0; j < count_b; ++j) {
+            if (std::pair(i, j) != likely) visit(i, j, false);
+        }
+    }
+    if (lower < 0 && a.radius < kInfinity && b.radius < kInfinity) {
+        // Freeing the deepest pieces may leave others caught, so only a way out for all is a bound.
+        const Vec3 apart = pose_b.translation - pose_a.translation;
+        const double all = dot(best.normal, apart) - extent(a, pose_a, best.normal) - extent(b, pose_b, -best.normal);
+        lower = lesser(lower, all - kProductRounding * norm1(apart));
+    }
+    best.lower = lower, best.upper = upper, best.converged = converged;
+    if (warm) warm->piece_a = best.piece_a, warm->piece_b = best.piece_b;
+    return best;
+}
+
+}  // namespace
+
+Distance piece_distance(const Convex& a, const Convex& b, const Pose& pose_a, const Pose& pose_b) {
+    Distance out;
+    solve_pieces(OrderedPair(a, b, {&pose_a, 0}, {&pose_b, 0}), kInfinity, nullptr, false, out);
+    return out;
+}
+
+Distance distance(const Solid& a, const Solid& b, const Pose& pose_a, const Pose& pose_b, WarmStart* warm) {
+    if (a.pieces.size() > 1 || b.pieces.size() > 1) return union_distance(a, b, pose_a, pose_b, warm);
+    Distance out;
+    solve_pieces(OrderedPair(a.pieces[0], b.pieces[0], {&pose_a, 0}, {&pose_b, 0}), kInfinity, warm, warm, out);
+    return out;
+}
+
+void distance(const Solid& a, const Solid& b, Poses pose_a, Poses pose_b, size_t count, Distance* out) {
+    if (a.pieces.size() > 1 || b.pieces.size() > 1) {
+        for (size_t i = 0; i < count; ++i) out[i] = union_distance(a, b, pose_a[i], pose_b[i], nullptr);
+        return;
+    }
+    const OrderedPair order(a.pieces[0], b.pieces[0], pose_a, pose_b);
+    Trial trials[kChunk];
+    CoreDistance answers[kChunk];
+    for (size_t begin = 0; begin < count; begin += kChunk) {
+        const size_t size = lesser(kChunk, count - begin);
+        engine->relate(order.pair, order.rows(size, nullptr, begin), trials);
+        order.start(trials, size);
+        solve_cores(order.pair, trials, size, answers);
+        for (size_t i = 0; i < size; ++i) order.write(answers[i], begin + i, out[begin + i]);
+    }
+}
+
+double distance_bound(const Solid& a, const Solid& b, const Pose& pose_a, const Pose& pose_b) {
+    double least = kInfinity;
+    for (const Convex& p : a.pieces) {
+        for (const Convex& q : b.pieces) {
+            const double balls = ball_gap(p, q, pose_a, pose_b);
+            if (balls >= least) continue;
+            const OrderedPair order(p, q, {&pose_a, 0}, {&pose_b, 0});
+            if (!bounded(order.pair.b)) {
+                least = lesser(least, piece_distance(p, q, pose_a, pose_b).lower);
+                continue;
+            }
+            Trial trial;
+            engine->relate(order.pair, order.rows(1), &trial);
+            order.start(&trial, 1);
+            least = lesser(least, greater(balls, gap_bound(order.pair, trial)));
+        }
+    }
+    return least;
+}
+
+}  // namespace sosgeom

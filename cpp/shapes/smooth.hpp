@@ -1,0 +1,37 @@
+// What the smooth kinds share. Each is the set q(u) <= 1 of a convex level function q that is 0 at u = 0, in
+// coordinates u where the body is round.
+#pragma once
+
+#include "shapes/solid.hpp"
+
+namespace sosgeom {
+
+constexpr int kCells = 12;  // along one side of a face of the support table's cube
+constexpr int kNodes = kCells + 1;
+
+// A level function's value, gradient and Hessian at a point.
+template <class T> struct LevelJet {
+    T value;
+    Vector<T> gradient;
+    T xx, xy, xz, yy, yz, zz;
+    SG_INLINE Matrix<T> hessian() const { return {{xx, xy, xz}, {xy, yy, yz}, {xz, yz, zz}}; }
+};
+
+struct SmoothSurface {
+    double floor;    // the user's level is floor + (1 - floor) q
+    double outer;    // no point of the body has a larger |u|
+    double unscale;  // the inverse of the frame's determinant
+    double noise;    // rounding error of q near the body
+    double steep;    // bounds the gradient of q inside the body, per unit of length
+    int flat_count;
+    Vec3 flats[6];  // the outward normals of the flattest sides, in the body's axes
+    // For a grid of directions on a cube: the support point of each node, and upper bounds on the
+    // support at the four corners of the cell that begins there.
+    alignas(16) float points[6 * kNodes * kNodes][4], bounds[6 * kNodes * kNodes][4];
+};
+
+// Of a smooth piece.
+LevelJet<double> level_jet(const Convex& piece, const Vec3& u);
+double level_value(const Convex& piece, const Vec3& u);
+
+}  // namespace sosgeom

@@ -1,0 +1,66 @@
+// Reading a support table. A support function is convex, so interpolating its values over a face
+// of the cube bounds it from above.
+#pragma once
+
+#include "math/simd.hpp"
+#include "shapes/smooth.hpp"
+
+namespace sosgeom {
+
+// Of a table's entries, per unit of the body's radius in u. An entry is at most sqrt(3) of that radius and a float is
+// good to 6e-8; the cell's coordinates are good to 2^-28. This is over ten times their sum.
+constexpr double kTableRounding = 2e-6;
+
+SG_INLINE int node_index(int face, int i, int j) { return (face * kNodes + i) * kNodes + j; }
+
+// The point (s, t) of [-1, 1]^2 on a face of the cube.
+SG_INLINE Vec3 cube_point(int face, double s, double t) {
+    const double side = face % 2 ? -1 : 1;
+    return face < 2 ? Vec3{side, s, t} : face < 4 ? Vec3{t, side, s} : Vec3{s, t, side};
+}
+
+// Where a direction in u meets the cube.
+template <class T> struct CubeCell {
+    T first;  // the face's first node
+    T s, t;   // from 0 to kCells
+    T scale;  // of the direction, over its point on the cube
+
+    SG_INLINE explicit CubeCell(const Vector<T>& m) {
+        const T x = magnitude(m.x), y = magnitude(m.y), z = magnitude(m.z), xy = greater(x, y);
+        const Vector<T> v = choose(z > xy, Vector<T>{m.z, m.x, m.y}, choose(y > x, Vector<T>{m.y, m.z, m.x}, m));
+        const T axis = z > xy ? splat<T>(4) : y > x ? splat<T>(2) : T{};
+        first = (v.x < 0 ? axis + 1.0 : axis) * double(kNodes * kNodes);
+        scale = greater(xy, z);
+        const T spread = 0.5 * kCells * inverse(scale);
+        s = v.y * spread + 0.5 * kCells, t = v.z * spread + 0.5 * kCells;
+    }
+
+    // Adding this leaves a small number rounded to an integer, in the low bits.
+    static constexpr double kShift = 6755399441055744.0;
+
+    // Stays in the table whatever x is, NaN included.
+    static SG_INLINE T nearest(T x, double most) { return (lesser(greater(x, T{}), splat<T>(most)) + kShift) - kShift; }
+
+    SG_INLINE Four<T> read(const float (*table)[4], T i, T j) const {
+        const T shifted = (first + kShift) + (i * double(kNodes) + j);
+        unsigned long long bits[kWidth<T>];
+        __builtin_memcpy(bits, &shifted, sizeof bits);
+        return fetch_floats(T{}, [&](int k) SG_UNROLLED { return table[unsigned(bits[k])]; });
+    }
+
+    // A point of the body near the support point.
+    SG_INLINE Vector<T> point(const SmoothSurface& q) const {
+        const Four<T> node = read(q.points, nearest(s, kCells), nearest(t, kCells));
+        return {node.a, node.b, node.c};
+    }
+
+    SG_INLINE T bound(const SmoothSurface& q) const {
+        const T i = nearest(s - 0.5, kCells - 1), j = nearest(t - 0.5, kCells - 1);
+        const Four<T> corners = read(q.bounds, i, j);
+        const T low = corners.a + (corners.b - corners.a) * (t - j),
+                high = corners.c + (corners.d - corners.c) * (t - j);
+        return (low + (high - low) * (s - i)) * scale;
+    }
+};
+
+}  // namespace sosgeom
