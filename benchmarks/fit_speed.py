@@ -18,9 +18,9 @@ from scipy import sparse
 from scipy.spatial import ConvexHull
 
 import sosgeom as sg
-from sosgeom.bodies._certificate import hessian_form, hessian_labels
-from sosgeom.bodies._monomials import monomials, term_count
-from sosgeom.fitting._basis import products
+from sosgeom._poly._convexity import hessian_form, hessian_labels
+from sosgeom._poly._monomials import monomials, term_count
+from sosgeom.fitting._solver._basis import products
 
 
 def summing(labels):

@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 
 import sosgeom as sg
 from sosgeom.bodies._regions import regions_of
-from sosgeom.queries._nonconvex_hierarchy import distance_bound
+from sosgeom.queries._nonconvex._hierarchy import distance_bound
 
 
 def random_pose(body, centre, rng):

@@ -3,6 +3,8 @@
 import importlib
 from typing import TYPE_CHECKING
 
+from sosgeom import _pickles  # noqa: F401
+
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
@@ -39,7 +41,8 @@ if TYPE_CHECKING:
         scale_distance,
         time_of_contact,
     )
-    from sosgeom.scene import Robot, Scene
+    from sosgeom.robots import Robot
+    from sosgeom.scene import Scene
 
 # Names load on first use, so a process that only queries bodies never imports SciPy or CVXPY.
 _HOMES = {
@@ -76,7 +79,8 @@ _HOMES = {
         "scale_distance",
         "time_of_contact",
     ),
-    "scene": ("Robot", "Scene"),
+    "robots": ("Robot",),
+    "scene": ("Scene",),
 }
 
 __all__ = [

@@ -4,8 +4,8 @@ from typing import Any
 
 from sosgeom._errors import FileError, InputError
 from sosgeom._types import PathLike
-from sosgeom.bodies._base import from_state
-from sosgeom.io import _container
+from sosgeom.bodies import from_state
+from sosgeom.io import read_container
 
 
 def load(path: PathLike) -> Any:
@@ -16,12 +16,16 @@ def load(path: PathLike) -> Any:
     Raises:
         FileError: The file is missing, damaged, inconsistent, or from a newer release.
     """
-    kind, state = _container.read(path)
+    kind, state = read_container(path)
     try:
-        if kind in ("scene", "robot"):
-            from sosgeom import scene
+        if kind == "scene":
+            from sosgeom.scene import Scene
 
-            return (scene.Scene if kind == "scene" else scene.Robot)._from_state(state)
+            return Scene._from_state(state)
+        if kind == "robot":
+            from sosgeom.robots import Robot
+
+            return Robot._from_state(state)
         return from_state({"kind": kind, "state": state})
     except InputError as error:
         raise FileError(f"cannot load {path}: {error}") from error

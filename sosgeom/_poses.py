@@ -1,7 +1,10 @@
 """Poses as users have them, turned into checked 4x4 matrices."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
+from sosgeom._checks import frozen
 from sosgeom._errors import InputError
 from sosgeom._kernel import _core
 from sosgeom._types import Array, Pose
@@ -58,3 +61,28 @@ def _fault(matrix: Array) -> str:
         f"its rotation is scaled or sheared, by factors from {stretch[-1]:.6g} to {stretch[0]:.6g}; "
         "scale the mesh before fitting"
     )
+
+
+IDENTITY = frozen(np.eye(4))
+# Coordinates and joint values below this stay within the kernel's range down any chain of joints.
+LARGEST = 1e30
+
+
+def near_poses(pose: Pose, name: str) -> Array:
+    """`as_poses`, within the kernel's range."""
+    poses = as_poses(pose, name)
+    if poses.size and not np.abs(poses).max() < LARGEST:
+        raise InputError(f"{name} is over {LARGEST:g} from the origin")
+    return poses
+
+
+def one_pose(pose: Pose, name: str) -> Array:
+    """A read-only 4x4 copy."""
+    poses = near_poses(pose, name)
+    if poses.ndim != 2:
+        raise InputError(f"{name} must be one pose, not a batch of {len(poses)}")
+    return frozen(poses)
+
+
+def pose_stack(poses: Iterable[Array]) -> Array:
+    return np.array(list(poses), dtype=float).reshape(-1, 4, 4)

@@ -2,15 +2,27 @@ import ast
 import importlib
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import sosgeom as sg
 from sosgeom._kernel import _core
 
 APPS = ["dc", "graphs", "norms", "partition", "regression"]
-PACKAGES = ["", ".bodies", ".fitting", ".io", ".queries", ".scene", ".sos", *(f".apps.{app}" for app in APPS)]
+PACKAGES = [
+    "",
+    ".bodies",
+    ".fitting",
+    ".io",
+    ".queries",
+    ".robots",
+    ".scene",
+    ".sos",
+    *(f".apps.{app}" for app in APPS),
+]
 
 
 @pytest.mark.parametrize("name", PACKAGES)
@@ -45,3 +57,26 @@ print(*{name.partition(".")[0] for name in set(sys.modules) - before} - set(sys.
         [sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True, check=True
     )
     assert set(done.stdout.split()) <= {"numpy", "sosgeom"}
+
+
+def test_every_released_name_is_still_public():
+    for line in (Path(__file__).parent / "fixtures" / "public_names.txt").read_text().splitlines():
+        name, *released = line.split()
+        package = importlib.import_module(name)
+        assert [old for old in released if old not in package.__all__ or not hasattr(package, old)] == []
+
+
+def test_no_two_classes_share_a_name():
+    root = Path(__file__).parents[1]
+    files = [*(root / "sosgeom").rglob("*.py"), *(root / "viewer").rglob("*.py")]
+    nodes = [node for file in files for node in ast.walk(ast.parse(file.read_text()))]
+    names = Counter(node.name.lstrip("_") for node in nodes if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []
+
+
+def test_true_is_no_count():
+    ball = sg.Sphere(1)
+    with pytest.raises(sg.InputError, match="jobs must be an integer"):
+        sg.fit_many([], jobs=True)
+    with pytest.warns(sg.SosgeomWarning, match="threads=True is read as threads=1"):
+        assert sg.collide(ball, ball, None, np.eye(4)[None], threads=True).all()

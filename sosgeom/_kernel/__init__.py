@@ -11,5 +11,6 @@ if importlib.util.find_spec(f"{__name__}._core") is None:
         raise ImportError("sosgeom's kernel is not built. Run `pip install .` in the checkout.")
 
 from sosgeom._kernel import _core
+from sosgeom._kernel._core import Memory, collide_one, distance_one, growth_one
 
 __all__ = ["_core"]

@@ -9,7 +9,7 @@ from scipy import sparse, special
 from sosgeom import sos
 from sosgeom._errors import InputError
 from sosgeom._types import Array
-from sosgeom.sos._polynomial import as_polynomial
+from sosgeom.sos import as_polynomial
 
 
 def known(value: Any, name: str) -> sos.Polynomial:

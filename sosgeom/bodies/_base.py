@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from numbers import Integral
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
+from sosgeom._checks import as_rows, finite_number, whole
 from sosgeom._errors import InputError
 from sosgeom._types import Array, PathLike
-from sosgeom.bodies._checks import as_rows, finite_number
 
 if TYPE_CHECKING:
     from sosgeom.bodies._report import FitReport
@@ -84,9 +84,8 @@ class Geometry(ABC):
         """
         from sosgeom.io import Shape
 
-        if not isinstance(resolution, Integral) or not 4 <= resolution <= 400:
-            raise InputError(f"resolution must be a whole number from 4 to 400, not {resolution!r}")
-        vertices, faces = self._mesh(int(resolution), finite_number(level, "level"))
+        resolution = whole(resolution, "resolution", 4, 400)
+        vertices, faces = self._mesh(resolution, finite_number(level, "level"))
         if len(faces) == 0:
             raise InputError(f"there is no surface at level {level:g}: no point was found below that level")
         return Shape(vertices, faces)
@@ -97,9 +96,9 @@ class Geometry(ABC):
 
     def save(self, path: PathLike) -> None:
         """Write a file that `sosgeom.load` reads back exactly. A failure leaves an older file whole."""
-        from sosgeom.io import _container
+        from sosgeom.io import write_container
 
-        _container.write(path, self._kind, self._state())
+        write_container(path, self._kind, self._state())
 
     @abstractmethod
     def _level(self, points: Array) -> Array:
@@ -157,3 +156,18 @@ def from_state(nested: Any) -> Geometry:
         return _KINDS[kind]._from_state(nested["state"])
     except KeyError as error:
         raise InputError(f"the stored {kind} lacks its {error}") from error
+
+
+def pack_bodies(bodies: Sequence[Geometry]) -> dict[str, Any]:
+    """A state that holds each distinct body once."""
+    places = {body: place for place, body in enumerate(dict.fromkeys(bodies))}
+    uses = np.array([places[body] for body in bodies], dtype=np.int64)
+    return {"distinct": [to_state(body) for body in places], "uses": uses}
+
+
+def unpack_bodies(state: Any) -> list[Geometry]:
+    """Undo `pack_bodies`, with every check."""
+    distinct, uses = [from_state(nested) for nested in state["distinct"]], np.asarray(state["uses"])
+    if uses.ndim != 1 or uses.dtype.kind not in "iu" or ((uses < 0) | (uses >= len(distinct))).any():
+        raise InputError("the stored bodies are not numbered properly")
+    return [distinct[place] for place in uses.tolist()]

@@ -8,12 +8,26 @@ from typing import Any, Self
 
 import numpy as np
 
+from sosgeom._checks import finite_array, frozen, length
 from sosgeom._errors import InputError
+from sosgeom._mesh import NO_MESH, cube_sphere, implicit_mesh, implicit_volume
+from sosgeom._poly import (
+    MAX_DEGREE,
+    box_holds,
+    evaluate,
+    gram_size,
+    in_monomials,
+    index_of,
+    proves_convex,
+    radial_volume,
+    radii,
+    rounding_map,
+    support_bounds,
+    term_count,
+    world_box,
+)
 from sosgeom._types import Array
-from sosgeom.bodies import _certificate, _extent, _radial, _surface
 from sosgeom.bodies._base import Geometry
-from sosgeom.bodies._checks import finite_array, frozen, length
-from sosgeom.bodies._monomials import MAX_DEGREE, evaluate, index_of, term_count
 from sosgeom.bodies._report import FitReport, report_from_state, report_state
 
 
@@ -58,7 +72,7 @@ class Body(Geometry):
             _coefficients=frozen(coefficients),
             _origin=frozen(origin),
             _frame=frozen(frame),
-            _gram=None if gram is None else frozen(_certificate.in_monomials(gram, gram_basis)),
+            _gram=None if gram is None else frozen(in_monomials(gram, gram_basis)),
             _box=frozen(box) if gram is None else None,
             _report=report,
         )
@@ -105,8 +119,8 @@ class Body(Geometry):
     def volume(self) -> float:
         """The volume, by quadrature: to about 1e-6 if the body is convex, else to about 1e-3."""
         if not self.convex:
-            return _surface.implicit_volume(self._level, self._box)
-        inner = _radial.volume(self._degree, self._coefficients, self._rounding)
+            return implicit_volume(self._level, self._box)
+        inner = radial_volume(self._degree, self._coefficients, self._rounding)
         return inner / abs(float(np.linalg.det(self._frame)))
 
     @cached_property
@@ -115,20 +129,20 @@ class Body(Geometry):
         if not self.convex:
             return self._box
         inverse = np.linalg.inv(self._frame)
-        reach = _radial.reach(
+        reach = support_bounds(
             self._degree, self._coefficients, self._rounding, np.vstack([-inverse, inverse])
         )
-        return frozen(_extent.world_box(self._origin, self._frame, reach))
+        return frozen(world_box(self._origin, self._frame, reach))
 
     def verify(self) -> bool:
         """Recheck the certificate of convexity, or for a nonconvex body that `bounds` holds it all."""
         if self.convex:
-            return _certificate.check(self._degree, self._coefficients, self._gram)
-        return _extent.box_holds(self._degree, self._coefficients, self._origin, self._frame, self._box)
+            return proves_convex(self._degree, self._coefficients, self._gram)
+        return box_holds(self._degree, self._coefficients, self._origin, self._frame, self._box)
 
     @cached_property
     def _rounding(self) -> Array:
-        return _radial.rounding_map(self._degree, self._coefficients)
+        return rounding_map(self._degree, self._coefficients)
 
     @cached_property
     def _solid(self) -> Any:
@@ -146,17 +160,17 @@ class Body(Geometry):
     def _surface_points(self, directions: Array, level: float = 1.0) -> Array:
         """Points of a convex body's surface, about as evenly spread as the unit `directions` are."""
         polynomial = self._degree, self._coefficients
-        rounding = self._rounding if level == 1 else _radial.rounding_map(*polynomial, level)
+        rounding = self._rounding if level == 1 else rounding_map(*polynomial, level)
         rays = directions @ rounding.T
-        rays *= _radial.radii(*polynomial, rays, level)[:, None]
+        rays *= radii(*polynomial, rays, level)[:, None]
         return self._origin + rays @ np.linalg.inv(self._frame).T
 
     def _mesh(self, resolution: int, level: float) -> tuple[Array, Array]:
         if not self.convex:
-            return _surface.implicit_mesh(self._level, self._box_at(level), resolution, level)
+            return implicit_mesh(self._level, self._box_at(level), resolution, level)
         if level <= self._coefficients[0]:
-            return _surface.NO_MESH
-        directions, faces = _surface.cube_sphere(resolution // 2)
+            return NO_MESH
+        directions, faces = cube_sphere(resolution // 2)
         mirrored = np.linalg.slogdet(self._frame)[0] < 0
         return self._surface_points(directions, level), (faces[:, ::-1] if mirrored else faces).copy()
 
@@ -199,8 +213,8 @@ class Body(Geometry):
             body = create(box=finite_array(state["box"], "box", (2, 3)), report=report)
             body._check_box()
             return body
-        gram = finite_array(state["gram"], "gram", (_certificate.gram_size(degree),) * 2)
-        if not _certificate.check(degree, coefficients, gram):
+        gram = finite_array(state["gram"], "gram", (gram_size(degree),) * 2)
+        if not proves_convex(degree, coefficients, gram):
             raise InputError("the body claims to be convex, but its certificate does not prove that")
         if coefficients[0] >= 1:
             raise InputError("the body's centre lies outside it")
@@ -220,5 +234,5 @@ class Body(Geometry):
 
 
 def _cube_samples() -> Array:
-    directions = _surface.cube_sphere(24)[0]
+    directions = cube_sphere(24)[0]
     return directions / np.abs(directions).max(axis=1, keepdims=True)

@@ -6,9 +6,34 @@ from typing import Any
 import numpy as np
 
 from sosgeom._errors import InputError, SolverError
+from sosgeom._poly import (
+    EPS,
+    absorb_residual,
+    as_fractions,
+    derivative,
+    evaluate,
+    exponents,
+    find_gram,
+    hessian_form,
+    hessian_labels,
+    in_frame,
+    index_of,
+    jet,
+    monomials,
+    nearest_floats,
+    outer_reach,
+    parse_terms,
+    project_gram,
+    proves_convex,
+    reach_by_exact_squares,
+    roomy_box,
+    rounding_map,
+    sphere_rule,
+    support_bounds,
+    tighten_reach,
+    value_at,
+)
 from sosgeom._types import Array
-from sosgeom.bodies import _certificate, _extent, _gram, _radial, _rational
-from sosgeom.bodies._monomials import EPS, derivative, evaluate, exponents, index_of, jet, monomials
 
 _LAST_DIGITS = 1e-7  # The most that p may be lowered for a proof of convexity, as a share of 1 - min p.
 
@@ -45,19 +70,19 @@ def _descend(degree: int, coefficients: Array) -> Array:
 
 def _centre(degree: int, exact: Array) -> Array:
     """The minimiser of a convex p. For another p, a low point near the middle of the set."""
-    start, order = _rational.rounded(exact), exponents(degree).sum(axis=1)
+    start, order = nearest_floats(exact), exponents(degree).sum(axis=1)
     # The shift that cancels the terms next to the top degree is the centre of any symmetric set.
     slopes = np.column_stack([derivative(degree, start, axis) for axis in range(3)])[order == degree - 1]
     guess = np.linalg.lstsq(slopes, -start[order == degree - 1])[0]
 
     def level(point: Array) -> Any:
-        return _rational.value_at(degree, exact, point) if np.abs(point).max() < 1e100 else np.inf
+        return value_at(degree, exact, point) if np.abs(point).max() < 1e100 else np.inf
 
     centre = min(np.zeros(3), guess, key=level)
     for _ in range(3):
         # Expanding afresh about the new point restores the digits that cancelled on the way there.
         frame, moved = _scaled(degree, exact, centre, np.eye(3))
-        step = _descend(degree, _rational.rounded(moved))
+        step = _descend(degree, nearest_floats(moved))
         if not step.any():
             break
         centre = centre + step / frame.diagonal()
@@ -74,7 +99,7 @@ def _centre(degree: int, exact: Array) -> Array:
 
 def _looks_convex(degree: int, coefficients: Array) -> bool:
     """False if a sample of the Hessian has a negative eigenvalue. That saves a hopeless search."""
-    directions = _radial.sphere_rule(7)[0]
+    directions = sphere_rule(7)[0]
     terms = monomials(degree, np.concatenate([radius * directions for radius in (0, 0.1, 0.3, 0.6, 1, 2, 8)]))
     table = jet(degree, coefficients)[:, 4:]
     least = np.linalg.eigvalsh((terms @ table).reshape(-1, 3, 3))[:, 0]
@@ -84,7 +109,7 @@ def _looks_convex(degree: int, coefficients: Array) -> bool:
 def _refuse_if_unbounded(degree: int, coefficients: Array, frame: Array) -> None:
     """Raise if p never rises along a sampled ray."""
     lattice = np.array(list(np.ndindex(5, 5, 5))) - 2.0
-    directions = np.vstack([np.eye(3), lattice[lattice.any(axis=1)], _radial.sphere_rule(16)[0]])
+    directions = np.vstack([np.eye(3), lattice[lattice.any(axis=1)], sphere_rule(16)[0]])
     terms = monomials(degree, directions) * coefficients
     by_order = exponents(degree).sum(axis=1)[:, None] == np.arange(degree + 1)
     rays, noise = terms @ by_order, 1e3 * EPS * np.abs(terms) @ by_order
@@ -99,7 +124,7 @@ def _refuse_if_unbounded(degree: int, coefficients: Array, frame: Array) -> None
 
 def _lowered(degree: int, coefficients: Array, exact: Array, reach: Array) -> tuple[Array, float]:
     """`coefficients` with their constant cut until they lie below `exact` wherever |u| <= `reach`."""
-    change = np.abs((_rational.fractions(coefficients) - exact).astype(float))
+    change = np.abs((as_fractions(coefficients) - exact).astype(float))
     cut = 1.001 * float(evaluate(degree, change, reach[None])[0])
     lowered = coefficients.copy()
     lowered[0] = np.nextafter(lowered[0] - cut, -np.inf) if cut else lowered[0]
@@ -108,20 +133,20 @@ def _lowered(degree: int, coefficients: Array, exact: Array, reach: Array) -> tu
 
 def _convex_parts(degree: int, exact: Array, reach: Array | None) -> dict[str, Any] | None:
     """Coefficients and a certificate. Without a `reach` that holds the set, only p itself will do."""
-    coefficients = _rational.rounded(exact)
+    coefficients = nearest_floats(exact)
     if reach is not None:
         coefficients[~_significant(coefficients)] = 0.0  # They would hide which rows must be zero.
-    labels, target = _certificate.hessian_labels(degree), _certificate.hessian_form(degree, coefficients)
-    gram = _gram.project(labels, target, _gram.search(labels, target))
+    labels, target = hessian_labels(degree), hessian_form(degree, coefficients)
+    gram = project_gram(labels, target, find_gram(labels, target))
     if reach is None:
         # The check allows for the rounding of the coefficients, so it proves the exact p convex too.
-        if not _certificate.check(degree, coefficients, gram):
+        if not proves_convex(degree, coefficients, gram):
             return None
-        rounding = _radial.rounding_map(degree, coefficients)
-        reach = 2 * _radial.reach(degree, coefficients, rounding, np.vstack([np.eye(3), -np.eye(3)]))
+        rounding = rounding_map(degree, coefficients)
+        reach = 2 * support_bounds(degree, coefficients, rounding, np.vstack([np.eye(3), -np.eye(3)]))
         reach = np.maximum(reach[:3], reach[3:])
     else:
-        coefficients, gram = _certificate.absorb_residual(degree, coefficients, gram, room=2.0)
+        coefficients, gram = absorb_residual(degree, coefficients, gram, room=2.0)
     coefficients, cut = _lowered(degree, coefficients, exact, reach)
     return {"coefficients": coefficients, "gram": gram} if cut <= _LAST_DIGITS * (1 - exact[0]) else None
 
@@ -150,7 +175,7 @@ def _natural_frame(degree: int, coefficients: Array, frame: Array) -> Array:
 
 def _round_frame(degree: int, coefficients: Array, frame: Array) -> Array:
     """A frame in which a convex set is roughly a unit ball. It stays diagonal if it can, and so sparse."""
-    rounding = _radial.rounding_map(degree, coefficients)
+    rounding = rounding_map(degree, coefficients)
     scales = 2.0 ** -np.round(np.log2(np.linalg.norm(rounding, axis=1)))
     if np.linalg.cond(scales[:, None] * rounding) < 8:
         return scales[:, None] * frame
@@ -159,15 +184,15 @@ def _round_frame(degree: int, coefficients: Array, frame: Array) -> Array:
 
 def _proved_reach(degree: int, exact: Array) -> Array:
     """Bounds on the set along -u and +u, as a (2,3) array. Raises unless it is a bounded solid."""
-    coefficients = _rational.rounded(exact)
-    outer = _extent.outer_reach(degree, coefficients)
-    outer = _extent.reach_by_exact_squares(degree, exact) if outer is None else outer
+    coefficients = nearest_floats(exact)
+    outer = outer_reach(degree, coefficients)
+    outer = reach_by_exact_squares(degree, exact) if outer is None else outer
     if outer is None:
         raise InputError(
             "the set could not be proved bounded, and may be unbounded. "
             f"Adding a small multiple of x^{degree} + y^{degree} + z^{degree} may help"
         )
-    reach, solid = _extent.tighten(degree, coefficients, outer, np.vstack([-np.eye(3), np.eye(3)]))
+    reach, solid = tighten_reach(degree, coefficients, outer, np.vstack([-np.eye(3), np.eye(3)]))
     if not (solid or exact[0] < 1):
         raise InputError("the set is empty, or has no interior: no point with p < 1 was found")
     return reach.reshape(2, 3)
@@ -175,19 +200,19 @@ def _proved_reach(degree: int, exact: Array) -> Array:
 
 def _scaled(degree: int, given: Array, origin: Array, frame: Array) -> tuple[Array, Array]:
     """`frame` with its rows scaled to the set, and the exact coefficients in it."""
-    frame = _axis_frame(degree, _rational.rounded(_rational.in_frame(degree, given, origin, frame))) @ frame
-    return frame, _rational.in_frame(degree, given, origin, frame)
+    frame = _axis_frame(degree, nearest_floats(in_frame(degree, given, origin, frame))) @ frame
+    return frame, in_frame(degree, given, origin, frame)
 
 
 def _convex_body(
     degree: int, given: Array, origin: Array, frame: Array, exact: Array
 ) -> dict[str, Any] | None:
-    coefficients = _rational.rounded(exact)
+    coefficients = nearest_floats(exact)
     natural, apart = _scaled(degree, given, origin, _natural_frame(degree, coefficients, frame))
-    if _significant(_rational.rounded(apart)).sum() < _significant(coefficients).sum():
-        frame, coefficients = natural, _rational.rounded(apart)
+    if _significant(nearest_floats(apart)).sum() < _significant(coefficients).sum():
+        frame, coefficients = natural, nearest_floats(apart)
     frame = _round_frame(degree, coefficients, frame)
-    exact = _rational.in_frame(degree, given, origin, frame)
+    exact = in_frame(degree, given, origin, frame)
     parts = _convex_parts(degree, exact, None)
     parts = parts or _convex_parts(degree, exact, _proved_reach(degree, exact).max(axis=0))
     return parts and {"degree": degree, "origin": origin, "frame": frame, **parts}
@@ -195,12 +220,12 @@ def _convex_body(
 
 def prove_body(terms: Any) -> dict[str, Any]:
     """The arguments of `Body._create` for the set where the polynomial `terms` is at most 1."""
-    degree, given = _rational.parse(terms)
+    degree, given = parse_terms(terms)
     with np.errstate(all="ignore"):
-        _refuse_if_unbounded(degree, _rational.rounded(given), np.eye(3))
+        _refuse_if_unbounded(degree, nearest_floats(given), np.eye(3))
         origin = _centre(degree, given)
         frame, exact = _scaled(degree, given, origin, np.eye(3))
-        coefficients = _rational.rounded(exact)
+        coefficients = nearest_floats(exact)
         _refuse_if_unbounded(degree, coefficients, frame)
         if coefficients[0] < 1 and _looks_convex(degree, coefficients):
             with contextlib.suppress(SolverError, np.linalg.LinAlgError, ZeroDivisionError):
@@ -209,6 +234,6 @@ def prove_body(terms: Any) -> dict[str, Any]:
         reach = _proved_reach(degree, exact)
         lowered, cut = _lowered(degree, coefficients, exact, np.abs(reach).max(axis=0))
         if cut:
-            reach = _proved_reach(degree, _rational.fractions(lowered))
-    box = _extent.roomy_box(origin, frame, reach / frame.diagonal())
+            reach = _proved_reach(degree, as_fractions(lowered))
+    box = roomy_box(origin, frame, reach / frame.diagonal())
     return {"degree": degree, "coefficients": lowered, "origin": origin, "frame": frame, "box": box}

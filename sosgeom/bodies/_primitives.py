@@ -9,9 +9,10 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from sosgeom import _checks
 from sosgeom._errors import InputError
+from sosgeom._mesh import NO_MESH, cube_sphere, revolve
 from sosgeom._types import Array
-from sosgeom.bodies import _checks, _surface
 from sosgeom.bodies._base import Geometry
 
 
@@ -63,7 +64,7 @@ class _Bounded(_Primitive):
 
     def _mesh(self, resolution: int, level: float) -> tuple[Array, Array]:
         if level <= 0:
-            return _surface.NO_MESH
+            return NO_MESH
         vertices, faces = self._skin(resolution)
         return vertices * math.sqrt(level), faces.copy()
 
@@ -94,7 +95,7 @@ class Box(_Bounded):
         return (np.abs(points) / self._half_sides()).max(axis=1)
 
     def _skin(self, resolution: int) -> tuple[Array, Array]:
-        corners, faces = _surface.cube_sphere(1)
+        corners, faces = cube_sphere(1)
         return np.sign(corners) * self._half_sides(), faces
 
 
@@ -120,7 +121,7 @@ class Sphere(_Bounded):
         return np.hypot(np.hypot(points[:, 0], points[:, 1]), points[:, 2]) / self.radius
 
     def _skin(self, resolution: int) -> tuple[Array, Array]:
-        directions, faces = _surface.cube_sphere(resolution // 2)
+        directions, faces = cube_sphere(resolution // 2)
         return directions * self.radius, faces
 
 
@@ -152,7 +153,7 @@ class Cylinder(_Rod):
 
     def _skin(self, resolution: int) -> tuple[Array, Array]:
         profile = np.array([(0, -0.5), (1, -0.5), (1, 0.5), (0, 0.5)]) * [self.radius, self.length]
-        return _surface.revolve(profile, 2 * resolution)
+        return revolve(profile, 2 * resolution)
 
 
 class Capsule(_Rod):
@@ -186,7 +187,7 @@ class Capsule(_Rod):
         angle = np.linspace(0, np.pi / 2, resolution // 2 + 1)
         top = np.column_stack([self.radius * np.cos(angle), self.radius * np.sin(angle) + self.length / 2])
         bottom = top[::-1] * [1, -1]
-        return _surface.revolve(np.vstack([bottom, top if self.length else top[1:]]), 2 * resolution)
+        return revolve(np.vstack([bottom, top if self.length else top[1:]]), 2 * resolution)
 
 
 class HalfSpace(_Primitive):

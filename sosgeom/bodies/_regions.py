@@ -5,14 +5,23 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from sosgeom._errors import InputError
+from sosgeom._poly import (
+    EPS,
+    Region,
+    System,
+    as_fractions,
+    contract_box,
+    in_frame,
+    index_of,
+    norms,
+    support_bounds,
+    surface_samples,
+    term_count,
+)
 from sosgeom._types import Array
-from sosgeom.bodies import _radial, _rational
 from sosgeom.bodies._base import Geometry
 from sosgeom.bodies._body import Body
-from sosgeom.bodies._cells import contract, surface_samples
-from sosgeom.bodies._monomials import EPS, index_of, term_count
 from sosgeom.bodies._primitives import Box, Capsule, Cylinder, Sphere
-from sosgeom.bodies._system import Region, System, norms
 from sosgeom.bodies._union import Union
 
 _KNOWN: WeakKeyDictionary[Geometry, tuple[Region, ...]] = WeakKeyDictionary()
@@ -64,10 +73,10 @@ def _of_body(body: Body) -> Region:
     degree, frame, inverse = body.degree, body._frame, np.linalg.inv(body._frame)
     diagonal = np.array_equal(frame, np.diag(frame.diagonal()))
     axes = np.eye(3) if diagonal else np.linalg.svd(inverse)[2]
-    exact = np.asarray(_rational.fractions(body._coefficients[None]))
+    exact = np.asarray(as_fractions(body._coefficients[None]))
     exact[0, 0] -= 1
     if body.convex:
-        reach = _radial.reach(degree, body._coefficients, body._rounding, np.vstack([-axes, axes]))
+        reach = support_bounds(degree, body._coefficients, body._rounding, np.vstack([-axes, axes]))
         middle, half = (reach[3:] - reach[:3]) / 2, (reach[3:] + reach[:3]) / 2
     else:
         middle = axes @ frame @ (body._box.mean(axis=0) - body._origin)
@@ -88,9 +97,9 @@ def fill_cube(
     The set must lie in the box so described. With `shrink` the box closes in on the set first.
     """
     for _ in range(60):
-        rows = [_rational.in_frame(degree, row, centre, axes / half[:, None]) for row in exact]
+        rows = [in_frame(degree, row, centre, axes / half[:, None]) for row in exact]
         system = System(degree, np.array([_balanced(row) for row in rows]))
-        box = contract(system) if shrink else np.array([-np.ones(3), np.ones(3)])
+        box = contract_box(system) if shrink else np.array([-np.ones(3), np.ones(3)])
         if box is None:
             raise InputError("the set is empty")
         if (box[1] - box[0]).min() > 1.6:

@@ -11,16 +11,24 @@ from typing import Any, Self
 
 import numpy as np
 
+from sosgeom._checks import finite_array, finite_number, frozen
 from sosgeom._errors import InputError
+from sosgeom._mesh import implicit_mesh, implicit_volume
+from sosgeom._poly import (
+    MAX_DEGREE,
+    Region,
+    as_fractions,
+    enclosing_box,
+    evaluate,
+    height_along,
+    in_frame,
+    index_of,
+    maximise,
+    term_count,
+)
 from sosgeom._types import Array
-from sosgeom.bodies import _rational, _surface
 from sosgeom.bodies._base import Geometry
-from sosgeom.bodies._bounded import enclosing_box
-from sosgeom.bodies._cells import height, highest
-from sosgeom.bodies._checks import finite_array, finite_number, frozen
-from sosgeom.bodies._monomials import MAX_DEGREE, evaluate, index_of, term_count
 from sosgeom.bodies._regions import fill_cube, region_of
-from sosgeom.bodies._system import Region
 
 MAX_INEQUALITIES = 64
 _AROUND_CUBE = np.outer([-1.01, 1.01], np.ones(3))
@@ -123,7 +131,10 @@ class SemialgebraicSet(Geometry):
         """The (2,3) lower and upper corners of a box that is proved to hold the set."""
         sides = np.abs(self._region.matrix).sum(axis=1)
         reach = [
-            [highest(self._region, height(sign * axis), 1e-4 * sides @ axis).bound for axis in np.eye(3)]
+            [
+                maximise(self._region, height_along(sign * axis), 1e-4 * sides @ axis).bound
+                for axis in np.eye(3)
+            ]
             for sign in (-1, 1)
         ]
         return frozen(np.array(reach) * [[-1], [1]])
@@ -135,7 +146,7 @@ class SemialgebraicSet(Geometry):
         # The quadrature's lines run aslant, because a side that is parallel to them costs accuracy.
         shear = np.array([[1, 0, 0], [0, 1, 0], [0.23, 0.17, 1]])
         box = _AROUND_CUBE @ shear
-        inner = _surface.implicit_volume(lambda u: self._level(region.outward(u @ shear)), box)
+        inner = implicit_volume(lambda u: self._level(region.outward(u @ shear)), box)
         return inner * float(np.linalg.det(region.matrix))
 
     @cached_property
@@ -144,7 +155,7 @@ class SemialgebraicSet(Geometry):
         step = 2.0 ** np.ceil(np.log2(2 * np.abs(self._region.matrix).sum(axis=1)))
         anchor, exact = np.round(self._region.origin / step) * step, self._exact.copy()
         exact[:, 0] += 1
-        return anchor, [_rational.in_frame(self._degree, g, anchor, np.eye(3)).astype(float) for g in exact]
+        return anchor, [in_frame(self._degree, g, anchor, np.eye(3)).astype(float) for g in exact]
 
     def _level(self, points: Array) -> Array:
         anchor, rows = self._local
@@ -152,9 +163,7 @@ class SemialgebraicSet(Geometry):
 
     def _mesh(self, resolution: int, level: float) -> tuple[Array, Array]:
         region = self._region_at(level) if level > 1 else self._region
-        u, faces = _surface.implicit_mesh(
-            lambda u: self._level(region.outward(u)), _AROUND_CUBE, resolution, level
-        )
+        u, faces = implicit_mesh(lambda u: self._level(region.outward(u)), _AROUND_CUBE, resolution, level)
         return region.outward(u), faces
 
     def _state(self) -> dict[str, Any]:
@@ -220,8 +229,6 @@ def _sides(box: Array) -> list[dict[tuple[int, ...], Fraction]]:
         raise InputError("within must have its lower corner below its upper corner")
     return [
         {tuple(axis): sign * 2 / (high - low), (0, 0, 0): -sign * (high + low) / (high - low)}
-        for axis, (low, high) in zip(
-            np.eye(3, dtype=int), np.asarray(_rational.fractions(box.T)), strict=True
-        )
+        for axis, (low, high) in zip(np.eye(3, dtype=int), np.asarray(as_fractions(box.T)), strict=True)
         for sign in (-1, 1)
     ]

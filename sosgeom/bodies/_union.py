@@ -8,11 +8,11 @@ from typing import Any, Self
 
 import numpy as np
 
+from sosgeom._checks import frozen
 from sosgeom._errors import InputError
 from sosgeom._types import Array
 from sosgeom.bodies._base import Geometry
 from sosgeom.bodies._body import Body
-from sosgeom.bodies._checks import frozen
 from sosgeom.bodies._report import report_from_state, report_state
 
 MAX_PIECES = 4096

@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 from sosgeom._errors import InputError
 from sosgeom.cli import _operands, _options, _output
-from sosgeom.io import Shape, _writer
+from sosgeom.io import Shape, mesh_format, write_mesh
 
 
 def export(
@@ -19,7 +19,7 @@ def export(
     ],
     resolution: Annotated[int | None, Option(help="The fineness of the mesh.  [default: 64]")] = None,
     level: Annotated[float | None, Option(help="The level set to mesh.  [default: 1]")] = None,
-    mesh_format: Annotated[str | None, Option("--format", help="A robot's meshes: stl or obj.")] = None,
+    wanted: Annotated[str | None, Option("--format", help="A robot's meshes: stl or obj.")] = None,
     degree: _options.Degree = 6,
 ) -> None:
     """Write a body or a scene as a mesh, or a robot as a URDF with meshes."""
@@ -32,16 +32,16 @@ def export(
     if thing._kind == "robot":
         if given or _operands.is_shape_file(output):
             raise InputError("a robot is exported to a folder, without --resolution or --level")
-        print("wrote", _output.plain(str(thing.export(output, format=mesh_format or "stl"))))
+        print("wrote", _output.plain(str(thing.export(output, format=wanted or "stl"))))
         return
-    suffix = _writer.mesh_format(output, mesh_format)
+    suffix = mesh_format(output, wanted)
     shape = _scene_mesh(thing, given) if thing._kind == "scene" else thing.to_mesh(**given)
-    _writer.write_mesh(shape, output, suffix)
+    write_mesh(shape, output, suffix)
     print(f"wrote {_output.plain(output)}: {len(shape.vertices)} vertices")
 
 
 def _scene_mesh(scene: Any, options: dict[str, Any]) -> Shape:
-    from sosgeom.io._sources import joined
+    from sosgeom.io import joined
 
     placed = []
     for name in scene.names:

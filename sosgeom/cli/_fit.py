@@ -18,8 +18,9 @@ from sosgeom._extras import require
 from sosgeom.cli import _options, _output
 from sosgeom.cli._describe import describe
 from sosgeom.cli._operands import is_shape_file
-from sosgeom.fitting._many import FitOutcome, check_workers
-from sosgeom.io._formats import ReadOptions, suffix_of
+from sosgeom.fitting import FitOutcome, check_workers
+from sosgeom.io import ReadOptions, suffix_of
+from sosgeom.robots import ROBOT_SUFFIXES, is_robot_file
 
 _CONNECT_SECONDS = 10
 
@@ -57,8 +58,7 @@ def fit(
     as_json: _options.Json = False,
 ) -> None:
     """Fit enclosing bodies to meshes, clouds, folders or robots, and save them."""
-    from sosgeom.fitting._many_batch import Batch
-    from sosgeom.fitting._many_files import discover
+    from sosgeom.fitting import Batch, discover
 
     options = {"degree": degree, "method": method, "objective": objective, "nonconvexity": nonconvexity}
     options |= {"margin": margin, "pieces": pieces, "tolerance": tolerance, "solver": solver, "cache": cache}
@@ -70,8 +70,8 @@ def fit(
     found = discover(files)
     if not found.tasks:
         raise InputError(f"no mesh or point cloud was found in {', '.join(files)}")
-    robots = [task for task in found.tasks if suffix_of(task.name) == ".urdf"]
-    shapes = [task for task in found.tasks if suffix_of(task.name) != ".urdf"]
+    robots = [task for task in found.tasks if is_robot_file(task.name)]
+    shapes = [task for task in found.tasks if not is_robot_file(task.name)]
     if robots and reading != ReadOptions.checked():
         raise InputError(
             "a URDF gives its own scales, so it takes no --scale, --units, --columns or --decimal"
@@ -105,7 +105,7 @@ def fit(
 
 
 def _name_outputs(tasks: list[Any], output: str | None, *, is_single: bool) -> None:
-    from sosgeom.fitting._many_files import SUFFIX, assign_outputs
+    from sosgeom.fitting import SUFFIX, assign_outputs
 
     if output is None or os.path.isdir(output) or output.endswith(("/", os.sep)):
         assign_outputs(tasks, None if output is None else Path(output))
@@ -120,7 +120,7 @@ def _name_outputs(tasks: list[Any], output: str | None, *, is_single: bool) -> N
 
 def check_body_path(path: str) -> None:
     """Refuse to write a body over what may be an input."""
-    if is_shape_file(path) or suffix_of(path) in (".urdf", ".srdf"):
+    if is_shape_file(path) or suffix_of(path) in (*ROBOT_SUFFIXES, ".srdf"):
         raise InputError(f"{path}: a body is saved as a .sosg file; 'sosgeom export' writes meshes")
 
 
@@ -143,8 +143,7 @@ def _cluster(address: str | None) -> Iterator[Any]:
 
 
 def _fit_robot(task: Any, options: dict[str, Any], progress: Any) -> FitOutcome:
-    from sosgeom.fitting._many_files import save
-    from sosgeom.fitting._many_workers import explain
+    from sosgeom.fitting import explain, save
 
     if task.error is not None:
         return FitOutcome(task.name, "failed", error=task.error)

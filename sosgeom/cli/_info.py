@@ -7,8 +7,7 @@ import typer
 from sosgeom._errors import SosgeomError
 from sosgeom.cli import _operands, _options, _output
 from sosgeom.cli._describe import describe, describe_shape, verified
-from sosgeom.io import load_shape
-from sosgeom.io._formats import ReadOptions
+from sosgeom.io import ReadOptions, load_shape
 
 
 def info(

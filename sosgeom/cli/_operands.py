@@ -12,9 +12,8 @@ from sosgeom._errors import FileError, InputError
 from sosgeom._types import Array
 from sosgeom.cli._options import numbers
 from sosgeom.cli._output import progress_bar
-from sosgeom.io._formats import SUFFIXES, suffix_of
-from sosgeom.io._limits import read_bytes
-from sosgeom.io._text import read_text
+from sosgeom.io import SUFFIXES, read_bytes, read_text, suffix_of
+from sosgeom.robots import is_robot_file
 
 _PRIMITIVES: dict[str, tuple[str, Callable[..., Any]]] = {
     "box": ("X,Y,Z", lambda *size: sg.Box(size)),
@@ -42,7 +41,7 @@ def stored(text: str) -> Any:
         if colon and name.isalpha() and len(name) > 1:
             forms = ", ".join(f"{kind}:{form}" for kind, (form, _) in _PRIMITIVES.items())
             raise InputError(f"'{text}' is not a file or a primitive ({forms}, half-space)")
-    if suffix_of(text) == ".urdf":
+    if is_robot_file(text):
         raise InputError(f"{text}: fit the robot first, with 'sosgeom fit'")
     return sg.load(text)
 
@@ -78,8 +77,7 @@ def pose(text: str | None, option: str) -> Array | None:
 
 
 def _pose_table(path: str) -> Array:
-    from sosgeom.io._readers._cells import uncommented
-    from sosgeom.io._readers.npy import read_array
+    from sosgeom.io import read_array, uncommented
 
     try:
         if suffix_of(path) == ".npy":

@@ -1,7 +1,6 @@
 """`sosgeom enclose`, `sosgeom view` and `sosgeom cache`."""
 
 import contextlib
-import importlib
 from typing import Annotated
 
 import typer
@@ -67,13 +66,13 @@ def view(
 ) -> None:
     """Open the desktop viewer."""
     try:
-        viewer = importlib.import_module("sosgeom_viewer")
+        import sosgeom_viewer
     except ImportError as error:
         raise MissingDependencyError(
             f"the viewer failed to import ({error}). "
             'Install the extra from the sosgeom checkout: pip install ".[viewer]"'
         ) from error
-    raise typer.Exit(viewer.main(files or [], screenshot=screenshot))
+    raise typer.Exit(sosgeom_viewer.main(files or [], screenshot=screenshot))
 
 
 def cache(
@@ -82,17 +81,17 @@ def cache(
     as_json: _options.Json = False,
 ) -> None:
     """Show or clear the cache of fits."""
-    from sosgeom.io import _cache
+    from sosgeom.io import cache_directory, cache_entries, clear_cache
 
     if action not in ("info", "path", "clear"):
         raise InputError(f"the action must be info, path or clear, not '{action}'")
     if action == "path" and not (clear or as_json):
-        print(_cache.directory())
+        print(cache_directory())
         return
-    removed = {"removed": _cache.clear()} if clear or action == "clear" else {}
+    removed = {"removed": clear_cache()} if clear or action == "clear" else {}
     sizes = []
-    for entry in _cache.entries():
+    for entry in cache_entries():
         with contextlib.suppress(FileNotFoundError):  # Another process may be clearing it.
             sizes.append(entry.stat().st_size)
-    record = {"folder": _cache.directory(), **removed, "entries": len(sizes), "bytes": sum(sizes)}
+    record = {"folder": cache_directory(), **removed, "entries": len(sizes), "bytes": sum(sizes)}
     _output.print_result(record, is_batch=False, as_json=as_json)

@@ -1,7 +1,26 @@
 """Fitting: from meshes, clouds and other bodies to bodies that provably enclose them."""
 
+from sosgeom.fitting._batch import (
+    SUFFIX,
+    Batch,
+    FitOutcome,
+    assign_outputs,
+    check_workers,
+    discover,
+    explain,
+    fit_many,
+    save,
+)
 from sosgeom.fitting._enclose import enclose
 from sosgeom.fitting._fit import fit
-from sosgeom.fitting._many import FitOutcome, fit_many
+from sosgeom.fitting._options import (
+    DEFAULT_NONCONVEXITY,
+    MAX_NONCONVEXITY,
+    MAX_PIECES,
+    METHODS,
+    OBJECTIVES,
+    check_options,
+)
 
+# The public names. The others above are for sosgeom's own packages, and may change.
 __all__ = ["FitOutcome", "enclose", "fit", "fit_many"]

@@ -4,19 +4,28 @@ import time
 
 import numpy as np
 
+from sosgeom._poly import evaluate, exponents, jet, monomials, sphere_rule
+from sosgeom._progress import Meter, Progress
 from sosgeom._types import Array
 from sosgeom.bodies import Body
-from sosgeom.bodies._monomials import evaluate, exponents, jet, monomials
-from sosgeom.bodies._radial import sphere_rule
-from sosgeom.fitting import _exchange
+from sosgeom.fitting._blas import one_blas_thread
 from sosgeom.fitting._hull import Frame, Hull, batches, build_hull, reference_frame
 from sosgeom.fitting._margin import grow
 from sosgeom.fitting._measure import with_report
 from sosgeom.fitting._moments import inverse_moment
 from sosgeom.fitting._options import Options, check_options
-from sosgeom.fitting._program import Program, Solution
 from sosgeom.fitting._repair import certify_convex, enclosing_level, rescale
-from sosgeom.fitting._run import Meter, Progress, one_blas_thread
+from sosgeom.fitting._solver import (
+    DIRECT_POINTS,
+    MAX_ROUNDS,
+    SETTLED,
+    FitProgram,
+    FitSolution,
+    best_per_cell,
+    fit_program,
+    gather_violators,
+    renew_working_set,
+)
 
 # How far the volume outweighs the log-det term, which stays to keep some curvature everywhere.
 _VOLUME_WEIGHT = 300.0
@@ -44,7 +53,7 @@ def fit_points(points: Array, options: Options, progress: Progress | None) -> Bo
         if options.margin:
             grown, outline = grow(points, hull, options.margin, meter.stage(0.15, "margin"))
             wanted = [grown, outline.padding, points]
-        program = Program(
+        program = fit_program(
             degree,
             outline.frame.inward(outline.vertices),
             reference_frame(points, outline) if options.objective == "trace" else None,
@@ -52,12 +61,14 @@ def fit_points(points: Array, options: Options, progress: Progress | None) -> Bo
             trace=options.objective == "trace",
             solver=options.solver,
         )
-        search = _Search(program, outline, wanted, meter)
+        search = _ExchangeSolver(program, outline, wanted, meter)
         notes: tuple[str, ...] = ()
         if options.method == "inverse-moment":
             # Only a quadratic comes here, and its Hessian is its own Gram matrix.
             coefficients, notes = inverse_moment(points, 2, outline, meter.stage(0.9, "moments"))
-            solution = Solution(coefficients, jet(2, coefficients)[0, 4:].reshape(3, 3), np.eye(1), 0, True)
+            solution = FitSolution(
+                coefficients, jet(2, coefficients)[0, 4:].reshape(3, 3), np.eye(1), 0, True
+            )
         else:
             solution = search.solve(0.5 if options.objective == "volume" else 0.9)
         body = search.repair(solution)
@@ -69,44 +80,44 @@ def fit_points(points: Array, options: Options, progress: Progress | None) -> Bo
     return body
 
 
-class _Search:
+class _ExchangeSolver:
     """Solves a program over all the `wanted` sets of points, showing the solver only those that matter."""
 
-    def __init__(self, program: Program, outline: Hull, wanted: list[Array], meter: Meter) -> None:
+    def __init__(self, program: FitProgram, outline: Hull, wanted: list[Array], meter: Meter) -> None:
         self.program, self.frame, self.wanted, self.meter = program, outline.frame, wanted, meter
         self.pool = [outline.vertices] if outline.complete else wanted
         self.working = self.frame.inward(outline.vertices)
-        self.direct = outline.complete and len(self.working) <= _exchange.DIRECT
+        self.direct = outline.complete and len(self.working) <= DIRECT_POINTS
         if not self.direct:
             radii = np.linalg.norm(self.working, axis=1)
-            self.working = self.working[_exchange.leaders(self.working, radii, _exchange.DIRECT // 2)]
+            self.working = self.working[best_per_cell(self.working, radii, DIRECT_POINTS // 2)]
         self.iterations = 0
 
-    def solve(self, end: float, raised: tuple[Array, Array] | None = None) -> Solution:
+    def solve(self, end: float, raised: tuple[Array, Array] | None = None) -> FitSolution:
         stage = self.meter.stage if self.direct else self.meter.round
-        for _ in range(_exchange.MAX_ROUNDS):
+        for _ in range(MAX_ROUNDS):
             solution = self.program.solve(self.working, stage(end, "solving"), raised)
             self.iterations += solution.iterations
             if self.direct:
                 return solution
             violators = self._violators(solution)
-            if violators[:, 3].max(initial=0) <= 1 + _exchange.SETTLED:
+            if violators[:, 3].max(initial=0) <= 1 + SETTLED:
                 return solution
             inside = evaluate(self.program.degree, solution.coefficients, self.working)
-            self.working = _exchange.renew(self.working, inside, violators)
+            self.working = renew_working_set(self.working, inside, violators)
         return solution._replace(converged=False)
 
-    def _violators(self, solution: Solution) -> Array:
+    def _violators(self, solution: FitSolution) -> Array:
         found = np.empty((0, 4))
         for points in self.pool:
             for part in batches(points, self.meter.stage(0.0, "checking points")):
                 local = self.frame.inward(part)
-                found = _exchange.gather(
+                found = gather_violators(
                     found, local, evaluate(self.program.degree, solution.coefficients, local)
                 )
         return found
 
-    def repair(self, solution: Solution) -> Body:
+    def repair(self, solution: FitSolution) -> Body:
         """The solution as a body that is proved convex and holds every wanted point."""
         body = certify_convex(
             self.program.degree, solution.coefficients, self.frame, solution.h, solution.basis
@@ -115,7 +126,7 @@ class _Search:
         return rescale(body, max(enclosing_level(body, points, tick) for points in self.wanted))
 
 
-def _descend(search: _Search, solution: Solution, body: Body) -> Body:
+def _descend(search: _ExchangeSolver, solution: FitSolution, body: Body) -> Body:
     """Shrink the true volume by convex steps, keeping only those that do shrink it.
 
     Raising p by dp at a surface point x moves the surface in by dp / |grad p|. Each step therefore

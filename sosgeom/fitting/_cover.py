@@ -1,27 +1,24 @@
 """A proved bound on any polynomial over a mesh: its triangles, a margin around them, and its inside."""
 
 from collections.abc import Callable
-from functools import cache
-from math import factorial
 
 import numpy as np
 from scipy.spatial import cKDTree
 
+from sosgeom._mesh import bisect_triangles, escaping_share
+from sosgeom._poly import EPS, Cubes, bernstein_on_triangle, evaluate, jet, monomials, taylor_range
 from sosgeom._types import Array
-from sosgeom.bodies._monomials import EPS, evaluate, exponents, jet, monomials
-from sosgeom.fitting import _exchange
-from sosgeom.fitting._cells import Cells, bound
-from sosgeom.fitting._hull import Frame, batches, sphere_directions
+from sosgeom.fitting._hull import Frame, batches
+from sosgeom.fitting._solver import gather_violators
 
 # A patch is settled once its bound is within this factor of a value that p does take.
 _TIGHT = 1 + 2e-4
 _MOST_CELLS = 20_000
-_MOST_SAMPLES = 200_000
-# A point counts as outside only if it sees this much sky, so a few missing triangles change nothing.
-_OPEN_SKY = 0.2
+# A point counts as outside only if this share of rays escape, so a few missing triangles change nothing.
+_ESCAPING = 0.2
 
 
-class Survey:
+class MeshBound:
     """What is known of p on a set, in a frame where the set is about as large as the unit ball.
 
     `top` is a proved upper bound, `best` the largest value seen, and `violators` are spread points of the
@@ -37,7 +34,7 @@ class Survey:
         """The values at points of the set."""
         values = evaluate(self.degree, self.coefficients, points)
         self.best = max(self.best, values.max(initial=0.0))
-        self.violators = _exchange.gather(self.violators, points, values)
+        self.violators = gather_violators(self.violators, points, values)
         return values
 
     def _settle(self, upper: Array, sizes: Array, gain: float = 1.0) -> None:
@@ -59,7 +56,7 @@ class Survey:
 
     def triangles(self, triangles: Array) -> None:
         """Cover (m,3,3) triangles. On each, p is at most its largest Bernstein coefficient."""
-        lattice, to_bernstein = _bernstein(self.degree)
+        lattice, to_bernstein = bernstein_on_triangle(self.degree)
         gain = np.abs(to_bernstein).sum(axis=0).max()
         pending = [(part, 0) for part in batches(triangles, self.tick, 2048)]
         while pending:
@@ -69,9 +66,11 @@ class Survey:
             upper = (values @ to_bernstein).max(axis=1)
             unsettled = (upper > self.best * _TIGHT) & (depth < 18)
             self._settle(upper[~unsettled], np.abs(part[~unsettled]).max(axis=1), gain)
-            pending += [(half, depth + 1) for half in batches(bisect(part[unsettled]), self.tick, 2048)]
+            pending += [
+                (half, depth + 1) for half in batches(bisect_triangles(part[unsettled]), self.tick, 2048)
+            ]
 
-    def clearance(self, samples: cKDTree, reach: float, cells: Cells) -> None:
+    def clearance(self, samples: cKDTree, reach: float, cells: Cubes) -> None:
         """Cover all of `cells` within `reach` of `samples`: offsets from the origin, in source units."""
         inverse = np.linalg.inv(self.frame.matrix)
         # One step uphill from each sample finds most violators at once.
@@ -81,11 +80,11 @@ class Survey:
         uphill /= np.linalg.norm(uphill, axis=1, keepdims=True) + 1e-300
         self.look((starts + reach * uphill) @ self.frame.matrix.T)
 
-        diagonal = np.linalg.norm(Cells.around(2).split().centres @ inverse.T, axis=1).max() * (1 + 1e-9)
+        diagonal = np.linalg.norm(Cubes.around(2).split().centres @ inverse.T, axis=1).max() * (1 + 1e-9)
         while len(cells.centres):
             self.tick(0.0)
             cells = cells.split()
-            upper = bound(self.degree, self.coefficients, cells).upper
+            upper = taylor_range(self.degree, self.coefficients, cells).upper
             low = upper <= self.best * _TIGHT
             radius = cells.half * diagonal
             away = np.full(len(low), np.inf)
@@ -99,7 +98,7 @@ class Survey:
             self._settle(upper[settled], np.abs(cells.centres[settled]) + cells.half)
             cells = cells.only(near & ~settled)
 
-    def interior(self, triangles: Array, cells: Cells) -> None:
+    def interior(self, triangles: Array, cells: Cubes) -> None:
         """Cover what the triangles shut in, within `cells`. They must have been covered already.
 
         If p is higher inside than on the surface, it has a critical point there. A cube on which p stays
@@ -109,60 +108,18 @@ class Survey:
         while len(cells.centres):
             self.tick(0.0)
             cells = cells.split()
-            found = bound(self.degree, self.coefficients, cells)
+            found = taylor_range(self.degree, self.coefficients, cells)
             alive = ~found.monotone & (found.upper > self.top)
             clear = np.flatnonzero(alive & (found.lower > surface))
             if len(clear) and cells.half <= 2.0**-5:
                 labels = cells.only(clear).components()
                 firsts = clear[np.unique(labels, return_index=True)[1]]
-                outside = np.array([_sky(cells.centres[k], triangles, self.tick) > _OPEN_SKY for k in firsts])
+                outside = np.array(
+                    [escaping_share(cells.centres[k], triangles, self.tick) > _ESCAPING for k in firsts]
+                )
                 alive[clear[outside[labels]]] = False
                 self.look(cells.centres[clear[~outside[labels]]])
             last = cells.half < 2.0**-12 or (cells.half <= 2.0**-6 and alive.sum() > 4 * _MOST_CELLS)
             settled = alive & (last | (found.upper <= self.best * _TIGHT))
             self._settle(found.upper[settled], np.abs(cells.centres[settled]) + cells.half)
             cells = cells.only(alive & ~settled)
-
-
-@cache
-def _bernstein(degree: int) -> tuple[Array, Array]:
-    """Barycentric nodes, and the matrix that takes a row of values there to Bernstein coefficients."""
-    powers = exponents(degree)[exponents(degree).sum(axis=1) == degree]
-    counts = factorial(degree) / np.vectorize(factorial)(powers).prod(axis=1)
-    lattice = powers / degree
-    return lattice, np.linalg.inv(counts * (lattice[:, None] ** powers).prod(axis=2)).T
-
-
-def bisect(triangles: Array) -> Array:
-    """Halve each triangle across its longest edge."""
-    edges = np.linalg.norm(triangles - np.roll(triangles, -1, axis=1), axis=2)
-    order = (edges.argmax(axis=1)[:, None] + np.arange(3)) % 3
-    a, b, c = np.take_along_axis(triangles, order[:, :, None], axis=1).swapaxes(0, 1)
-    middle = (a + b) / 2
-    return np.concatenate([np.stack([a, middle, c], axis=1), np.stack([middle, b, c], axis=1)])
-
-
-def scatter(triangles: Array, spacing: float, most: int = _MOST_SAMPLES) -> tuple[Array, float]:
-    """Points on the triangles, and a distance within which they leave no gap: `spacing`, if `most` allow."""
-    while True:
-        centres = triangles.mean(axis=1)
-        radii = np.linalg.norm(triangles - centres[:, None], axis=2).max(axis=1)
-        if radii.max() <= spacing or len(triangles) >= most:
-            return centres, float(radii.max())
-        large = radii > max(spacing, radii.max() / 2)
-        triangles = np.concatenate([triangles[~large], bisect(triangles[large])])
-
-
-def _sky(point: Array, triangles: Array, tick: Callable[[float], None]) -> float:
-    """The share of rays from `point` that meet no triangle. Unlike winding, it ignores orientation."""
-    rays = sphere_directions(64)
-    blocked = np.zeros(len(rays), dtype=bool)
-    for part in batches(triangles, tick, 4096):
-        corners = part - point
-        sides = np.cross(corners, np.roll(corners, -1, axis=1))
-        turn = np.einsum("ij,ij->i", sides[:, 0], corners[:, 2])
-        # Rounding gives a triangle without area a meaningless turn.
-        solid = np.abs(turn) > 1e-15
-        walls = (sides[solid] * np.sign(turn[solid])[:, None, None]).swapaxes(0, 1)
-        blocked |= (walls @ rays.T >= 0).all(axis=0).any(axis=0)
-    return float(1 - blocked.mean())

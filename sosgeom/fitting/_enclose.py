@@ -4,19 +4,17 @@ import dataclasses
 import time
 import warnings
 from collections.abc import Callable, Iterable, Sequence
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 
+from sosgeom._checks import whole
 from sosgeom._errors import InputError, SosgeomWarning
+from sosgeom._poly import EPS, Region, System, maximise, norms, units
 from sosgeom._poses import as_poses
+from sosgeom._progress import Progress, check_progress
 from sosgeom._types import Array
-from sosgeom.bodies import Body, FitReport, Geometry, HalfSpace
-from sosgeom.bodies._cells import highest
-from sosgeom.bodies._monomials import EPS
-from sosgeom.bodies._regions import regions_of
-from sosgeom.bodies._system import Region, System, norms, units
+from sosgeom.bodies import Body, FitReport, Geometry, HalfSpace, regions_of
 from sosgeom.fitting._options import check_options
 
 # How far above its true maximum the proved level may lie. The body is larger by less than half of this.
@@ -31,7 +29,7 @@ def enclose(
     *,
     multiplier_degree: int | None = None,
     solver: str | None = None,
-    progress: Callable[[float, str], object] | None = None,
+    progress: Progress | None = None,
 ) -> Body:
     """A convex body of small volume, in the world frame, that is proved to hold all of `bodies`.
 
@@ -47,17 +45,16 @@ def enclose(
     Raises:
         SolverError: The semidefinite program has no solution that can be repaired.
     """
+    from sosgeom._progress import Meter
+    from sosgeom.fitting._blas import one_blas_thread
     from sosgeom.fitting._hull import build_hull
     from sosgeom.fitting._measure import largest_gap
     from sosgeom.fitting._repair import rescale, rounding_error
-    from sosgeom.fitting._run import Meter, one_blas_thread
 
     started, options = time.perf_counter(), check_options(degree, solver=solver)
-    whole = isinstance(multiplier_degree, Integral) and not isinstance(multiplier_degree, bool)
-    if multiplier_degree is not None and not (whole and multiplier_degree in range(0, 13, 2)):
-        raise InputError(f"multiplier_degree must be even, from 0 to 12, not {multiplier_degree!r:.60}")
-    if progress is not None and not callable(progress):
-        raise InputError(f"progress must be a function, not a {type(progress).__name__}")
+    if multiplier_degree is not None:
+        whole(multiplier_degree, "multiplier_degree", 0, 12, even=True)
+    check_progress(progress)
     meter = Meter(progress)
     with one_blas_thread():
         regions = _placed(bodies, poses, meter.stage(0.1, "sampling the solids"))
@@ -65,7 +62,7 @@ def enclose(
         if multiplier_degree is None and solver is None:
             body, points = _by_exchange(regions, points, options.degree, meter.stage(0.7, "solving"))
         else:
-            from sosgeom.fitting._enclose_program import solve
+            from sosgeom.fitting._multipliers import solve
 
             meter.stage(0.1, "solving")(0.0)
             body = solve(regions, points, options.degree, int(multiplier_degree or 0), options.solver)
@@ -73,7 +70,7 @@ def enclose(
         attained = top = float(body._level(points).max())
         for number, region in enumerate(regions):
             tick(number / len(regions))
-            peak = highest(region, level, _TOLERANCE * attained, floor=attained)
+            peak = maximise(region, level, _TOLERANCE * attained, floor=attained)
             attained, top = max(attained, peak.value), max(top, peak.bound)
         report = body.report or FitReport()
         # The spare keeps `body.contains` true of the solids' points when it rounds.
@@ -160,14 +157,14 @@ def _by_exchange(
 
 def _climb(region: Region, level: Region) -> Array:
     """Points of the region, moved uphill in `level` from its higher samples."""
-    values = level.ceilings(region.points)[:, 0]
+    values = level.upper_bounds(region.points)[:, 0]
     rows = np.flatnonzero(values > 0.5)
     rows = np.union1d(rows[:200], rows[np.argsort(-values[rows])[:100]])
     u, values, steps = region.samples[rows], values[rows], np.full((len(rows), 1), 0.1)
     for _ in range(16 if len(rows) else 0):
         uphill = units(level.jets(region.outward(u))[1][:, 0] @ region.matrix)
-        trials, inside = region.system.pull(u + steps * uphill, 1e-7, surface=False)
-        raised = level.ceilings(region.outward(trials))[:, 0]
+        trials, inside = region.system.project(u + steps * uphill, 1e-7, surface=False)
+        raised = level.upper_bounds(region.outward(trials))[:, 0]
         better = inside & (raised > values)
         u[better], values[better] = trials[better], raised[better]
         steps = np.where(better[:, None], np.minimum(1.5 * steps, 0.3), steps / 3)

@@ -6,15 +6,15 @@ import dataclasses
 import warnings
 from typing import TYPE_CHECKING, Any
 
-from sosgeom._errors import InputError, SosgeomWarning
-from sosgeom.bodies._base import from_state
+from sosgeom._errors import SosgeomWarning
+from sosgeom._progress import check_progress
+from sosgeom.bodies import from_state
 from sosgeom.fitting._options import Options, check_options
-from sosgeom.io import _cache
-from sosgeom.io._sources import as_shape
+from sosgeom.io import as_shape, cache_fetch, cache_key, cache_store
 
 if TYPE_CHECKING:
+    from sosgeom._progress import Progress
     from sosgeom.bodies import Body, Union
-    from sosgeom.fitting._run import Progress
     from sosgeom.io import Shape
 
 
@@ -68,17 +68,16 @@ def fit(
         tolerance=tolerance,
         solver=solver,
     )
-    if progress is not None and not callable(progress):
-        raise InputError("progress must be None or a function of (fraction, message)")
+    check_progress(progress)
     shape = as_shape(source)
     body: Any = None
     if cache:
-        key = _cache.key(shape.vertices, shape.faces, **dataclasses.asdict(options))
-        body = _cache.fetch(key, from_state)
+        key = cache_key(shape.vertices, shape.faces, **dataclasses.asdict(options))
+        body = cache_fetch(key, from_state)
     if body is None:
         body = _compute(shape, options, progress)
         if cache:
-            _cache.store(key, body._kind, body._state())
+            cache_store(key, body._kind, body._state())
     elif progress is not None:
         progress(1.0, "cached")
     for note in body.report.notes:
@@ -92,7 +91,7 @@ def _compute(shape: Shape, options: Options, progress: Progress | None) -> Body 
 
     shared: dict[str, Any] = {"objective": options.objective, "margin": options.margin, "progress": progress}
     if options.tolerance is not None:
-        from sosgeom.fitting._tolerance import fit_tolerance
+        from sosgeom.fitting._pieces import fit_tolerance
 
         most = options.pieces if options.pieces > 1 else None
         return fit_tolerance(shape, options.tolerance, max_degree=options.degree, max_pieces=most, **shared)

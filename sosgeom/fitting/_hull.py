@@ -54,14 +54,6 @@ class Hull:
     complete: bool
 
 
-def sphere_directions(count: int) -> Array:
-    """Unit vectors spread evenly, on a Fibonacci spiral."""
-    index = np.arange(count) + 0.5
-    height, angle = 1 - 2 * index / count, np.pi * (1 + np.sqrt(5)) * index
-    ring = np.sqrt(1 - height**2)
-    return np.column_stack([ring * np.cos(angle), ring * np.sin(angle), height])
-
-
 def build_hull(points: Array, tick: Callable[[float], None]) -> Hull:
     """The hull of (n,3) finite points, thickened where they are flat."""
     box, widths, extremes = _principal_box(points, tick)

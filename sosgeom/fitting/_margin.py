@@ -6,9 +6,10 @@ from functools import cache
 import numpy as np
 from scipy.spatial import ConvexHull
 
+from sosgeom._mesh import sphere_directions
+from sosgeom._poly import EPS
 from sosgeom._types import Array
-from sosgeom.bodies._monomials import EPS
-from sosgeom.fitting._hull import Hull, batches, build_hull, sphere_directions
+from sosgeom.fitting._hull import Hull, batches, build_hull
 
 
 def grow(points: Array, hull: Hull, margin: float, tick: Callable[[float], None]) -> tuple[Array, Hull]:

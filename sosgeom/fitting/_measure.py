@@ -4,10 +4,11 @@ import time
 
 import numpy as np
 
+from sosgeom._mesh import sphere_directions
+from sosgeom._poly import jet, monomials
 from sosgeom._types import Array
 from sosgeom.bodies import Body, FitReport
-from sosgeom.bodies._monomials import jet, monomials
-from sosgeom.fitting._hull import Hull, sphere_directions
+from sosgeom.fitting._hull import Hull
 from sosgeom.fitting._options import Options
 
 _STENCIL = sphere_directions(24)

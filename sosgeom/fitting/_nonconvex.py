@@ -7,20 +7,26 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from sosgeom._errors import SolverError
+from sosgeom._mesh import sample_triangles
+from sosgeom._poly import Cubes, evaluate, prove_box, taylor_range
+from sosgeom._progress import Meter, Progress
 from sosgeom._types import Array
 from sosgeom.bodies import Body
-from sosgeom.bodies._extent import prove_box
-from sosgeom.bodies._monomials import evaluate
-from sosgeom.fitting import _exchange
-from sosgeom.fitting._cells import Cells, bound
-from sosgeom.fitting._cover import Survey, scatter
+from sosgeom.fitting._blas import one_blas_thread
+from sosgeom.fitting._cover import MeshBound
 from sosgeom.fitting._hull import Hull, build_hull, reference_frame
 from sosgeom.fitting._margin import grow
 from sosgeom.fitting._measure import with_report
 from sosgeom.fitting._moments import inverse_moment
 from sosgeom.fitting._options import Options
-from sosgeom.fitting._program import Program
-from sosgeom.fitting._run import Meter, Progress, one_blas_thread
+from sosgeom.fitting._solver import (
+    DIRECT_POINTS,
+    MAX_ROUNDS,
+    SETTLED,
+    best_per_cell,
+    fit_program,
+    renew_working_set,
+)
 from sosgeom.io import Shape
 
 
@@ -36,13 +42,13 @@ def fit_nonconvex(shape: Shape, options: Options, progress: Progress | None = No
             coefficients, notes = inverse_moment(
                 shape.vertices, degree, target.outline, meter.stage(0.3, "moments")
             )
-            survey, iterations, converged = target.survey(degree, coefficients), 0, True
+            bound, iterations, converged = target.bound(degree, coefficients), 0, True
         else:
-            survey, iterations, converged = _exchange_points(target, options, meter)
+            bound, iterations, converged = _exchange_points(target, options, meter)
         tick = meter.stage(0.95, "bounding the body")
         tick(0.0)
-        coefficients = survey.coefficients / survey.top
-        box = prove_box(degree, coefficients, *frame) if 0 < survey.top < np.inf else None
+        coefficients = bound.coefficients / bound.top
+        box = prove_box(degree, coefficients, *frame) if 0 < bound.top < np.inf else None
         if box is None:
             raise SolverError(
                 "the fitted set could not be proved bounded; lower the degree or the nonconvexity"
@@ -65,41 +71,43 @@ class _Target:
         if margin:
             samples = shape.vertices - hull.frame.origin
             if shape.faces is not None:
-                samples, gap = scatter(samples[shape.faces], margin / 10)
+                samples, gap = sample_triangles(samples[shape.faces], margin / 10)
                 self.reach += gap
             self.reach *= 1 + 1e-9
             self.outline = grow(shape.vertices, hull, self.reach, meter.stage(0.1, "margin"))[1]
             self.samples = cKDTree(samples + (hull.frame.origin - self.outline.frame.origin))
         self.points = self.outline.frame.inward(np.concatenate([shape.vertices, hull.padding]))
-        self.root = Cells.around(
+        self.root = Cubes.around(
             np.abs(self.points).max() + self.reach * np.linalg.norm(self.outline.frame.matrix, axis=1).max()
         )
         self.triangles = None if shape.faces is None else self.points[shape.faces]
 
-    def survey(self, degree: int, coefficients: Array) -> Survey:
-        survey = Survey(degree, coefficients, self.outline.frame, self.meter.stage(0.0, "proving enclosure"))
-        survey.points(self.points)
+    def bound(self, degree: int, coefficients: Array) -> MeshBound:
+        bound = MeshBound(
+            degree, coefficients, self.outline.frame, self.meter.stage(0.0, "proving enclosure")
+        )
+        bound.points(self.points)
         if self.triangles is not None:
-            survey.triangles(self.triangles)
+            bound.triangles(self.triangles)
         if self.reach:
-            survey.clearance(self.samples, self.reach, self.root)
+            bound.clearance(self.samples, self.reach, self.root)
         if self.triangles is not None:
-            survey.interior(self.triangles, self.root)
-        return survey
+            bound.interior(self.triangles, self.root)
+        return bound
 
     def seeds(self) -> Array:
         """Points for the first solve."""
         groups = [self.points, self.outline.frame.inward(self.outline.vertices)]
         if self.triangles is not None and len(self.triangles) < 4000:
-            groups.append(scatter(self.triangles, 0.0, 4000)[0])
+            groups.append(sample_triangles(self.triangles, 0.0, 4000)[0])
         points = np.concatenate(groups)
-        return points[_exchange.leaders(points, np.linalg.norm(points, axis=1), _exchange.DIRECT // 2)]
+        return points[best_per_cell(points, np.linalg.norm(points, axis=1), DIRECT_POINTS // 2)]
 
 
-def _exchange_points(target: _Target, options: Options, meter: Meter) -> tuple[Survey, int, bool]:
+def _exchange_points(target: _Target, options: Options, meter: Meter) -> tuple[MeshBound, int, bool]:
     """Solve (7.6), add the points of the target that it leaves out, and repeat."""
     outline = target.outline
-    program = Program(
+    program = fit_program(
         options.degree,
         outline.frame.inward(outline.vertices),
         reference_frame(target.shape.vertices, outline),
@@ -108,27 +116,27 @@ def _exchange_points(target: _Target, options: Options, meter: Meter) -> tuple[S
         solver=options.solver,
     )
     working, iterations = target.seeds(), 0
-    for _ in range(2 * _exchange.MAX_ROUNDS):
+    for _ in range(2 * MAX_ROUNDS):
         solution = program.solve(working, meter.round(0.85, "solving"))
         iterations += solution.iterations
-        survey = target.survey(options.degree, solution.coefficients)
-        if survey.best <= 1 + _exchange.SETTLED:
-            return survey, iterations, solution.converged
-        working = _exchange.renew(
-            working, evaluate(options.degree, solution.coefficients, working), survey.violators
+        bound = target.bound(options.degree, solution.coefficients)
+        if bound.best <= 1 + SETTLED:
+            return bound, iterations, solution.converged
+        working = renew_working_set(
+            working, evaluate(options.degree, solution.coefficients, working), bound.violators
         )
-    return survey, iterations, False
+    return bound, iterations, False
 
 
 def _count_strays(body: Body, points: Array, tick: Callable[[float], None]) -> int:
     """The number of parts of the body, told apart on a grid, that hold none of `points` (in its frame)."""
     corners = np.array([body.bounds[list(pick), [0, 1, 2]] for pick in np.ndindex(2, 2, 2)])
-    cells = Cells.around(np.abs((corners - body._origin) @ body._frame.T).max())
+    cells = Cubes.around(np.abs((corners - body._origin) @ body._frame.T).max())
 
-    def refined(cells: Cells) -> tuple[Cells, Array]:
+    def refined(cells: Cubes) -> tuple[Cubes, Array]:
         tick(0.5)
         cells = cells.split()
-        found = bound(body.degree, body._coefficients, cells)
+        found = taylor_range(body.degree, body._coefficients, cells)
         return cells.only(found.lower <= 1), found.value[found.lower <= 1]
 
     while cells.half > 2.0**-6 and len(cells.centres) < 10_000:

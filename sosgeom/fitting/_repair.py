@@ -5,11 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from sosgeom._errors import SolverError
+from sosgeom._poly import EPS, absorb_residual, evaluate, exponents, jet, monomials, substitution
 from sosgeom._types import Array
 from sosgeom.bodies import Body
-from sosgeom.bodies._certificate import absorb_residual
-from sosgeom.bodies._monomials import EPS, evaluate, exponents, jet, monomials
-from sosgeom.bodies._substitution import substitution
 from sosgeom.fitting._hull import Frame, batches
 
 # Room for a query that evaluates p in another order, or at a point that a pose has rounded.

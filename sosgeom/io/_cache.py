@@ -25,7 +25,7 @@ T = TypeVar("T")
 _ENTRY = re.compile(r"[0-9a-f]{64}\.sosg")
 
 
-def directory() -> Path:
+def cache_directory() -> Path:
     """SOSGEOM_CACHE if it is set, else the user's cache folder. It may not exist yet."""
     if chosen := os.environ.get("SOSGEOM_CACHE"):
         return Path(os.path.expanduser(chosen))
@@ -34,7 +34,7 @@ def directory() -> Path:
     return platformdirs.user_cache_path("sosgeom", appauthor=False)
 
 
-def key(*arrays: Array | None, **options: Any) -> str:
+def cache_key(*arrays: Array | None, **options: Any) -> str:
     """A hash of the arrays' contents, the options, which are JSON values, and the release."""
     layout = [None if array is None else [array.dtype.str, array.shape] for array in arrays]
     text = json.dumps([__version__, layout, options], sort_keys=True, default=lambda scalar: scalar.item())
@@ -45,22 +45,22 @@ def key(*arrays: Array | None, **options: Any) -> str:
     return digest.hexdigest()
 
 
-def fetch(key: str, build: Callable[[dict[str, Any]], T]) -> T | None:
+def cache_fetch(key: str, build: Callable[[dict[str, Any]], T]) -> T | None:
     """`build({"kind": ..., "state": ...})` of the entry, or None if it is absent or damaged."""
     try:
-        kind, state = _container.read(directory() / f"{key}.sosg")
+        kind, state = _container.read_container(cache_directory() / f"{key}.sosg")
         # A sound file under the wrong name would be the body of some other mesh.
         return build({"kind": kind, "state": state}) if str(state.get("cache_key")) == key else None
     except SosgeomError:
         return None
 
 
-def store(key: str, kind: str, state: dict[str, Any]) -> None:
+def cache_store(key: str, kind: str, state: dict[str, Any]) -> None:
     """Add or replace an entry. A failure only warns, since the caller still has its result."""
-    folder = directory()
+    folder = cache_directory()
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        _container.write(folder / f"{key}.sosg", kind, {**state, "cache_key": key})
+        _container.write_container(folder / f"{key}.sosg", kind, {**state, "cache_key": key})
     except (OSError, FileError) as error:
         cause = getattr(error.__cause__ or error, "strerror", None) or error
         message = f"the fit was not cached in {folder}: {cause}. SOSGEOM_CACHE names another folder"
@@ -68,7 +68,7 @@ def store(key: str, kind: str, state: dict[str, Any]) -> None:
 
 
 def _listing() -> list[Path]:
-    folder = directory()
+    folder = cache_directory()
     try:
         return sorted(folder.iterdir())
     except FileNotFoundError:
@@ -77,14 +77,14 @@ def _listing() -> list[Path]:
         raise FileError(f"cannot read the cache {folder}: {error.strerror}") from error
 
 
-def entries() -> list[Path]:
+def cache_entries() -> list[Path]:
     """The files of all entries."""
     return [path for path in _listing() if _ENTRY.fullmatch(path.name)]
 
 
-def clear() -> int:
+def clear_cache() -> int:
     """Remove every entry, and whatever killed writers left behind. Returns the number of entries."""
-    found = entries()
+    found = cache_entries()
     for path in [*found, *(path for path in _listing() if path.name.startswith(_container.TEMPORARY_PREFIX))]:
         try:
             path.unlink(missing_ok=True)

@@ -154,7 +154,7 @@ def _require_file(mode: int) -> None:
         raise OSError(errno.EINVAL, "it is a folder" if stat.S_ISDIR(mode) else "it is not a regular file")
 
 
-def read(path: PathLike) -> tuple[str, dict[str, Any]]:
+def read_container(path: PathLike) -> tuple[str, dict[str, Any]]:
     """The kind and state in a file. Raises FileError."""
     name = _name(path)
     try:
@@ -169,7 +169,7 @@ def read(path: PathLike) -> tuple[str, dict[str, Any]]:
         raise FileError(f"cannot read {name}: it does not fit in memory") from error
 
 
-def write(path: PathLike, kind: str, state: dict[str, Any]) -> None:
+def write_container(path: PathLike, kind: str, state: dict[str, Any]) -> None:
     """Store a state in a file, atomically."""
     atomic_write(path, encode(kind, state))
 

@@ -13,7 +13,7 @@ import numpy as np
 from sosgeom._errors import FileError, InputError, SosgeomWarning
 from sosgeom._types import Array, PathLike
 from sosgeom.io._limits import check_count, read_bytes
-from sosgeom.io._readers._file import File
+from sosgeom.io._readers import File
 from sosgeom.io._shape import Shape, without_unused
 
 _READERS = {

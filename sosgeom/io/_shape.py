@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sosgeom._checks import read_only
 from sosgeom._errors import InputError
 from sosgeom._types import Array
 
@@ -61,8 +62,7 @@ def _checked_vertices(value: object) -> Array:
     if not np.isfinite(vertices).all():
         row = int(np.argmin(np.isfinite(vertices).all(axis=1)))
         raise InputError(f"coordinates must be finite, but vertex {row} is {vertices[row].tolist()}")
-    vertices.flags.writeable = False
-    return vertices
+    return read_only(vertices)
 
 
 def _checked_faces(value: object, count: int) -> Array | None:
@@ -80,9 +80,7 @@ def _checked_faces(value: object, count: int) -> Array | None:
             f"face index out of range: face {row} is {given[row].tolist()}, "
             f"and indices must be whole numbers from 0 to {count - 1}"
         )
-    faces = np.array(given, dtype=np.int64, order="C")
-    faces.flags.writeable = False
-    return faces
+    return read_only(np.array(given, dtype=np.int64, order="C"))
 
 
 def without_unused(shape: Shape) -> tuple[Shape, int]:

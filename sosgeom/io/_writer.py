@@ -1,4 +1,4 @@
-"""Writing a mesh, for the command line and the viewer."""
+"""Writing a mesh."""
 
 import warnings
 
@@ -21,13 +21,24 @@ def mesh_format(path: str, wanted: str | None = None) -> str:
 
 
 def write_mesh(shape: Shape, path: str, suffix: str) -> None:
-    import trimesh
-
     size = np.ptp(shape.bounds, axis=0).max()
     if suffix in ("stl", "ply", "glb") and np.abs(shape.bounds).max() > 1e3 * size:
         message = f"{path}: this format has single precision, too coarse this far from the origin; use .obj"
         warnings.warn(message, SosgeomWarning, stacklevel=2)
+    atomic_write(path, mesh_bytes(shape, suffix))
+
+
+def mesh_bytes(shape: Shape, suffix: str) -> bytes:
+    import trimesh
+
+    size = np.ptp(shape.bounds, axis=0).max()
     # Text is written with a fixed number of decimals, so a small body needs more of them.
-    digits = {"digits": 10 + max(0, -int(np.log10(size)))} if suffix in ("obj", "off") else {}
-    content = trimesh.Trimesh(shape.vertices, shape.faces, process=False).export(file_type=suffix, **digits)
-    atomic_write(path, content.encode() if isinstance(content, str) else content)
+    digits = {"digits": 12 + max(0, -int(np.log10(size)))}
+    text: dict[str, dict[str, object]] = {
+        "obj": {**digits, "header": None, "include_normals": False},
+        "off": {**digits},
+    }
+    content = trimesh.Trimesh(shape.vertices, shape.faces, process=False).export(
+        file_type=suffix, **text.get(suffix, {})
+    )
+    return content.encode() if isinstance(content, str) else bytes(content)

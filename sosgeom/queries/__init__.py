@@ -1,13 +1,26 @@
 """Queries between posed bodies."""
 
-from sosgeom.queries._contain import Containment, contains
+from sosgeom.queries._arguments import bounding_solid, index_pairs
 from sosgeom.queries._distance import collide, distance
 from sosgeom.queries._growth import growth_distance, scale_distance
+from sosgeom.queries._nonconvex import Containment, contains
 from sosgeom.queries._pair import Pair
-from sosgeom.queries._points import point_distance, raycast
+from sosgeom.queries._points import point_distance, raycast, unit_directions
+from sosgeom.queries._records import (
+    CONVERGED,
+    DISTANCE,
+    INDEX,
+    LOWER,
+    NO_DISTANCE,
+    UPPER,
+    distance_fields,
+    distance_record,
+    unbatched,
+)
 from sosgeom.queries._results import DistanceResult, GrowthResult, PointResult, RayResult
 from sosgeom.queries._sweep import time_of_contact
 
+# The public names. The others above are for sosgeom's own packages, and may change.
 __all__ = [
     "Containment",
     "DistanceResult",

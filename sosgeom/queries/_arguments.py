@@ -1,24 +1,15 @@
 """Checks of the arguments that the queries share."""
 
-import numbers
-import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
+
+import numpy as np
 
 from sosgeom._errors import InputError
 from sosgeom._kernel import _core
-from sosgeom._poses import as_matrices, as_poses
+from sosgeom._poses import IDENTITY, as_matrices, as_poses
 from sosgeom._types import Array, Pose
-from sosgeom.bodies._base import Geometry
-
-
-def thread_count(threads: int | None) -> int:
-    """How many threads a batch may use; by default, one for each core that the process may run on."""
-    if threads is None:
-        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    if not isinstance(threads, numbers.Integral) or threads < 1:
-        raise InputError(f"threads must be a positive integer or None, not {threads!r}")
-    return min(int(threads), 1024)
+from sosgeom.bodies import Box, Geometry
 
 
 def solid_of(body: object, name: str) -> _core.Solid | None:
@@ -63,3 +54,22 @@ def run(
     as_poses(a, "pose_a")
     as_poses(b, "pose_b")
     raise refusal
+
+
+def index_pairs(pairs: Iterable[tuple[int, int]]) -> Array:
+    return np.array(list(pairs), dtype=np.int64).reshape(-1, 2)
+
+
+def bounding_solid(body: Geometry, name: str) -> tuple[Any, Array]:
+    """The body's kernel solid and that solid's pose in it. A nonconvex body gives its bounding box."""
+    if not isinstance(body, Geometry):
+        raise InputError(
+            f"{name} must be a body, a union or a primitive, not a {type(body).__name__}; "
+            "sosgeom.fit makes a body from a mesh"
+        )
+    if body._solid is not None:
+        return body._solid, IDENTITY
+    low, high = body.bounds
+    offset = np.eye(4)
+    offset[:3, 3] = (low + high) / 2
+    return Box(high - low + 1e-12 * np.abs(body.bounds).max())._solid, offset

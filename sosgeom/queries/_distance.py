@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
+from sosgeom._checks import finite_number, thread_count
 from sosgeom._errors import InputError
-from sosgeom._kernel import _core
-from sosgeom._kernel._core import collide_one, distance_one
+from sosgeom._kernel import _core, collide_one, distance_one
 from sosgeom._poses import as_poses
 from sosgeom._types import Array, Pose
-from sosgeom.bodies._base import Geometry
-from sosgeom.bodies._checks import finite_number
-from sosgeom.queries._arguments import pose_pair, run, solid_of, thread_count
+from sosgeom.bodies import Geometry
+from sosgeom.queries._arguments import pose_pair, run, solid_of
+from sosgeom.queries._nonconvex import nonconvex_collide, nonconvex_distance
 from sosgeom.queries._results import DistanceResult, distance_result
 
 
@@ -61,13 +61,11 @@ def general_distance(
         )
     if order:
         raise InputError("derivatives need convex bodies or unions of them; fit with pieces= instead")
-    from sosgeom.queries import _nonconvex
-
     poses_a, poses_b = _broadcast(pose_a, pose_b)
     if poses_a.ndim == 2:
-        return _nonconvex.distance(a, b, poses_a, poses_b, max_level=max_level)
+        return nonconvex_distance(a, b, poses_a, poses_b, max_level=max_level)
     rows = [
-        _nonconvex.distance(a, b, p, q, max_level=max_level) for p, q in zip(poses_a, poses_b, strict=True)
+        nonconvex_distance(a, b, p, q, max_level=max_level) for p, q in zip(poses_a, poses_b, strict=True)
     ]
     vectors = [
         np.reshape([getattr(r, name) for r in rows], (-1, 3)) for name in ("point_a", "point_b", "normal")
@@ -107,13 +105,11 @@ def _general_collide(
             pose_a,
             pose_b,
         )
-    from sosgeom.queries import _nonconvex
-
     poses_a, poses_b = _broadcast(pose_a, pose_b)
     if poses_a.ndim == 2:
-        return _nonconvex.collide(a, b, poses_a, poses_b, margin)
+        return nonconvex_collide(a, b, poses_a, poses_b, margin)
     rows = zip(poses_a, poses_b, strict=True)
-    return np.array([_nonconvex.collide(a, b, p, q, margin) for p, q in rows], dtype=bool)
+    return np.array([nonconvex_collide(a, b, p, q, margin) for p, q in rows], dtype=bool)
 
 
 def _broadcast(pose_a: Pose, pose_b: Pose) -> tuple[Array, ...]:

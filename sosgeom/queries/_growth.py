@@ -1,10 +1,10 @@
 """Measures of separation and penetration that grow the bodies instead of moving them."""
 
-from sosgeom._kernel import _core
-from sosgeom._kernel._core import growth_one
+from sosgeom._checks import thread_count
+from sosgeom._kernel import _core, growth_one
 from sosgeom._types import Pose
-from sosgeom.bodies._base import Geometry
-from sosgeom.queries._arguments import convex_solid, run, thread_count
+from sosgeom.bodies import Geometry
+from sosgeom.queries._arguments import convex_solid, run
 from sosgeom.queries._results import GrowthResult
 
 

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from sosgeom._kernel._core import Memory, distance_one, growth_one
+from sosgeom._kernel import Memory, distance_one, growth_one
 from sosgeom._types import Pose
-from sosgeom.bodies._base import Geometry
+from sosgeom.bodies import Geometry
 from sosgeom.queries._arguments import solid_of
 from sosgeom.queries._distance import collide, general_distance
 from sosgeom.queries._growth import general_growth

@@ -4,14 +4,15 @@ from typing import Any
 
 import numpy as np
 
+from sosgeom._checks import as_rows, thread_count
 from sosgeom._errors import InputError
 from sosgeom._kernel import _core
 from sosgeom._poses import as_poses
 from sosgeom._types import Array, Pose
-from sosgeom.bodies._base import Geometry
-from sosgeom.bodies._checks import as_rows
-from sosgeom.queries._arguments import solid_of, thread_count
-from sosgeom.queries._results import PointResult, RayResult, frozen
+from sosgeom.bodies import Geometry
+from sosgeom.queries._arguments import solid_of
+from sosgeom.queries._nonconvex import nonconvex_point_distance, nonconvex_raycast
+from sosgeom.queries._results import PointResult, RayResult, result_field
 
 
 def point_distance(
@@ -27,15 +28,13 @@ def point_distance(
     shape = _common_shape(pose=matrices.shape[:-2], points=points.shape[:-1])
     local = _to_body(matrices, points - matrices[..., :3, 3], shape)
     if solid is None:
-        from sosgeom.queries import _nonconvex
-
-        value, nearest, normal = _nonconvex.point_distance(body, local)
+        value, nearest, normal = nonconvex_point_distance(body, local)
     else:
         value, nearest, normal = _core.point_distances(solid, local, workers)
     return PointResult(
-        frozen(value.reshape(shape)),
-        frozen(_to_world(matrices, nearest, shape) + matrices[..., :3, 3]),
-        frozen(_to_world(matrices, normal, shape)),
+        result_field(value.reshape(shape)),
+        result_field(_to_world(matrices, nearest, shape) + matrices[..., :3, 3]),
+        result_field(_to_world(matrices, normal, shape)),
     )
 
 
@@ -56,18 +55,16 @@ def raycast(
     starts = _to_body(matrices, origins - matrices[..., :3, 3], shape)
     along = _to_body(matrices, directions, shape)
     if solid is None:
-        from sosgeom.queries import _nonconvex
-
-        length, normal = _nonconvex.raycast(body, starts, along)
+        length, normal = nonconvex_raycast(body, starts, along)
     else:
         length, normal = _core.raycasts(solid, starts, along, workers)
     length = length.reshape(shape)
     hit = np.isfinite(length)
     return RayResult(
-        frozen(hit, bool),
-        frozen(length),
-        frozen(origins + np.where(hit, length, np.nan)[..., None] * directions),
-        frozen(np.where(hit[..., None], _to_world(matrices, normal, shape), np.nan)),
+        result_field(hit, bool),
+        result_field(length),
+        result_field(origins + np.where(hit, length, np.nan)[..., None] * directions),
+        result_field(np.where(hit[..., None], _to_world(matrices, normal, shape), np.nan)),
     )
 
 

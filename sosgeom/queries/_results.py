@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from sosgeom._checks import read_only
 from sosgeom._kernel import _core
 from sosgeom._types import Array
 
@@ -72,10 +73,9 @@ class RayResult:
 _core.register_results(DistanceResult, GrowthResult)
 
 
-def frozen(values: Any, dtype: type = np.float64) -> Any:
+def result_field(values: Any, dtype: type = np.float64) -> Any:
     """A read-only copy, or a plain number if there are no axes."""
-    array: Array = np.array(values, dtype=dtype)
-    array.flags.writeable = False
+    array = read_only(np.array(values, dtype=dtype))
     return array if array.ndim else array.item()
 
 
@@ -84,11 +84,11 @@ def distance_result(
 ) -> DistanceResult:
     """A result that was computed outside the kernel."""
     return DistanceResult(
-        frozen(distance),
-        frozen(point_a),
-        frozen(point_b),
-        frozen(normal),
-        frozen(lower),
-        frozen(upper),
-        frozen(converged, bool),
+        result_field(distance),
+        result_field(point_a),
+        result_field(point_b),
+        result_field(normal),
+        result_field(lower),
+        result_field(upper),
+        result_field(converged, bool),
     )

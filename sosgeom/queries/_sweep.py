@@ -7,17 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from sosgeom._checks import as_margin, thread_count
 from sosgeom._errors import InputError
 from sosgeom._kernel import _core
-from sosgeom._poses import as_poses
+from sosgeom._poses import near_poses
 from sosgeom._types import Array, Pose
-from sosgeom.bodies import Box, Geometry, HalfSpace
-from sosgeom.bodies._checks import finite_number, frozen
-from sosgeom.queries._arguments import thread_count
-
-IDENTITY = frozen(np.eye(4))
-# Coordinates and joint values below this stay within the kernel's range down any chain of joints.
-LARGEST = 1e30
+from sosgeom.bodies import Geometry, HalfSpace
+from sosgeom.queries._arguments import bounding_solid
+from sosgeom.queries._records import distance_fields, unbatched
 
 
 class _Stays:
@@ -65,7 +62,7 @@ def time_of_contact(
     round. Without `end_b`, b stays at `start_b`. No contact is missed, however thin the bodies; a gap
     below 1e-8 of their size counts as one. A nonconvex polynomial body is swept as its bounding box.
     """
-    solid_a, solid_b = stand_in(a, "a"), stand_in(b, "b")
+    solid_a, solid_b = bounding_solid(a, "a"), bounding_solid(b, "b")
     if isinstance(a, HalfSpace) and isinstance(b, HalfSpace):
         raise InputError("time_of_contact needs one bounded body, and both are half-spaces")
     given = {
@@ -84,43 +81,6 @@ def time_of_contact(
     )
     hit = np.isfinite(times[:, 0])
     converged = (times[:, 1] == 1) & ~(hit & (a._solid is None or b._solid is None))
-    columns = (hit, times[:, 0], places[:, 4:7], places[:, 7:10], places[:, 10:13], converged)
-    return Contact(*(finish(column, bool(lengths)) for column in columns))
-
-
-def stand_in(body: Geometry, name: str) -> tuple[Any, Array]:
-    """The body's kernel solid and that solid's pose in it. A nonconvex body gives its bounding box."""
-    if not isinstance(body, Geometry):
-        raise InputError(
-            f"{name} must be a body, a union or a primitive, not a {type(body).__name__}; "
-            "sosgeom.fit makes a body from a mesh"
-        )
-    if body._solid is not None:
-        return body._solid, IDENTITY
-    low, high = body.bounds
-    offset = np.eye(4)
-    offset[:3, 3] = (low + high) / 2
-    return Box(high - low + 1e-12 * np.abs(body.bounds).max())._solid, offset
-
-
-def near_poses(pose: Pose, name: str) -> Array:
-    """`as_poses`, within the kernel's range."""
-    poses = as_poses(pose, name)
-    if poses.size and not np.abs(poses).max() < LARGEST:
-        raise InputError(f"{name} is over {LARGEST:g} from the origin")
-    return poses
-
-
-def as_margin(margin: float) -> float:
-    """A finite length that is not negative."""
-    if (length := finite_number(margin, "margin")) < 0:
-        raise InputError(f"margin must not be negative, and is {length:g}")
-    return length
-
-
-def finish(rows: Array, batch: bool) -> Any:
-    """A result's field: read-only, and without its leading axis unless the call was a batch."""
-    rows.flags.writeable = False
-    if batch:
-        return rows
-    return rows[0] if rows.ndim > 1 else rows.item(0)
+    hit, time, converged = (unbatched(column, bool(lengths)) for column in (hit, times[:, 0], converged))
+    at = distance_fields(places, bool(lengths))
+    return Contact(hit, time, at["point_a"], at["point_b"], at["normal"], converged)

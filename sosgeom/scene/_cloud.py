@@ -1,20 +1,19 @@
 """From a scanned cloud to one fitted obstacle for each cluster."""
 
-from collections.abc import Callable, Container
+from collections.abc import Container
 from itertools import count, islice
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 
+from sosgeom._checks import frozen, length, read_only, whole
 from sosgeom._errors import InputError
 from sosgeom._extras import require
+from sosgeom._progress import Progress, as_progress
 from sosgeom._types import Array
 from sosgeom.bodies import Geometry
-from sosgeom.bodies._checks import frozen, length
 from sosgeom.fitting import fit
-from sosgeom.io._sources import as_shape
-from sosgeom.scene._arguments import as_progress
+from sosgeom.io import as_shape
 from sosgeom.scene._results import CloudReport
 
 _NEIGHBOURS = 20
@@ -27,12 +26,11 @@ def fit_cloud(
     cluster_distance: float | None,
     min_points: int,
     outlier_sigma: float | None,
-    progress: Callable[[float, str], object] | None,
+    progress: Progress | None,
     options: dict[str, Any],
 ) -> tuple[list[Geometry], CloudReport]:
     """The bodies, largest cluster first, under the first free names."""
-    if not isinstance(min_points, Integral) or not 1 <= min_points <= 10_000:
-        raise InputError(f"min_points must be a whole number from 1 to 10000, not {min_points!r:.60}")
+    min_points = whole(min_points, "min_points", 1, 10_000, bools=True)
     reach = None if cluster_distance is None else length(cluster_distance, "cluster_distance")
     sigma = None if outlier_sigma is None else length(outlier_sigma, "outlier_sigma")
     report = as_progress(progress)
@@ -51,7 +49,7 @@ def fit_cloud(
     labels = ranks[labels]
     order = np.argsort(labels, kind="stable")
     clusters = np.split(distinct[order], np.searchsorted(labels[order], np.arange(len(sizes))))[1:]
-    bodies = []
+    bodies: list[Geometry] = []
     for number, cluster in enumerate(clusters):
 
         def step(fraction: float, message: str, number: int = number) -> None:
@@ -59,8 +57,7 @@ def fit_cloud(
 
         bodies.append(fit(cluster, progress=step, **options))
     names = islice((name for number in count() if (name := f"{prefix}_{number}") not in taken), len(bodies))
-    labels = labels[inverse.ravel()]
-    labels.flags.writeable = False
+    labels = read_only(labels[inverse.ravel()])
     return bodies, CloudReport(tuple(names), labels, frozen(points[labels < 0]), reach)
 
 

@@ -9,18 +9,25 @@ import numpy as np
 from sosgeom._kernel import _core
 from sosgeom._types import Array
 from sosgeom.bodies import Geometry
-from sosgeom.queries import collide, distance
-from sosgeom.queries._sweep import stand_in
-from sosgeom.scene._results import CONVERGED, DISTANCE, INDEX, LOWER, UPPER
+from sosgeom.queries import (
+    CONVERGED,
+    DISTANCE,
+    INDEX,
+    LOWER,
+    NO_DISTANCE,
+    UPPER,
+    bounding_solid,
+    collide,
+    distance,
+    distance_record,
+)
 
 Posed: TypeAlias = Sequence[tuple[Geometry, Array]]
-
-NOTHING = np.array([np.inf, np.inf, np.inf, 1, *[np.nan] * 9, -1])
 
 
 def closest(first: Posed, second: Posed) -> Array:
     """The kernel's record for the nearest pair; its index is a place in `second`."""
-    best = NOTHING.copy()
+    best = NO_DISTANCE.copy()
     lower = upper = doubt = np.inf
     for bound, i, j in _by_bound(first, second):
         if bound >= best[DISTANCE]:
@@ -29,7 +36,7 @@ def closest(first: Posed, second: Posed) -> Array:
         lower, upper = min(lower, max(r.lower, bound)), min(upper, r.upper)
         doubt = doubt if r.converged else min(doubt, r.lower)
         if r.distance < best[DISTANCE]:
-            best = np.hstack([r.distance, 0, 0, r.converged, r.point_a, r.point_b, r.normal, j])
+            best = distance_record(r, j)
     best[LOWER], best[UPPER] = min(lower, best[DISTANCE]), upper
     best[CONVERGED] *= doubt >= best[DISTANCE]
     return best
@@ -53,7 +60,7 @@ def touches(first: Posed, second: Posed, margin: float) -> bool:
 def _by_bound(first: Posed, second: Posed) -> list[tuple[float, int, int]]:
     bodies = [*first, *second]
     solids, offsets = (
-        zip(*(stand_in(body, "body") for body, _ in bodies), strict=True) if bodies else ((), ())
+        zip(*(bounding_solid(body, "body") for body, _ in bodies), strict=True) if bodies else ((), ())
     )
     poses = np.array([pose for _, pose in bodies], dtype=float).reshape(-1, 4, 4)
     world = _core.world(solids, np.array(offsets, dtype=float).reshape(-1, 4, 4), poses)

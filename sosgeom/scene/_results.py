@@ -6,16 +6,12 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from sosgeom._types import Array
-from sosgeom.queries._sweep import finish
 
 NamePair: TypeAlias = tuple[str, str]
 
-# The columns of the kernel's record of a distance.
-DISTANCE, LOWER, UPPER, CONVERGED, INDEX = 0, 1, 2, 3, 13
-
 
 @dataclass(frozen=True, eq=False)
-class _Gaps:
+class DistanceFields:
     distance: Any
     lower: Any
     upper: Any
@@ -29,7 +25,7 @@ class _Gaps:
 
 
 @dataclass(frozen=True, eq=False)
-class Distances(_Gaps):
+class Distances(DistanceFields):
     """The fields of `sosgeom.distance`, with one entry for each of `pairs`. NumPy reads it as `distance`.
 
     `jacobian`, where it was asked for, is the (pairs, joints) derivative of `distance` in q.
@@ -40,19 +36,10 @@ class Distances(_Gaps):
 
 
 @dataclass(frozen=True, eq=False)
-class Nearest(_Gaps):
+class Nearest(DistanceFields):
     """The fields of `sosgeom.distance` to the scene's body `name`: None, at infinity, if there is none."""
 
     name: Any
-
-
-@dataclass(frozen=True, eq=False)
-class Clearances(_Gaps):
-    """For each of `links`, the fields of `Nearest`, and the (links, joints) `jacobian` if asked for."""
-
-    links: tuple[str, ...]
-    name: Array
-    jacobian: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +58,28 @@ class SceneHits:
 
 
 @dataclass(frozen=True, eq=False)
+class CloudReport:
+    """The obstacles made from a cloud, and the (k,3) points that were `dropped`.
+
+    `labels` gives each point of the cloud its obstacle's place in `names`, or -1 if it was dropped.
+    """
+
+    names: tuple[str, ...]
+    labels: Array
+    dropped: Array
+    cluster_distance: float
+
+
+@dataclass(frozen=True, eq=False)
+class Clearances(DistanceFields):
+    """For each of `links`, the fields of `Nearest`, and the (links, joints) `jacobian` if asked for."""
+
+    links: tuple[str, ...]
+    name: Array
+    jacobian: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
 class SegmentCheck:
     """`free` is a proof for the whole segment. Otherwise the proof holds up to the fraction `time`.
 
@@ -86,30 +95,3 @@ class SegmentCheck:
     def __bool__(self) -> bool:
         """Whether every segment is proved free."""
         return bool(np.all(self.free))
-
-
-@dataclass(frozen=True, eq=False)
-class CloudReport:
-    """The obstacles made from a cloud, and the (k,3) points that were `dropped`.
-
-    `labels` gives each point of the cloud its obstacle's place in `names`, or -1 if it was dropped.
-    """
-
-    names: tuple[str, ...]
-    labels: Array
-    dropped: Array
-    cluster_distance: float
-
-
-def gap_fields(records: Array, batch: bool) -> dict[str, Any]:
-    """The fields that all distance results share, from the kernel's (rows, ..., 14) records."""
-    columns = {
-        "distance": records[..., DISTANCE],
-        "lower": records[..., LOWER],
-        "upper": records[..., UPPER],
-        "converged": records[..., CONVERGED] == 1,
-        "point_a": records[..., 4:7],
-        "point_b": records[..., 7:10],
-        "normal": records[..., 10:13],
-    }
-    return {name: finish(column, batch) for name, column in columns.items()}

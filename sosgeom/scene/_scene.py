@@ -3,34 +3,32 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from numbers import Real
 from typing import Any, Self
 
 import numpy as np
 
+from sosgeom._checks import as_margin, as_name, as_rows, known_name, stored_list, thread_count
 from sosgeom._errors import InputError
 from sosgeom._kernel import _core
+from sosgeom._poses import LARGEST, near_poses, one_pose, pose_stack
+from sosgeom._progress import Progress
 from sosgeom._types import Array, PathLike, Pose
-from sosgeom.bodies import Geometry
-from sosgeom.bodies._checks import as_rows
-from sosgeom.queries import raycast
-from sosgeom.queries._arguments import thread_count
-from sosgeom.queries._points import unit_directions
-from sosgeom.queries._sweep import LARGEST, as_margin, finish, near_poses, stand_in
-from sosgeom.scene import _arguments as check
-from sosgeom.scene._nonconvex import closest, closest_among, touches
-from sosgeom.scene._results import (
+from sosgeom.bodies import Geometry, pack_bodies, unpack_bodies
+from sosgeom.queries import (
     DISTANCE,
     INDEX,
     LOWER,
-    CloudReport,
-    Distances,
-    NamePair,
-    Nearest,
-    SceneHits,
-    gap_fields,
+    bounding_solid,
+    distance_fields,
+    index_pairs,
+    raycast,
+    unbatched,
+    unit_directions,
 )
+from sosgeom.scene._nonconvex import closest, closest_among, touches
+from sosgeom.scene._results import CloudReport, Distances, NamePair, Nearest, SceneHits
 
 
 class Snapshot:
@@ -47,9 +45,9 @@ class Snapshot:
         for a, b in (*ignored, *(pair[::-1] for pair in ignored)):
             if b in self.places:
                 self.partners.setdefault(a, set()).add(self.places[b])
-        solids = [stand_in(body, "body") for body, _ in self.posed]
-        offsets = check.pose_stack(offset for _, offset in solids)
-        poses = check.pose_stack(pose for _, pose in self.posed)
+        solids = [bounding_solid(body, "body") for body, _ in self.posed]
+        offsets = pose_stack(offset for _, offset in solids)
+        poses = pose_stack(pose for _, pose in self.posed)
         self.world = _core.world(tuple(solid for solid, _ in solids), offsets, poses)
 
     def link_partners(self, link: str) -> set[int]:
@@ -104,7 +102,7 @@ class Scene:
 
     def add(self, name: str, body: Geometry, pose: Pose = None) -> None:
         """Add a body under a new name. One body may be added many times."""
-        if (name := check.as_name(name, "name")) in self._entries:
+        if (name := as_name(name, "name")) in self._entries:
             raise InputError(
                 f"the scene already has a body named {name!r}; move it with set_pose, or remove it"
             )
@@ -112,8 +110,8 @@ class Scene:
             raise InputError(
                 f"{name!r} names a robot's link in the ignored pair {clash}; name the body otherwise"
             )
-        stand_in(body, "body")
-        self._entries[name] = (body, check.one_pose(pose, f"the pose of {name!r}"))
+        bounding_solid(body, "body")
+        self._entries[name] = (body, one_pose(pose, f"the pose of {name!r}"))
         self._built = None
 
     def add_cloud(
@@ -125,7 +123,7 @@ class Scene:
         cluster_distance: float | None = None,
         min_points: int = 10,
         outlier_sigma: float | None = 3.0,
-        progress: Callable[[float, str], object] | None = None,
+        progress: Progress | None = None,
         **fit_options: Any,
     ) -> CloudReport:
         """Add one obstacle, `name_0`, `name_1`, ..., for each cluster of a scanned cloud.
@@ -138,8 +136,8 @@ class Scene:
         """
         from sosgeom.scene._cloud import fit_cloud
 
-        pose = check.one_pose(pose, "pose")
-        name = check.as_name(name, "name")
+        pose = one_pose(pose, "pose")
+        name = as_name(name, "name")
         taken = set(self._entries).union(*self._ignored)
         bodies, report = fit_cloud(
             source, name, taken, cluster_distance, min_points, outlier_sigma, progress, fit_options
@@ -156,7 +154,7 @@ class Scene:
 
     def set_pose(self, name: str, pose: Pose) -> None:
         """Move a body."""
-        self._entries[name] = (self.body(name), check.one_pose(pose, f"the pose of {name!r}"))
+        self._entries[name] = (self.body(name), one_pose(pose, f"the pose of {name!r}"))
         self._built = None
 
     def body(self, name: str) -> Geometry:
@@ -190,7 +188,7 @@ class Scene:
                 records[row] = closest([built.posed[pairs[row, 0]]], [built.posed[pairs[row, 1]]])
         rows = np.flatnonzero(~(records[:, LOWER] > distance))
         rows = rows[np.argsort(records[rows, DISTANCE], kind="stable")]
-        return Distances(**gap_fields(records[rows], True), pairs=built.name_pairs(pairs[rows]))
+        return Distances(**distance_fields(records[rows], True), pairs=built.name_pairs(pairs[rows]))
 
     def colliding_pairs(self, *, margin: float = 0.0, threads: int | None = None) -> tuple[NamePair, ...]:
         """Every pair that is not proved to be more than `margin` apart. Quicker than `pairs_within`."""
@@ -215,18 +213,22 @@ class Scene:
             rows = [closest_among([(body, at)], built.posed, others) for at in poses]
             records = np.array(rows, dtype=float).reshape(-1, INDEX + 1)
         else:
-            skipped = check.index_pairs((0, place) for place in skip)
-            records = built.world.nearest(*stand_in(body, "body"), poses, skipped, thread_count(threads))
+            skipped = index_pairs((0, place) for place in skip)
+            records = built.world.nearest(
+                *bounding_solid(body, "body"), poses, skipped, thread_count(threads)
+            )
         names = built.labels[records[:, INDEX].astype(int)]
-        return Nearest(**gap_fields(records, batch), name=finish(names, batch))
+        return Nearest(**distance_fields(records, batch), name=unbatched(names, batch))
 
     def collides(
         self, body: Geometry | str, pose: Pose = None, *, margin: float = 0.0, threads: int | None = None
     ) -> Any:
         """False only if `body` is proved to be more than `margin` from everything. Names as in `nearest`."""
         built, body, poses, skip, batch = self._probe(body, pose)
-        skipped, margin = check.index_pairs((0, place) for place in skip), as_margin(margin)
-        hits = built.world.collides(*stand_in(body, "body"), poses, skipped, margin, thread_count(threads))
+        skipped, margin = index_pairs((0, place) for place in skip), as_margin(margin)
+        hits = built.world.collides(
+            *bounding_solid(body, "body"), poses, skipped, margin, thread_count(threads)
+        )
         if built.nonconvex or body._solid is None:
             others = [posed for place, posed in enumerate(built.posed) if place not in skip]
             for row in np.flatnonzero(hits):
@@ -237,7 +239,7 @@ class Scene:
         """The first body along each ray. The (...,3) arguments broadcast; a ray from inside hits at 0."""
         starts, units, shape = _rays(origins, directions)
         built = self._snapshot()
-        skipped = check.index_pairs((0, place) for place in built.nonconvex)
+        skipped = index_pairs((0, place) for place in built.nonconvex)
         rows = built.world.raycast(starts, units, skipped, thread_count(threads))
         for place in built.nonconvex:
             found = raycast(built.posed[place][0], starts, units, built.posed[place][1])
@@ -246,13 +248,13 @@ class Scene:
         hit = rows[:, 4] >= 0
         points = starts + np.where(hit, rows[:, 0], np.nan)[:, None] * units
         fields = (hit, built.labels[rows[:, 4].astype(int)], rows[:, 0], points, rows[:, 1:4])
-        return SceneHits(*(finish(f.reshape((shape or (1,)) + f.shape[1:]), bool(shape)) for f in fields))
+        return SceneHits(*(unbatched(f.reshape((shape or (1,)) + f.shape[1:]), bool(shape)) for f in fields))
 
     def save(self, path: PathLike) -> None:
         """Write a file that `sosgeom.load` reads back exactly. A failure leaves an older file whole."""
-        from sosgeom.io import _container
+        from sosgeom.io import write_container
 
-        _container.write(path, self._kind, self._state())
+        write_container(path, self._kind, self._state())
 
     def __len__(self) -> int:
         return len(self._entries)
@@ -276,10 +278,10 @@ class Scene:
         return self._from_state, (self._state(),)
 
     def _known(self, name: str) -> str:
-        return check.known_name(name, self._entries, "body of the scene")
+        return known_name(name, self._entries, "body of the scene")
 
     def _pair(self, a: str, b: str) -> NamePair:
-        a, b = check.as_name(a, "a"), check.as_name(b, "b")
+        a, b = as_name(a, "a"), as_name(b, "b")
         self._known(a if a in self._entries else b)
         return min(a, b), max(a, b)
 
@@ -294,26 +296,26 @@ class Scene:
             pose = self.pose(body) if pose is None else pose
             skip = {built.places[self._known(body)], *built.partners.get(body, ())}
             body = self.body(body)
-        stand_in(body, "body")
+        bounding_solid(body, "body")
         poses = near_poses(pose, "pose")
         return built, body, poses.reshape(-1, 4, 4), skip, poses.ndim == 3
 
     def _state(self) -> dict[str, Any]:
         return {
             "names": list(self._entries),
-            "bodies": check.pack_bodies([body for body, _ in self._entries.values()]),
-            "poses": check.pose_stack(pose for _, pose in self._entries.values()),
+            "bodies": pack_bodies([body for body, _ in self._entries.values()]),
+            "poses": pose_stack(pose for _, pose in self._entries.values()),
             "ignored": [list(pair) for pair in self.ignored],
         }
 
     @classmethod
     def _from_state(cls, state: dict[str, Any]) -> Self:
-        scene, bodies = cls(), check.unpack_bodies(state["bodies"])
-        names, poses = (check.stored_list(state[key], key, len(bodies)) for key in ("names", "poses"))
+        scene, bodies = cls(), unpack_bodies(state["bodies"])
+        names, poses = (stored_list(state[key], key, len(bodies)) for key in ("names", "poses"))
         for entry in zip(names, bodies, poses, strict=True):
             scene.add(*entry)
-        for pair in check.stored_list(state["ignored"], "ignored pairs"):
-            scene.ignore(*check.stored_list(pair, "names of a pair", 2))
+        for pair in stored_list(state["ignored"], "ignored pairs"):
+            scene.ignore(*stored_list(pair, "names of a pair", 2))
         return scene
 
 

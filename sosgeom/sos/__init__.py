@@ -1,21 +1,24 @@
 """Sum-of-squares programming, with its linear and second-order cone relatives."""
 
-from sosgeom.sos._algebra import as_cvxpy, log_det, monomials, quadratic_form, trace_inverse, variables
-from sosgeom.sos._certificate import Certificate, Moments, SumOfSquares
-from sosgeom.sos._certify import certify
-from sosgeom.sos._columns import column_generation
-from sosgeom.sos._exact import ExactBlock, ExactCertificate
-from sosgeom.sos._form import positivity_form
-from sosgeom.sos._hierarchy import HierarchyBound, hierarchy_bound, hierarchy_size
-from sosgeom.sos._minimize import Minimum, minimize
-from sosgeom.sos._model import Constraint, Solution
-from sosgeom.sos._polynomial import Polynomial
-from sosgeom.sos._program import Program
-from sosgeom.sos._pursuit import basis_pursuit
-from sosgeom.sos._refinement import Refinement
-from sosgeom.sos._sdp import SDP
-from sosgeom.sos._sphere import minimize_on_sphere
+from sosgeom.sos._certificates import CONES, Certificate, ExactBlock, ExactCertificate, Moments, SumOfSquares
+from sosgeom.sos._hierarchies import HierarchyBound, hierarchy_bound, hierarchy_size, positivity_form
+from sosgeom.sos._modelling import SDP, Constraint, Minimum, Program, Solution, certify, minimize
+from sosgeom.sos._polynomials import (
+    Polynomial,
+    as_cvxpy,
+    as_polynomial,
+    exponents_up_to,
+    log_det,
+    monomials,
+    names_of,
+    ordered,
+    quadratic_form,
+    trace_inverse,
+    variables,
+)
+from sosgeom.sos._refinement import Refinement, basis_pursuit, column_generation, minimize_on_sphere
 
+# The public names. The others above are for sosgeom's own packages, and may change.
 __all__ = [
     "SDP",
     "Certificate",

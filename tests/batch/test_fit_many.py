@@ -9,7 +9,7 @@ import psutil
 import pytest
 
 import sosgeom as sg
-from sosgeom.fitting import _many_batch
+from sosgeom.fitting._batch import _schedule as _many_batch
 
 POINTS = np.random.default_rng(0).normal(size=(30, 3))
 

@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 from scipy.spatial.transform import Rotation
 
 import sosgeom as sg
-from sosgeom.bodies._monomials import exponents, monomials
+from sosgeom._poly._monomials import exponents, monomials
 
 TORUS = {  # (|x|^2 + 3)^2 - 16 (x^2 + y^2) + 1: radii 2 and 1
     **{(4, 0, 0): 1, (0, 4, 0): 1, (0, 0, 4): 1, (2, 2, 0): 2, (2, 0, 2): 2, (0, 2, 2): 2},
@@ -128,7 +128,7 @@ def test_measures_of_a_torus():
 
 @pytest.mark.parametrize(("origin", "size"), [(0, 1), (1e6, 1e-6)])
 def test_verify_proves_the_box_of_a_nonconvex_body(origin, size):
-    from sosgeom.bodies._extent import prove_box
+    from sosgeom._poly._extent import prove_box
 
     torus = sg.Body.from_coefficients(TORUS)
     parts = 4, torus._coefficients, np.full(3, origin), torus._frame / size

@@ -9,8 +9,9 @@ import pytest
 import sympy
 
 import sosgeom as sg
-from sosgeom.bodies import _certificate, _gram
-from sosgeom.bodies._monomials import exponents, index_of, monomials, term_count
+from sosgeom._poly import _convexity as _certificate
+from sosgeom._poly import _gram
+from sosgeom._poly._monomials import exponents, index_of, monomials, term_count
 
 x, y, z = sympy.symbols("x y z")
 R2 = x**2 + y**2 + z**2
@@ -41,27 +42,27 @@ def assert_is_the_set(body, expression):
 
 @pytest.mark.parametrize("degree", [2, 4, 6, 12])
 def test_the_bowl_has_the_gram_matrix_it_claims(degree):
-    values, gram = _certificate.bowl(degree)
+    values, gram = _certificate.strongly_convex(degree)
     u, v, step = np.array([0.3, -0.2, 0.5]), np.array([1.0, 2.0, -0.5]), 1e-4
     along = monomials(degree, u + step * np.outer([-1, 0, 1], v)) @ values
     w = np.kron(v, monomials(degree // 2 - 1, u[None])[0])
     assert along[1] == pytest.approx((1 + u @ u) ** (degree // 2) - 1)
     assert w @ gram @ w == pytest.approx(along @ [1, -2, 1] / step**2, rel=1e-5)
-    assert _certificate.check(degree, values, gram)
+    assert _certificate.proves_convex(degree, values, gram)
 
 
 @pytest.mark.parametrize("dent", [1e-3, 1e-9, 1e-17, 1e-200])
 def test_no_gram_matrix_passes_for_a_dented_polynomial(dent):
     flat = coefficients(4, x**4 + y**4 + z**4)
     labels = _certificate.hessian_labels(4)
-    gram = _gram.search(labels, _certificate.hessian_form(4, flat))
-    assert _certificate.check(4, flat, gram)
+    gram = _gram.find_gram(labels, _certificate.hessian_form(4, flat))
+    assert _certificate.proves_convex(4, flat, gram)
     dented = coefficients(4, x**4 + y**4 + z**4 - dent * x**2)
     target = _certificate.hessian_form(4, dented)
     for lift in (0, 1e-300, dent, 10 * dent, 1e-6):
         lifted = gram + lift * np.eye(12)
-        assert not _certificate.check(4, dented, lifted)
-        assert not _certificate.check(4, dented, _gram.project(labels, target, lifted))
+        assert not _certificate.proves_convex(4, dented, lifted)
+        assert not _certificate.proves_convex(4, dented, _gram.project_gram(labels, target, lifted))
 
 
 def test_the_check_agrees_with_exact_arithmetic_at_the_edge_of_the_cone():
@@ -74,25 +75,25 @@ def test_the_check_agrees_with_exact_arithmetic_at_the_edge_of_the_cone():
         for a, b in np.ndindex(3, 3):
             values[index_of(2, np.eye(3, dtype=int)[[a, b]].sum(axis=0))] += hessian[a, b] / 2
         a, b, c = np.vectorize(Fraction)(hessian)
-        verdict = _certificate.check(2, values, hessian)
+        verdict = _certificate.proves_convex(2, values, hessian)
         assert a @ np.cross(b, c) > 0 or not verdict
         verdicts.add(verdict)
     assert verdicts == {True, False}
 
 
 def test_the_check_refuses_a_convex_but_unbounded_set():
-    assert not _certificate.check(2, coefficients(2, x**2 + y**2), np.diag([2.0, 2.0, 0.0]))
+    assert not _certificate.proves_convex(2, coefficients(2, x**2 + y**2), np.diag([2.0, 2.0, 0.0]))
 
 
 @pytest.mark.parametrize("noise", [0, 1e-10, 1e-5])
 def test_repair_changes_p_in_step_with_the_noise(noise):
     random, flat = np.random.default_rng(0), coefficients(6, x**6 + y**6 + z**6)
-    gram = _gram.search(_certificate.hessian_labels(6), _certificate.hessian_form(6, flat))
+    gram = _gram.find_gram(_certificate.hessian_labels(6), _certificate.hessian_form(6, flat))
     basis = np.eye(10) + 0.2 * random.normal(size=(10, 10))
     inverse = np.kron(np.eye(3), np.linalg.inv(basis))
     noisy = inverse.T @ (gram + noise * random.normal(size=gram.shape)) @ inverse
     repaired, proof = _certificate.absorb_residual(6, flat, noisy, basis)
-    assert _certificate.check(6, repaired / 3.7, proof / 3.7)
+    assert _certificate.proves_convex(6, repaired / 3.7, proof / 3.7)
     assert np.abs(repaired - flat).max() <= 30 * noise + 1e-10
     assert not repaired[exponents(6).sum(axis=1) < 2].any()
 

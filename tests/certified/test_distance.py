@@ -7,8 +7,8 @@ from certified.solids import cube, dumbbell, from_cube, from_torus, local, moved
 from scipy.spatial import KDTree
 
 import sosgeom as sg
-from sosgeom.queries import _nonconvex_gap as gaps
-from sosgeom.queries import _nonconvex_hierarchy as hierarchy
+from sosgeom.queries._nonconvex import _gap as gaps
+from sosgeom.queries._nonconvex import _hierarchy as hierarchy
 
 BALL = sg.Sphere(0.5)
 UPRIGHT = (np.pi / 2, 0, 0)

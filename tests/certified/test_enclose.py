@@ -3,7 +3,7 @@ import pytest
 from certified.solids import X, Y, ball_at, cube, dumbbell, moved, pose, torus, washer
 
 import sosgeom as sg
-from sosgeom.bodies import _cells
+from sosgeom._poly import _branch_and_bound as _cells
 from sosgeom.fitting import _enclose
 
 BALL = 4 / 3 * np.pi

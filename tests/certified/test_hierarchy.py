@@ -3,10 +3,10 @@ import pytest
 from certified.solids import cube, pose, torus, washer
 
 import sosgeom as sg
-from sosgeom.bodies._monomials import index_of
+from sosgeom._poly._monomials import index_of
+from sosgeom._poly._system import Region, System
 from sosgeom.bodies._regions import regions_of
-from sosgeom.bodies._system import Region, System
-from sosgeom.queries import _nonconvex_hierarchy as hierarchy
+from sosgeom.queries._nonconvex import _hierarchy as hierarchy
 
 
 def bound(a, b, pose_a, pose_b, level=0, upper=np.inf):
@@ -69,19 +69,19 @@ def test_linked_rings_need_a_higher_level():
 
 @pytest.mark.parametrize("lie", ["gamma", "factors", "nan"])
 def test_a_wrong_solution_never_gives_a_wrong_bound(monkeypatch, lie):
-    solve = hierarchy._Identity.solve
+    solve = hierarchy._PutinarIdentity.solve
 
     def wrong(identity):
         gamma, factors, moments = solve(identity)
         scale = {"gamma": 1.0, "factors": 1.01, "nan": np.nan}[lie]
         return gamma + 5e-5, [scale * factor for factor in factors], moments
 
-    monkeypatch.setattr(hierarchy._Identity, "solve", wrong)
+    monkeypatch.setattr(hierarchy._PutinarIdentity, "solve", wrong)
     for upper in (np.inf, 1.0, 1.0003):
         assert bound(torus(), sg.Sphere(0.5), pose(), pose((4, 0, 0)), 0, upper).bound <= 1
 
 
 def test_a_failed_solver_costs_no_accuracy(monkeypatch):
-    monkeypatch.setattr(hierarchy._Identity, "solve", lambda _: None)
+    monkeypatch.setattr(hierarchy._PutinarIdentity, "solve", lambda _: None)
     result = sg.distance(cube(), sg.Sphere(1), None, pose((4, 5, 0)))
     assert result.converged and result.lower <= 4 <= result.upper

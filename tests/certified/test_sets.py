@@ -6,9 +6,9 @@ import trimesh
 from certified.solids import ONE, XX, YY, ZZ, X, Y, Z, ball_at, cube, shell, washer
 
 import sosgeom as sg
-from sosgeom.bodies._cells import Layer
-from sosgeom.bodies._monomials import monomials, term_count
-from sosgeom.bodies._system import Region, System
+from sosgeom._poly._branch_and_bound import CellLayer
+from sosgeom._poly._monomials import monomials, term_count
+from sosgeom._poly._system import Region, System
 from sosgeom.io import _container
 
 
@@ -74,7 +74,7 @@ def test_a_set_survives_saving_and_pickling(tmp_path):
 
 def test_a_stored_set_is_proved_bounded_again(tmp_path):
     state = cube()._state()
-    _container.write(
+    _container.write_container(
         tmp_path / "open.sosg", "semialgebraic", state | {"inequalities": state["inequalities"][1:]}
     )
     with pytest.raises(sg.FileError, match="bounded"):
@@ -116,7 +116,7 @@ def test_cell_bounds_hold_at_random_points_of_random_sets(degree, count):
     points = rng.uniform(-1, 1, (6000, 3))
     points = points[(monomials(degree, points) @ terms.T <= 0).all(axis=1)]
     values = monomials(4, other.inward(region.outward(points))) @ other.system.terms.T
-    layer = Layer(region.system)
+    layer = CellLayer(region.system)
     for _ in range(4):
         layer, _ = layer.split(np.arange(len(layer)))
         numbers = {tuple(key): k for k, key in enumerate(np.floor(layer.centres / (2 * layer.half)))}
@@ -125,4 +125,4 @@ def test_cell_bounds_hold_at_random_points_of_random_sets(degree, count):
         assert (
             ((points - layer.centres[cells]) * directions).sum(axis=1) <= layer.reach(cells, directions)
         ).all()
-        assert (values <= layer.ceilings(region, other, np.arange(len(layer)))[cells]).all()
+        assert (values <= layer.upper_bounds(region, other, np.arange(len(layer)))[cells]).all()

@@ -13,8 +13,8 @@ from scipy.spatial import ConvexHull
 from scipy.spatial.transform import Rotation
 
 import sosgeom as sg
-from sosgeom.fitting import _maxdet
-from sosgeom.fitting._hull import sphere_directions
+from sosgeom._mesh._surfaces import sphere_directions
+from sosgeom.fitting._solver import _maxdet
 
 pytestmark = pytest.mark.filterwarnings("error")
 

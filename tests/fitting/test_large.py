@@ -5,8 +5,8 @@ import pytest
 from scipy.spatial import ConvexHull
 
 import sosgeom as sg
-from sosgeom.fitting import _exchange
-from sosgeom.fitting._hull import sphere_directions
+from sosgeom._mesh._surfaces import sphere_directions
+from sosgeom.fitting._solver import _exchange
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -8,10 +8,12 @@ import trimesh
 from scipy.spatial import cKDTree
 
 import sosgeom as sg
-from sosgeom.bodies._monomials import evaluate, index_of, term_count
-from sosgeom.fitting._cells import Cells, bound
-from sosgeom.fitting._cover import Survey
-from sosgeom.fitting._hull import Frame, sphere_directions
+from sosgeom._mesh._surfaces import sphere_directions
+from sosgeom._poly._monomials import evaluate, index_of, term_count
+from sosgeom._poly._octree import Cubes
+from sosgeom._poly._taylor import taylor_range
+from sosgeom.fitting._cover import MeshBound
+from sosgeom.fitting._hull import Frame
 from sosgeom.fitting._nonconvex import _count_strays
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -116,7 +118,7 @@ def test_stray_components_are_counted():
 
 
 def survey_of(degree, coefficients):
-    return Survey(degree, coefficients, Frame(np.zeros(3), np.eye(3)), lambda share: None)
+    return MeshBound(degree, coefficients, Frame(np.zeros(3), np.eye(3)), lambda share: None)
 
 
 @pytest.mark.parametrize("degree", [4, 8, 12])
@@ -131,12 +133,12 @@ def test_bounds_hold_and_are_tight_for_random_polynomials(degree):
     assert 1 <= survey.top / evaluate(degree, coefficients, samples).max() < 1.001
 
     survey = survey_of(degree, coefficients)
-    survey.clearance(cKDTree(triangles[0]), 0.1, Cells.around(1))
+    survey.clearance(cKDTree(triangles[0]), 0.1, Cubes.around(1))
     samples = (triangles[0][:, None] + 0.1 * sphere_directions(5000)).reshape(-1, 3)
     assert 1 <= survey.top / evaluate(degree, coefficients, samples).max() < 1.01
 
-    cells = Cells.around(1).split().split().split()
-    found = bound(degree, coefficients, cells)
+    cells = Cubes.around(1).split().split().split()
+    found = taylor_range(degree, coefficients, cells)
     for offset in generator.uniform(-1, 1, (20, 3)):
         values = evaluate(degree, coefficients, cells.centres + cells.half * offset)
         assert (found.lower <= values).all() and (values <= found.upper).all()
@@ -152,5 +154,5 @@ def test_a_peak_between_the_samples_is_found():
     survey = survey_of(4, coefficients)
     survey.triangles(triangles)
     assert survey.top == pytest.approx(3 - (0.5 - 0.1234) ** 2, rel=3e-4)
-    survey.interior(triangles, Cells.around(1))
+    survey.interior(triangles, Cubes.around(1))
     assert 3 <= survey.top < 3.001

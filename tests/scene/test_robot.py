@@ -16,7 +16,8 @@ import trimesh
 
 import sosgeom as sg
 from sosgeom._kernel import _core
-from sosgeom.scene._urdf import read_srdf, read_urdf
+from sosgeom.robots.formats._srdf import read_srdf
+from sosgeom.robots.formats._urdf import read_urdf
 
 
 def by_parts(robot, q, pairs, scene=None):

@@ -10,9 +10,10 @@ import pytest
 import trimesh
 
 import sosgeom as sg
-from sosgeom.scene._model import Model
-from sosgeom.scene._paths import MeshFinder
-from sosgeom.scene._urdf import read_srdf, read_urdf
+from sosgeom.robots._model import Model
+from sosgeom.robots.formats._paths import MeshFinder
+from sosgeom.robots.formats._srdf import read_srdf
+from sosgeom.robots.formats._urdf import read_urdf
 
 LIMIT = '<limit lower="-1" upper="1" effort="1" velocity="1"/>'
 

@@ -7,7 +7,8 @@ import sympy
 from sos.sos_problems import CHOI_LAM, MOTZKIN, largest, random_polynomial, x, y, z
 
 from sosgeom import InputError, SolverError, sos
-from sosgeom.sos import _certify, _rational, _solvers
+from sosgeom.sos._modelling import _certify, _solvers
+from sosgeom.sos._polynomials import _rational
 
 (u,) = sos.variables("u")
 REDUCTIONS = [{}, {"newton": False}, {"symmetry": False}, {"newton": False, "symmetry": False}]

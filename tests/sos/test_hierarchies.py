@@ -6,7 +6,8 @@ import pytest
 from sos.sos_problems import x, y
 
 from sosgeom import InputError, sos
-from sosgeom.sos import _positivity, _rational
+from sosgeom.sos._hierarchies import _positivity
+from sosgeom.sos._polynomials import _rational
 
 METHODS = ["reznick", "artin", "polya", "dsos", "sdsos"]
 

@@ -8,7 +8,7 @@ from scipy.spatial import ConvexHull
 from sos.sos_problems import MOTZKIN, largest, random_polynomial, x, y, z
 
 from sosgeom import InputError, MissingDependencyError, SolverError, sos
-from sosgeom.sos import _solvers
+from sosgeom.sos._modelling import _solvers
 
 PAIRS = [(c, s) for c in ("sos", "sdsos", "dsos") for s in (None, "CLARABEL", "SCS")] + [("dsos", "HIGHS")]
 

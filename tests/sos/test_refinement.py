@@ -9,7 +9,7 @@ from scipy import sparse
 from sos.sos_problems import MOTZKIN, largest, random_polynomial, x, y, z
 
 from sosgeom import InputError, sos
-from sosgeom.sos import _columns, _pursuit
+from sosgeom.sos._refinement import _columns, _pursuit
 
 METHODS = {
     "eigenvector": partial(sos.column_generation, atoms=2),

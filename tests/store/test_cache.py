@@ -41,7 +41,7 @@ def test_content_and_options_tell_entries_apart():
     nudged[7, 1] = np.nextafter(nudged[7, 1], 9)
     fits = [fit(), fit(nudged), fit(POINTS * [1, -1, 1]), fit(degree=2), fit(margin=1e-9)]
     assert not any(hit for _, hit in fits)
-    assert len(_cache.entries()) == len(fits)
+    assert len(_cache.cache_entries()) == len(fits)
     zeros = np.zeros(6)
     layouts = [(zeros,), (zeros, None), (zeros[:3], zeros[3:]), (zeros.reshape(2, 3),), (zeros.astype(int),)]
     assert len({_cache.key(*arrays) for arrays in layouts}) == len(layouts)
@@ -50,10 +50,10 @@ def test_content_and_options_tell_entries_apart():
 @pytest.mark.parametrize("damage", ["empty", "cut", "flipped", "another fit", "not convex"])
 def test_a_damaged_entry_is_refitted_and_mended(damage):
     good, _ = fit()
-    (entry,) = _cache.entries()
-    content, (kind, state) = entry.read_bytes(), _container.read(entry)
+    (entry,) = _cache.cache_entries()
+    content, (kind, state) = entry.read_bytes(), _container.read_container(entry)
     fit(POINTS / 2)
-    (other,) = set(_cache.entries()) - {entry}
+    (other,) = set(_cache.cache_entries()) - {entry}
     damaged = {
         "empty": b"",
         "cut": content[:-100],
@@ -102,26 +102,26 @@ for round in range(100_000):
     if round == 0:
         print(flush=True)
 """
-    _cache.store(key, "union", sg.Union([ball])._state())
+    _cache.cache_store(key, "union", sg.Union([ball])._state())
     command = [sys.executable, "-W", "error", "-c", script]
     writers = [subprocess.Popen([*command, count], stdout=subprocess.PIPE) for count in ("10", "20")]
     try:
         assert all(writer.stdout.readline() for writer in writers)
-        assert {len(_cache.fetch(key, from_state).pieces) for _ in range(100)} <= {10, 20}
+        assert {len(_cache.cache_fetch(key, from_state).pieces) for _ in range(100)} <= {10, 20}
         assert [writer.poll() for writer in writers] == [None, None]
     finally:
         for writer in writers:
             writer.kill()
             writer.communicate()
-    assert len(_cache.fetch(key, from_state).pieces) in (10, 20)
-    assert len(_cache.entries()) == 1
+    assert len(_cache.cache_fetch(key, from_state).pieces) in (10, 20)
+    assert len(_cache.cache_entries()) == 1
 
 
 def test_clearing_spares_other_files(folder):
-    assert _cache.clear() == 0
+    assert _cache.clear_cache() == 0
     fit()[0].save(folder / "mine.sosg")
     (folder / f"{_container.TEMPORARY_PREFIX}1234").write_bytes(b"left by a killed writer")
-    assert _cache.clear() == 1
+    assert _cache.clear_cache() == 1
     assert os.listdir(folder) == ["mine.sosg"]
 
 
@@ -129,4 +129,4 @@ def test_the_default_folder_is_the_users(monkeypatch):
     import platformdirs
 
     monkeypatch.delenv("SOSGEOM_CACHE")
-    assert _cache.directory().is_relative_to(platformdirs.user_cache_path("sosgeom", appauthor=False))
+    assert _cache.cache_directory().is_relative_to(platformdirs.user_cache_path("sosgeom", appauthor=False))

@@ -8,9 +8,10 @@ from scipy.spatial import ConvexHull
 from scipy.spatial.transform import Rotation
 
 import sosgeom as sg
-from sosgeom.fitting._pieces_parts import Part
-from sosgeom.fitting._pieces_skin import areas, close_mesh
-from sosgeom.fitting._pieces_solid import Solid
+from sosgeom._mesh._caps import close_mesh
+from sosgeom._mesh._solid import MeshSolid
+from sosgeom._mesh._triangles import areas
+from sosgeom.fitting._pieces._parts import Fragment
 
 UNIT = np.random.default_rng(0).random((20_000, 3))
 IN_ELL = np.vstack([UNIT * [3, 1, 1], UNIT * [1, 3, 1]])
@@ -26,11 +27,11 @@ def winding_numbers(mesh, points):
 
 
 def solid_of(mesh):
-    return Solid(sg.Shape(mesh.vertices, mesh.faces), lambda _: None)
+    return MeshSolid(sg.Shape(mesh.vertices, mesh.faces), lambda _: None)
 
 
 def cut_at_random(solid, count, random, planes=None):
-    parts = [Part.whole(solid)]
+    parts = [Fragment.whole(solid)]
     for _ in range(count):
         part = max(parts, key=lambda part: part.hull.volume)
         normal = random.normal(size=3)

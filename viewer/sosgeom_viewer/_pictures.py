@@ -5,7 +5,7 @@ import os
 
 from sosgeom._errors import InputError
 from sosgeom._types import Array
-from sosgeom.io._container import atomic_write
+from sosgeom.io import atomic_write
 
 _FORMATS = {".png": "PNG", ".jpg": "JPEG", ".jpeg": "JPEG"}
 

@@ -41,9 +41,9 @@ def plot(
     """
     pv = require("pyvista", "viewer", "Plotting")
     import sosgeom as sg
+    from sosgeom._checks import finite_number
     from sosgeom._poses import as_poses
     from sosgeom.bodies import Geometry
-    from sosgeom.bodies._checks import finite_number
     from sosgeom_viewer._drawing import figures
 
     if not isinstance(plotter, pv.BasePlotter):

@@ -1,6 +1,5 @@
 """Decompositions f = g - h with g and h convex."""
 
-import numbers
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,13 +8,12 @@ import numpy as np
 from scipy import sparse
 
 from sosgeom import sos
+from sosgeom._checks import amount, choice, finite, positive
 from sosgeom._errors import InputError
 from sosgeom._types import Array
 from sosgeom.apps._algebra import Jet, affine_image, known, sphere_means, squared_length
 from sosgeom.apps._proof import require_point, slack_on_box, slack_on_sphere
-from sosgeom.sos._algebra import exponents_up_to
-from sosgeom.sos._checks import CONES, choice, finite, positive
-from sosgeom.sos._polynomial import names_of
+from sosgeom.sos import CONES, exponents_up_to, names_of
 
 OBJECTIVES = ("undominated", "feasibility", "trace", "eigenvalue", "ball")
 
@@ -66,8 +64,7 @@ def decompose(
     check_objective(objective, radius)
     if point is not None and objective in OBJECTIVES[:2]:
         raise InputError(f"the objective {objective!r} takes no point")
-    if not isinstance(regularization, numbers.Real) or not 0 <= regularization < np.inf:
-        raise InputError(f"regularization must be a finite number of at least 0, not {regularization!r}")
+    amount(regularization, "regularization", bools=True)
     at = np.zeros(len(names)) if point is None else as_point(point, names, "point")
     if f.degree < 2:
         return Decomposition(f, f, f * 0, names, 0.0, 0.0, True)

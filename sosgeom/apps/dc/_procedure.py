@@ -10,15 +10,15 @@ import numpy as np
 from scipy import optimize
 
 from sosgeom import sos
+from sosgeom._checks import choice, positive, read_only, whole
 from sosgeom._errors import InputError, SolverError
+from sosgeom._progress import check_progress
 from sosgeom._types import Array
 from sosgeom.apps._algebra import known
 from sosgeom.apps.dc._decompose import Decomposition, as_point, check_objective
-from sosgeom.apps.dc._subproblem import Model, local_step, natural_length, sdp_step
+from sosgeom.apps.dc._subproblem import Majorant, local_step, natural_length, sdp_step
 from sosgeom.apps.dc._terms import Relaxed, Splitter, Term
-from sosgeom.sos import _monomials
-from sosgeom.sos._checks import CONES, choice, frozen, positive, whole
-from sosgeom.sos._polynomial import names_of
+from sosgeom.sos import CONES, names_of, ordered
 
 _FAR = 1e12
 
@@ -72,8 +72,7 @@ def minimize(
     The run has converged when a step is below `tolerance` times the size of the point, or lowers f no more.
     `time_limit`, in seconds, is checked between steps. `progress(iteration, value)` may raise to cancel.
     """
-    if progress is not None and not callable(progress):
-        raise InputError(f"progress must be a function of (iteration, value), not {progress!r}")
+    check_progress(progress, "iteration, value")
     if not isinstance(inequalities, Iterable):
         inequalities = [inequalities]
     given = [f, *inequalities]
@@ -81,18 +80,14 @@ def minimize(
     plain = [
         p.f if isinstance(p, Decomposition) else known(p, name) for p, name in zip(given, labels, strict=True)
     ]
-    names = (
-        _monomials.ordered(n for p in plain for n in p.variables)
-        if variables is None
-        else names_of(variables)
-    )
+    names = ordered(n for p in plain for n in p.variables) if variables is None else names_of(variables)
     if not names:
         raise InputError("the problem has no variables")
     x = as_point(start, names, "start")
     objective = decomposition if decomposition is not None else "eigenvalue" if repeat else "undominated"
     check_objective(objective, radius, "decomposition")
     deadline = math.inf if time_limit is None else time.monotonic() + positive(time_limit, "time_limit")
-    run = _Run(
+    run = _Iterations(
         choice(subproblem, "subproblem", ("local", "sdp")),
         whole(iterations, "iterations"),
         positive(tolerance, "tolerance"),
@@ -115,11 +110,11 @@ def minimize(
         x, status = _find_feasible(run, terms[1:], x)
         if not all(term.holds(x, x) for term in terms[1:]):
             status = "infeasible" if status in ("converged", "diverged") else status
-            nowhere = frozen(np.zeros((0, len(x))))
-            return Descent(frozen(x), math.inf, status, math.inf, names, nowhere[:, 0], nowhere)
+            nowhere = read_only(np.zeros((0, len(x))))
+            return Descent(read_only(x), math.inf, status, math.inf, names, nowhere[:, 0], nowhere)
     points, status = run.descend(terms, x, progress)
-    path = frozen(np.array(points))
-    history = frozen(np.array([terms[0].jet(point) for point in points]))
+    path = read_only(np.array(points))
+    history = read_only(np.array([terms[0].jet(point) for point in points]))
     return Descent(path[-1], float(history[-1]), status, _kkt_residual(terms, path[-1]), names, history, path)
 
 
@@ -132,7 +127,7 @@ def _kkt_residual(terms: list[Term], x: Array) -> float:
     return float(optimize.nnls(table, np.append(-slope, np.zeros(len(limits))))[1])
 
 
-def _find_feasible(run: "_Run", limits: list[Term], x: Array) -> tuple[Array, str]:
+def _find_feasible(run: "_Iterations", limits: list[Term], x: Array) -> tuple[Array, str]:
     """Minimise the largest violation s, each measured in a unit of its own, until it is negative."""
     names = (*limits[0].names, "s" + "_".join(limits[0].names))
     s = sos.variables(names[-1:])[0]
@@ -146,7 +141,7 @@ def _find_feasible(run: "_Run", limits: list[Term], x: Array) -> tuple[Array, st
 
 
 @dataclass(frozen=True)
-class _Run:
+class _Iterations:
     subproblem: str
     iterations: int
     tolerance: float
@@ -164,7 +159,7 @@ class _Run:
             if not terms[0].jet.gradient(x).any():
                 return points, "converged"
             try:
-                goal, *limits = (Model(term.split(x), x) for term in terms)
+                goal, *limits = (Majorant(term.split(x), x) for term in terms)
             except SolverError:
                 if iteration == 1:
                     raise

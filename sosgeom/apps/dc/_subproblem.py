@@ -30,7 +30,7 @@ class Split:
         return Jet.of(self.g, self.names)
 
 
-class Model:
+class Majorant:
     """The convex overestimate of a split function that touches it at x, as a function of the step."""
 
     def __init__(self, split: Split, x: Array) -> None:
@@ -61,7 +61,7 @@ class Model:
         return sos.Polynomial(names, table, np.append(p.coefficients[curved], self.slope * length))
 
 
-def local_step(goal: Model, limits: list[Model], length: float) -> tuple[Array, bool]:
+def local_step(goal: Majorant, limits: list[Majorant], length: float) -> tuple[Array, bool]:
     """A step by SLSQP, and whether the solver was content with it."""
     n = len(goal.slope)
     size = float(np.linalg.norm(goal.slope)) * length
@@ -91,7 +91,7 @@ def local_step(goal: Model, limits: list[Model], length: float) -> tuple[Array, 
     return frame @ result.x, result.status in (0, 8, 9)
 
 
-def sdp_step(goal: Model, limits: list[Model], length: float, solver: str | None) -> tuple[Array, bool]:
+def sdp_step(goal: Majorant, limits: list[Majorant], length: float, solver: str | None) -> tuple[Array, bool]:
     """A step from the first moments of: maximise c with goal - c + sum(weight * limit) a sum of squares."""
     program = sos.Program()
     bound = program.scalar("bound")
@@ -111,7 +111,7 @@ def sdp_step(goal: Model, limits: list[Model], length: float, solver: str | None
     return length * np.array([moments(u) for u in variables]) / moments(1), bool(solution)
 
 
-def natural_length(goal: Model, limits: list[Model], guess: float) -> float:
+def natural_length(goal: Majorant, limits: list[Majorant], guess: float) -> float:
     """Roughly how far the step can go: to the model's least value downhill, or else `guess`."""
     direction = -goal.slope / np.linalg.norm(goal.slope)
     length = guess

@@ -11,10 +11,10 @@ import numpy as np
 from scipy import optimize, sparse
 
 from sosgeom import sos
+from sosgeom._checks import choice, whole
 from sosgeom._errors import InputError, SolverError
 from sosgeom.apps._proof import EPS, require_point, slack_on_sphere
 from sosgeom.apps.graphs._graph import Graph, as_graph
-from sosgeom.sos._checks import choice, whole
 
 _MOST_CLIQUES = 1_000_000
 
@@ -54,7 +54,7 @@ def stable_set_bound(
     """
     graph = as_graph(adjacency)
     if whole(r, "r") == 0:
-        return _Relaxation(graph, "copositive", cone).solve(solver)
+        return _CopositiveProgram(graph, "copositive", cone).solve(solver)
     n = len(graph.nodes)
     i, j = np.divmod(np.arange(n * n), n)
     powers, names = 2 * (np.eye(n)[i] + np.eye(n)[j]), sos.variables("x", n)
@@ -72,7 +72,7 @@ def stable_set_bound(
 
 def lovasz_theta(adjacency: Any, *, solver: str | None = None) -> StableSetBound:
     """The Lovász number: the least largest eigenvalue of J - Y, over Y that are nonzero only on edges."""
-    return _Relaxation(as_graph(adjacency), "theta", "sos").solve(solver)
+    return _CopositiveProgram(as_graph(adjacency), "theta", "sos").solve(solver)
 
 
 def clique_bound(adjacency: Any, size: int = 2) -> StableSetBound:
@@ -110,7 +110,7 @@ def column_generation(
 
     The other arguments are those of `sos.column_generation`.
     """
-    model = _Relaxation(as_graph(adjacency), relaxation, "sos")
+    model = _CopositiveProgram(as_graph(adjacency), relaxation, "sos")
     limits: dict[str, Any] = {"iterations": iterations, "time_limit": time_limit, "progress": progress}
     return model.read(
         sos.column_generation(model.program, cone=cone, pricing=pricing, atoms=atoms, solver=solver, **limits)
@@ -131,12 +131,12 @@ def basis_pursuit(
 
     The other arguments are those of `sos.basis_pursuit`.
     """
-    model = _Relaxation(as_graph(adjacency), relaxation, "sos")
+    model = _CopositiveProgram(as_graph(adjacency), relaxation, "sos")
     limits: dict[str, Any] = {"iterations": iterations, "time_limit": time_limit, "progress": progress}
     return model.read(sos.basis_pursuit(model.program, cone=cone, solver=solver, **limits))
 
 
-class _Relaxation:
+class _CopositiveProgram:
     """Minimise t with t I + Y - J in a cone, where Y is zero on the diagonal.
 
     For theta, Y is free on edges and zero elsewhere. For the copositive bound it is t A less a nonnegative

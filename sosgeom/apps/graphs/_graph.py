@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from sosgeom._checks import finite
 from sosgeom._errors import InputError
 from sosgeom._types import Array
-from sosgeom.sos._checks import finite
 
 
 @dataclass(frozen=True, eq=False)

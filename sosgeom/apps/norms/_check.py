@@ -8,13 +8,13 @@ import numpy as np
 from scipy import optimize
 
 from sosgeom import sos
+from sosgeom._checks import choice, read_only, whole
 from sosgeom._errors import InputError
 from sosgeom._types import Array
 from sosgeom.apps._algebra import Jet, affine_image, known, largest, sphere_mean, squared_length
 from sosgeom.apps._proof import slack_on_sphere
 from sosgeom.apps.norms._norm import PolynomialNorm
-from sosgeom.sos._checks import CONES, choice, frozen, whole
-from sosgeom.sos._polynomial import names_of
+from sosgeom.sos import CONES, names_of
 
 _ROUNDING = 1e-13
 
@@ -70,14 +70,14 @@ def check_norm(
     pure = given(axes, names)
     if degree % 2 or (pure <= 0).any():
         witness = axes[np.argmin(pure)] * (-1 if pure.min() > 0 else 1)
-        return NormCheck("not a norm", "it is not positive at the witness", witness=frozen(witness))
+        return NormCheck("not a norm", "it is not positive at the witness", witness=read_only(witness))
 
     # Powers of two bring the axes to one scale without rounding anything.
     stretch = 2.0 ** np.round((np.log2(pure) - np.log2(pure.max())) / degree)
     balanced = affine_image(given, names, np.diag(1 / stretch))
     f = balanced / 2.0 ** math.ceil(math.log2(largest(balanced)))
     if found := _counterexample(f, names):
-        return NormCheck("not a norm", found[0], witness=frozen(found[1] / stretch))
+        return NormCheck("not a norm", found[0], witness=read_only(found[1] / stretch))
     norm = PolynomialNorm(names, degree, balanced, np.diag(stretch))
     options: dict[str, Any] = {"cone": cone, "solver": solver}
     level = None

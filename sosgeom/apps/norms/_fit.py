@@ -7,11 +7,11 @@ import cvxpy as cp
 import numpy as np
 
 from sosgeom import sos
+from sosgeom._checks import choice, finite, whole
 from sosgeom._errors import InputError, SolverError
 from sosgeom._types import Array
 from sosgeom.apps._algebra import monomial_values, squared_length
 from sosgeom.apps.norms._norm import PolynomialNorm, UnknownNorm, default_names, even_degree
-from sosgeom.sos._checks import choice, finite, whole
 
 
 def fit_norm(

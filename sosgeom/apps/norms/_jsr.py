@@ -7,12 +7,13 @@ import numpy as np
 from scipy import linalg
 
 from sosgeom import sos
+from sosgeom._checks import choice, finite, positive, whole
 from sosgeom._errors import InputError
 from sosgeom._types import Array
 from sosgeom.apps._algebra import Jet, affine_image, squared_length
 from sosgeom.apps._proof import EPS, slack_on_sphere
 from sosgeom.apps.norms._norm import PolynomialNorm, UnknownNorm, default_names, even_degree
-from sosgeom.sos._checks import CONES, choice, finite, positive, whole
+from sosgeom.sos import CONES
 
 # Up to this many products of each length are all tried; beyond it, those of largest norm.
 _BEAM = 2048
@@ -53,7 +54,7 @@ def jsr_bound(
     if family.ndim != 3 or family.shape[1] != family.shape[2] or not family.size:
         raise InputError(f"matrices must be square matrices of one size, but have shape {family.shape}")
     degree, n = even_degree(degree), family.shape[1]
-    search = _Search(whole(r, "r"), choice(cone, "cone", CONES), positive(tolerance, "tolerance"), solver)
+    search = _NormSearch(whole(r, "r"), choice(cone, "cone", CONES), positive(tolerance, "tolerance"), solver)
     whole(length, "length", 1)
     names = default_names(n)
     unit = 2.0 ** np.frexp(abs(family).max())[1]
@@ -72,7 +73,7 @@ def jsr_bound(
 
 
 @dataclass(frozen=True)
-class _Search:
+class _NormSearch:
     r: int
     cone: str
     tolerance: float

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from sosgeom import sos
+from sosgeom._checks import finite, positive, whole
 from sosgeom._errors import InputError
 from sosgeom._types import Array
 from sosgeom.apps._algebra import Jet, affine_image, sphere_mean, squared_length
 from sosgeom.apps._proof import require_point, slack_on_sphere
 from sosgeom.bodies import Body
-from sosgeom.sos._checks import finite, positive, whole
-from sosgeom.sos._polynomial import names_of
+from sosgeom.sos import names_of
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from sosgeom import sos
+from sosgeom._checks import choice, whole
 from sosgeom._errors import InputError
 from sosgeom.apps._algebra import squared_length
 from sosgeom.apps._proof import slack_on_box
-from sosgeom.sos._checks import CONES, choice, whole
+from sosgeom.sos import CONES
 
 _LARGEST_UNSCALED = 16
 _SEQUENCES = {"basis-pursuit": sos.basis_pursuit, "column-generation": sos.column_generation}

@@ -1,6 +1,5 @@
 """The scikit-learn estimator."""
 
-import numbers
 import warnings
 from typing import Any, Self
 
@@ -9,12 +8,13 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from sosgeom import sos
+from sosgeom._checks import amount, choice, finite, whole
 from sosgeom._errors import InputError, SosgeomWarning
 from sosgeom._types import Array
 from sosgeom.apps._algebra import Jet, affine_image
 from sosgeom.apps.regression._fit import Data, Settings, fit
-from sosgeom.apps.regression._shape import Columns, Shape, outside, read_box, read_shape
-from sosgeom.sos._checks import CONES, choice, finite, whole
+from sosgeom.apps.regression._shape import Features, ShapeConstraints, outside, read_box, read_shape
+from sosgeom.sos import CONES
 
 _NOTABLE_REPAIR = 1e-3
 
@@ -108,7 +108,7 @@ class ShapeConstrainedRegressor(RegressorMixin, BaseEstimator):
         flat = self.box_[:, 0] == self.box_[:, 1]
         slopes[flat] = np.clip(0.0, slopes[flat, :1], slopes[flat, 1:])
         data = Data((X - centre) / half, (y - mean) / spread, weights)
-        self.powers_, coefficients, self.repair_ = fit(data, Shape(slopes, shape.bends), settings)
+        self.powers_, coefficients, self.repair_ = fit(data, ShapeConstraints(slopes, shape.bends), settings)
         self.coef_ = coefficients * spread
         self.coef_[0] += mean
         if self.repair_ > _NOTABLE_REPAIR:
@@ -152,8 +152,7 @@ class ShapeConstrainedRegressor(RegressorMixin, BaseEstimator):
 
     def _settings(self) -> Settings:
         self._policy()
-        if not isinstance(self.alpha, numbers.Real) or not 0 <= float(self.alpha) < np.inf:
-            raise InputError(f"alpha must be a finite number of at least 0, not {self.alpha!r}")
+        amount(self.alpha, "alpha", bools=True)
         if not isinstance(self.separable, bool | np.bool_):
             raise InputError(f"separable must be True or False, not {self.separable!r}")
         return Settings(
@@ -169,9 +168,9 @@ class ShapeConstrainedRegressor(RegressorMixin, BaseEstimator):
     def _policy(self) -> str:
         return choice(self.extrapolation, "extrapolation", ("warn", "raise", "ignore", "clip"))
 
-    def _columns(self) -> Columns:
+    def _columns(self) -> Features:
         names = getattr(self, "feature_names_in_", None)
-        return Columns(self.n_features_in_, None if names is None else tuple(names))
+        return Features(self.n_features_in_, None if names is None else tuple(names))
 
     def _frame(self) -> tuple[Array, Array]:
         low, high = self.box_.T

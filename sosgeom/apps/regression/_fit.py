@@ -13,7 +13,7 @@ from sosgeom._errors import InputError
 from sosgeom._types import Array
 from sosgeom.apps._algebra import monomial_values
 from sosgeom.apps._proof import require_point, slack_on_box
-from sosgeom.apps.regression._shape import Shape
+from sosgeom.apps.regression._shape import ShapeConstraints
 
 _MOST_TERMS = 20_000
 # Keeps the solver's coefficients bounded where the data leave some of them free.
@@ -40,7 +40,7 @@ class Settings:
     solver: str | None
 
 
-def fit(data: Data, shape: Shape, settings: Settings) -> tuple[Array, Array, float]:
+def fit(data: Data, shape: ShapeConstraints, settings: Settings) -> tuple[Array, Array, float]:
     """Exponents, coefficients, and the share of the repair in them.
 
     Row 0 is the constant and row 1 + k the linear term of feature k.
@@ -57,7 +57,7 @@ def fit(data: Data, shape: Shape, settings: Settings) -> tuple[Array, Array, flo
     return powers, coefficients, repair
 
 
-def _terms(shape: Shape, pinned: Array, settings: Settings) -> Array:
+def _terms(shape: ShapeConstraints, pinned: Array, settings: Settings) -> Array:
     """The monomials, less those that opposed constraints force to zero.
 
     Dropping them makes such constraints exact, and leaves the others a strictly feasible point.
@@ -82,7 +82,7 @@ def _terms(shape: Shape, pinned: Array, settings: Settings) -> Array:
     return powers[keep | (powers.sum(axis=1) == 1)]
 
 
-def _solve(powers: Array, data: Data, shape: Shape, settings: Settings) -> tuple[Array, float]:
+def _solve(powers: Array, data: Data, shape: ShapeConstraints, settings: Settings) -> tuple[Array, float]:
     names = [f"u{k}" for k in range(powers.shape[1])]
     unknown = cp.Variable(len(powers))
     curved, linear = powers.max(axis=0) > 1, powers.sum(axis=1) == 1
@@ -137,7 +137,7 @@ def _require_on_box(program: sos.Program, claim: Any, settings: Settings) -> sos
     return program.add_sos(claim, cone=settings.cone, inequalities=sides if degree else (), degree=degree)
 
 
-def _interior(powers: Array, shape: Shape, curved: Array) -> tuple[Array, Array]:
+def _interior(powers: Array, shape: ShapeConstraints, curved: Array) -> tuple[Array, Array]:
     """A separable quadratic whose slope k clears its bounds by room[k], with curvature room[k] / 2."""
     low, high = shape.slopes.T
     room = np.minimum((high - low) / 3, np.maximum(1.0, np.maximum(low, -high)))

@@ -12,7 +12,7 @@ from sosgeom._types import Array
 
 
 @dataclass(frozen=True)
-class Columns:
+class Features:
     """The features of the training data. `names` is None unless they came with string names."""
 
     count: int
@@ -75,7 +75,7 @@ class Columns:
 
 
 @dataclass(frozen=True)
-class Shape:
+class ShapeConstraints:
     """`slopes` (n, 2) bounds each first derivative. For each (sign, group) of `bends`, sign times the
     Hessian in those features is positive semidefinite.
     """
@@ -89,7 +89,7 @@ class Shape:
         return np.isin(np.arange(len(self.slopes)), listed)
 
 
-def read_shape(options: Mapping[str, Any], columns: Columns) -> Shape:
+def read_shape(options: Mapping[str, Any], columns: Features) -> ShapeConstraints:
     slopes = columns.intervals(options["derivative_bounds"], "derivative_bounds")
     rising, falling = (columns.select(options[name], name) for name in ("increasing", "decreasing"))
     slopes[rising, 0] = np.maximum(slopes[rising, 0], 0)
@@ -101,10 +101,10 @@ def read_shape(options: Mapping[str, Any], columns: Columns) -> Shape:
         joint = columns.select(options[f"jointly_{name}"], f"jointly_{name}")
         bends += [(sign, (k,)) for k in columns.select(options[name], name) if k not in joint]
         bends += [(sign, tuple(joint))] if joint else []
-    return Shape(slopes, tuple(bends))
+    return ShapeConstraints(slopes, tuple(bends))
 
 
-def read_box(given: Any, points: Array, columns: Columns) -> Array:
+def read_box(given: Any, points: Array, columns: Features) -> Array:
     """The (n, 2) box. The data supply the ends that the user left out."""
     box = columns.intervals(given, "box")
     box = np.where(np.isfinite(box), box, np.column_stack([points.min(axis=0), points.max(axis=0)]))

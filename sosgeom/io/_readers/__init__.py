@@ -3,3 +3,9 @@
 General mesh libraries read what they can of a damaged file, and skip what they do not know. Here a lost
 point is a missed collision, so these readers account for the whole file or raise InputError.
 """
+
+from sosgeom.io._readers._cells import uncommented
+from sosgeom.io._readers._file import File
+from sosgeom.io._readers.gltf import gltf_neighbours
+from sosgeom.io._readers.npy import read_array
+from sosgeom.io._readers.table import is_prose

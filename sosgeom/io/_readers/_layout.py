@@ -23,7 +23,7 @@ class Line:
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableLayout:
     delimiter: str
     # Where the points start, and the first of them, split.
     first: Line
@@ -66,7 +66,7 @@ def header_cells(text: str, delimiter: str) -> list[str]:
     return _cells.split(text, _cells.SPACES)
 
 
-def find_layout(file: File, text: str) -> Layout:
+def find_layout(file: File, text: str) -> TableLayout:
     head = sample(text)
     delimiter = _cells.find_delimiter([line.text for line in head if not line.is_comment])
     if delimiter is None:
@@ -104,7 +104,7 @@ def find_layout(file: File, text: str) -> Layout:
         # Units may have a row of their own, below the names.
         if title is not None and title.number < line.number < body[0][0].number and len(cells) > max(axes):
             _check_units(file, [f"{'xyz'[n]} ({cells[k].strip('()[]')})" for n, k in enumerate(axes)])
-    return Layout(delimiter, body[0][0], rows, header, axes, declared)
+    return TableLayout(delimiter, body[0][0], rows, header, axes, declared)
 
 
 def _is_title(cells: list[str], row: list[str]) -> bool:

@@ -27,7 +27,7 @@ def read(file: File) -> Mesh:
     unit = root.find("asset/unit")
     if unit is not None:
         file.metres = _metres(unit)
-    document = _Document(file, root)
+    document = _Collada(file, root)
     instance = root.find("scene/instance_visual_scene")
     scenes = root.findall("library_visual_scenes/visual_scene")
     if instance is not None:
@@ -102,7 +102,7 @@ def _transform(element: Element) -> Array:
     return matrix
 
 
-class _Document:
+class _Collada:
     def __init__(self, file: File, root: Element) -> None:
         self.file = file
         self.assembly = Assembly(len(file.data))

@@ -36,14 +36,14 @@ _MALFORMED = (LookupError, TypeError, ValueError, AttributeError, OverflowError,
 
 def read(file: File) -> Mesh:
     try:
-        return _Document(file).mesh()
+        return _Gltf(file).mesh()
     except InputError:
         raise
     except _MALFORMED as error:
         raise InputError(f"it is not valid glTF ({type(error).__name__}: {str(error)[:100]})") from error
 
 
-def neighbours(data: bytes) -> list[str]:
+def gltf_neighbours(data: bytes) -> list[str]:
     """The files that hold this one's buffers. A damaged file has none, and fails when it is read."""
     try:
         uris = [buffer.get("uri", "data:") for buffer in _split(data)[0]["buffers"]]
@@ -90,7 +90,7 @@ def _placement(translation: Any, quaternion: Any, scale: Any) -> Array:
     return matrix
 
 
-class _Document:
+class _Gltf:
     def __init__(self, file: File) -> None:
         self.file = file
         self.tree, self.binary = _split(file.data)

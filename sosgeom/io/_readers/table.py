@@ -13,7 +13,7 @@ from sosgeom.io._readers import _cells, _columns
 from sosgeom.io._readers._file import File, Mesh, lines, shown, truncated
 from sosgeom.io._readers._layout import (
     MAX_LINE,
-    Layout,
+    TableLayout,
     as_count,
     find_layout,
     header_cells,
@@ -52,7 +52,7 @@ def read(file: File) -> Mesh:
     return points, None
 
 
-def _count_commented(text: str, layout: Layout) -> int:
+def _count_commented(text: str, layout: TableLayout) -> int:
     """A point whose label is "#12" reads as a comment, and must not vanish without a word."""
     if not any(mark in text for mark in "#%!/"):
         return 0
@@ -73,7 +73,7 @@ def is_prose(data: bytes) -> bool:
     return bool(head) and 10 * rows < len(head) and rows < 4
 
 
-def _find_decimal(file: File, text: str, layout: Layout) -> str:
+def _find_decimal(file: File, text: str, layout: TableLayout) -> str:
     if layout.delimiter != ";" and text.find(",", layout.first.offset) < 0:
         return "."
     if layout.delimiter == "," and text.find('"', layout.first.offset) < 0:
@@ -82,7 +82,7 @@ def _find_decimal(file: File, text: str, layout: Layout) -> str:
     return _cells.find_decimal(cells, layout.delimiter)
 
 
-def _read_plain(text: str, layout: Layout, decimal: str) -> Array | None:
+def _read_plain(text: str, layout: TableLayout, decimal: str) -> Array | None:
     """NumPy's much faster reader, for the usual table whose rows are all alike."""
     body = lines(text, layout.first.offset)
     if decimal == ",":
@@ -107,7 +107,7 @@ def _read_plain(text: str, layout: Layout, decimal: str) -> Array | None:
 
 
 def _rows(
-    file: File, text: str, layout: Layout, counts: list[int], notes: list[str]
+    file: File, text: str, layout: TableLayout, counts: list[int], notes: list[str]
 ) -> Iterator[tuple[int, list[str]]]:
     """The line number and the three cells of each point. Any other line is harmless, noted or an error."""
     model_number, model = layout.rows[0]
@@ -148,7 +148,7 @@ def _rows(
         notes.append(f"skipped {len(skipped)} lines of text or totals among the points (first, {skipped[0]})")
 
 
-def _is_aligned(cells: list[str], model: list[str], layout: Layout) -> bool:
+def _is_aligned(cells: list[str], model: list[str], layout: TableLayout) -> bool:
     """Whether a row has the model's columns. One too few or too many would shift the coordinates."""
     if len(cells) == len(model):
         return True

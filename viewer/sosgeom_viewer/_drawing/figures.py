@@ -7,7 +7,7 @@ import numpy as np
 import sosgeom as sg
 from sosgeom._errors import InputError
 from sosgeom._types import Array
-from sosgeom.io._sources import as_shape
+from sosgeom.io import as_shape
 from sosgeom_viewer._drawing import looks
 from sosgeom_viewer._state.items import Item, moved, span
 from sosgeom_viewer._state.surfaces import skin, source_surface

@@ -14,7 +14,7 @@ from sosgeom_viewer._drawing import looks
 from sosgeom_viewer._drawing.annotations import Annotations
 from sosgeom_viewer._drawing.handles import AXIS_COLORS, Handles
 from sosgeom_viewer._drawing.lens import Lens
-from sosgeom_viewer._state.items import Item, Part, Ref, moved, span
+from sosgeom_viewer._state.items import Item, PosedSolid, Ref, moved, span
 from sosgeom_viewer._state.session import Session
 from sosgeom_viewer._state.surfaces import Skin, source_surface
 
@@ -165,7 +165,7 @@ class Stage:
         return shown.actor
 
     @staticmethod
-    def _put(actor: Any, part: Part, visible: bool) -> None:
+    def _put(actor: Any, part: PosedSolid, visible: bool) -> None:
         actor.user_matrix = np.array(part.pose)
         actor.SetVisibility(visible)
 

@@ -10,13 +10,14 @@ import numpy as np
 
 import sosgeom as sg
 from sosgeom._errors import FileError, InputError
-from sosgeom.io._formats import SUFFIXES, suffix_of
+from sosgeom._progress import Progress
+from sosgeom.io import SUFFIXES, suffix_of
+from sosgeom.robots import ROBOT_SUFFIXES, is_robot_file
 from sosgeom_viewer._state.document import Pairs
 from sosgeom_viewer._state.items import ANY_ROBOT, Item, Ref
-from sosgeom_viewer._state.jobs import Progress
 from sosgeom_viewer._state.measures import solids
 
-READABLE = (".sosg", ".urdf", ".srdf", *SUFFIXES)
+READABLE = (".sosg", *ROBOT_SUFFIXES, ".srdf", *SUFFIXES)
 
 
 class Source(NamedTuple):
@@ -34,7 +35,7 @@ class Opened(NamedTuple):
 
 def sources(paths: Sequence[str], packages: Sequence[str] = ()) -> list[Source]:
     """Give each URDF its SRDF, and the folders among `paths` as places for its packages."""
-    urdfs = [path for path in paths if suffix_of(path) == ".urdf"]
+    urdfs = [path for path in paths if is_robot_file(path)]
     srdfs = [path for path in paths if suffix_of(path) == ".srdf"]
     folders = [path for path in paths if urdfs and os.path.isdir(path) and path not in urdfs]
     partners: dict[str, str] = {}
@@ -61,7 +62,7 @@ def read(source: Source, progress: Progress) -> Opened:
         raise FileError(f"{path}: expand it first, with: xacro FILE > robot.urdf")
     if suffix in SUFFIXES:
         return Opened((Item(name, shape=sg.load_shape(path)),))
-    if suffix == ".urdf":
+    if suffix in ROBOT_SUFFIXES:
         thing = sg.Robot.from_urdf(path, source.packages, source.srdf, progress=progress)
     elif suffix == ".sosg":
         thing = sg.load(path)
@@ -124,8 +125,7 @@ def save_scene(items: Sequence[Item], ignored: Pairs, path: str) -> list[Item]:
 
 def export_mesh(items: Sequence[Item], path: str) -> None:
     """The bounded bodies in the world frame, each at the level at which it is drawn."""
-    from sosgeom.io._sources import joined
-    from sosgeom.io._writer import mesh_format, write_mesh
+    from sosgeom.io import joined, mesh_format, write_mesh
 
     suffix = mesh_format(path)
     placed = [

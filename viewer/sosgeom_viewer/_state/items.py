@@ -15,7 +15,7 @@ from sosgeom.bodies import Geometry, HalfSpace, Union
 from sosgeom.io import Shape
 
 if TYPE_CHECKING:
-    from sosgeom.scene import Robot
+    from sosgeom.robots import Robot
 
 # A scene file names links without their robot; such a name stands for that link of any robot.
 ANY_ROBOT = 0
@@ -30,7 +30,7 @@ class Ref(NamedTuple):
     link: str | None = None
 
 
-class Part(NamedTuple):
+class PosedSolid(NamedTuple):
     """One rigid solid of an item, and its pose in the world."""
 
     ref: Ref
@@ -62,12 +62,12 @@ class Item:
     key: int = field(default_factory=lambda: next(_keys))
 
     @cached_property
-    def parts(self) -> tuple[Part, ...]:
+    def parts(self) -> tuple[PosedSolid, ...]:
         if self.robot is None:
-            return (Part(Ref(self.key), self.body, self.shape, self.pose),)
+            return (PosedSolid(Ref(self.key), self.body, self.shape, self.pose),)
         poses = self.pose @ self.robot.part_poses(self.q)
         return tuple(
-            Part(Ref(self.key, part.link), part.body, part.shape, pose)
+            PosedSolid(Ref(self.key, part.link), part.body, part.shape, pose)
             for part, pose in zip(self.robot.parts, poses, strict=True)
         )
 
@@ -122,7 +122,7 @@ def span(clouds: Iterable[Array | None]) -> Array | None:
     return np.array([points.min(axis=0), points.max(axis=0)])
 
 
-def _box(part: Part) -> Array | None:
+def _box(part: PosedSolid) -> Array | None:
     if part.body is None:
         return None if part.shape is None else part.shape.bounds
     return None if isinstance(part.body, HalfSpace) else part.body.bounds

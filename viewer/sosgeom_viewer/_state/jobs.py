@@ -5,11 +5,11 @@ import traceback
 from collections import deque
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
-from typing import Any, Generic, TypeAlias, TypeVar
+from typing import Any, Generic, TypeVar
 
 from sosgeom._errors import SosgeomError
+from sosgeom._progress import Progress
 
-Progress: TypeAlias = Callable[[float, str], None]
 Value = TypeVar("Value")
 
 

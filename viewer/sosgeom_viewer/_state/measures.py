@@ -9,13 +9,13 @@ import numpy as np
 
 import sosgeom as sg
 from sosgeom._errors import InputError
+from sosgeom._progress import Progress
 from sosgeom._types import Array
 from sosgeom_viewer._state.document import Pairs
-from sosgeom_viewer._state.items import ANY_ROBOT, Item, Part, Ref, moved
-from sosgeom_viewer._state.jobs import Progress
+from sosgeom_viewer._state.items import ANY_ROBOT, Item, PosedSolid, Ref, moved
 
 
-class Gap(NamedTuple):
+class Measurement(NamedTuple):
     """The signed distance of a pair, with its bounds and its points in the world."""
 
     a: Ref
@@ -34,9 +34,9 @@ class Reading(NamedTuple):
     `links` is the nearest pair within the one selected robot.
     """
 
-    gap: Gap | None = None
+    gap: Measurement | None = None
     growth: tuple[Any, Any, Any] | None = None
-    links: Gap | None = None
+    links: Measurement | None = None
 
 
 class Verdict(NamedTuple):
@@ -74,7 +74,9 @@ def read(items: Sequence[Item], selected: Sequence[Item], ignored: Pairs, progre
             progress(0.0, "")
             if (found := scene.nearest(name)).name is not None:
                 numbers = found.distance, found.lower, found.upper, found.converged
-                gaps.append(Gap(part.ref, parts[found.name].ref, *numbers, found.point_a, found.point_b))
+                gaps.append(
+                    Measurement(part.ref, parts[found.name].ref, *numbers, found.point_a, found.point_b)
+                )
     own = [] if is_pair else [gap for item in probes.values() if (gap := _nearest_links(item))]
     if not (gaps := gaps + own):
         return Reading()
@@ -108,7 +110,7 @@ def solids(items: Sequence[Item]) -> list[Any]:
     return [part for item in items for part in item.parts if part.body is not None]
 
 
-def _scene(items: Sequence[Item], ignored: Pairs) -> tuple[sg.Scene, dict[str, Part]]:
+def _scene(items: Sequence[Item], ignored: Pairs) -> tuple[sg.Scene, dict[str, PosedSolid]]:
     """All parts in one scene, which checks no two of the same item."""
     scene = sg.Scene()
     parts = {str(number): part for number, part in enumerate(solids(items))}
@@ -129,7 +131,7 @@ def _scene(items: Sequence[Item], ignored: Pairs) -> tuple[sg.Scene, dict[str, P
     return scene, parts
 
 
-def _nearest_links(item: Item) -> Gap | None:
+def _nearest_links(item: Item) -> Measurement | None:
     if item.robot is None or not item.robot.pairs:
         return None
     found = item.robot.self_distances(item.q)
@@ -137,10 +139,10 @@ def _nearest_links(item: Item) -> Gap | None:
     a, b = (Ref(item.key, link) for link in found.pairs[row])
     distance, lower, upper = (float(values[row]) for values in (found.distance, found.lower, found.upper))
     point_a, point_b = (moved(points[row], item.pose) for points in (found.point_a, found.point_b))
-    return Gap(a, b, distance, lower, upper, bool(found.converged[row]), point_a, point_b)
+    return Measurement(a, b, distance, lower, upper, bool(found.converged[row]), point_a, point_b)
 
 
-def _growth(gap: Gap, parts: list[Any]) -> tuple[Any, Any, Any] | None:
+def _growth(gap: Measurement, parts: list[Any]) -> tuple[Any, Any, Any] | None:
     first, second = ([part for part in parts if part.ref == ref] for ref in (gap.a, gap.b))
     if not math.isfinite(gap.distance) or any(part.body._solid is None for part in first + second):
         return None

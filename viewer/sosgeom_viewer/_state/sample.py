@@ -2,11 +2,10 @@
 
 import numpy as np
 
+from sosgeom._mesh import revolve
 from sosgeom._types import Array
 from sosgeom.bodies import Box, Cylinder
-from sosgeom.bodies._surface import revolve
-from sosgeom.io import Shape
-from sosgeom.io._sources import joined
+from sosgeom.io import Shape, joined
 from sosgeom_viewer._state.items import Item
 
 

@@ -11,10 +11,11 @@ import numpy as np
 
 import sosgeom as sg
 from sosgeom._errors import InputError, SosgeomWarning
+from sosgeom._progress import Progress
 from sosgeom_viewer._state import files, fits, measures
 from sosgeom_viewer._state.document import Document
 from sosgeom_viewer._state.items import Item, Ref
-from sosgeom_viewer._state.jobs import Job, Lane, Live, Progress, explain
+from sosgeom_viewer._state.jobs import Job, Lane, Live, explain
 from sosgeom_viewer._state.measures import Reading, Verdict
 from sosgeom_viewer._state.sample import sample_items
 from sosgeom_viewer._state.surfaces import Skin, Wardrobe
@@ -221,7 +222,7 @@ class Session:
             # An earlier job may have refitted another link since this one was asked for.
             robot = (self.document.get(item.key) or item).robot
             assert robot is not None
-            return fits.refit_robot(robot, link, options, progress)
+            return robot.with_refitted(link, progress=progress, **options)
 
         work = partial(_fit_shape, item.shape, options) if item.robot is None else refit
         self._run(f"Fitting {link or item.name}", work, done)

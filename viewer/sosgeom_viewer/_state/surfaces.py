@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyvista as pv
 
+from sosgeom._progress import Progress
 from sosgeom._types import Array
 from sosgeom.bodies import Body, Geometry, HalfSpace, Union
 from sosgeom.io import Shape
 from sosgeom_viewer._state.items import Item
-from sosgeom_viewer._state.jobs import Progress
 
 GAP = "gap"
 _CREASE_DEGREES = 40

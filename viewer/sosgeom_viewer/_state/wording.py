@@ -6,7 +6,7 @@ from typing import Any
 from sosgeom.bodies import HalfSpace
 from sosgeom_viewer._state.items import Item, Ref, describe
 from sosgeom_viewer._state.jobs import explain
-from sosgeom_viewer._state.measures import Gap, solids
+from sosgeom_viewer._state.measures import Measurement, solids
 from sosgeom_viewer._state.session import Session
 
 BLANK = "\N{EN DASH}"
@@ -33,7 +33,7 @@ def pair_text(session: Session, a: Ref, b: Ref) -> str:
     return f"{session.document.label(a)} {BLANK} {session.document.label(b)}"
 
 
-def distance_text(gap: Gap) -> str:
+def distance_text(gap: Measurement) -> str:
     """Bounds stand in for an answer that is not settled."""
     return number(gap.distance) if gap.converged else f"{number(gap.lower)} to {number(gap.upper)}"
 

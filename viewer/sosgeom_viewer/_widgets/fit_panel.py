@@ -5,8 +5,8 @@ from typing import Any
 from PySide6.QtCore import QSignalBlocker
 from PySide6.QtWidgets import QCheckBox, QLabel, QWidget
 
-from sosgeom.bodies._monomials import MAX_DEGREE
-from sosgeom.fitting._options import DEFAULT_NONCONVEXITY, MAX_NONCONVEXITY, MAX_PIECES, METHODS, OBJECTIVES
+from sosgeom._poly import MAX_DEGREE
+from sosgeom.fitting import DEFAULT_NONCONVEXITY, MAX_NONCONVEXITY, MAX_PIECES, METHODS, OBJECTIVES
 from sosgeom_viewer._state import wording
 from sosgeom_viewer._state.measures import solids
 from sosgeom_viewer._state.session import Session

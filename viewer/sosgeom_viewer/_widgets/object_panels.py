@@ -157,7 +157,7 @@ class JointsPanel(Panel):
     def _build(self, robot: Any) -> None:
         rows, layout = QWidget(), form()
         self.sliders, self._units = [], []
-        ranges = robot._model.tree.ranges()
+        ranges = robot.joint_ranges
         for joint, (name, kind) in enumerate(zip(robot.joint_names, robot.joint_types, strict=True)):
             unit = 1.0 if kind == "prismatic" else math.pi / 180
             low, high = (ranges[joint] / unit).tolist()

@@ -1,0 +1,13 @@
+"""Triangles: surfaces, caps over holes, inside tests and distances."""
+
+from sosgeom._mesh._inside import escaping_share
+from sosgeom._mesh._solid import DEEP, OUTSIDE, MeshSolid
+from sosgeom._mesh._surfaces import (
+    NO_MESH,
+    cube_sphere,
+    implicit_mesh,
+    implicit_volume,
+    revolve,
+    sphere_directions,
+)
+from sosgeom._mesh._triangles import areas, bisect_triangles, sample_triangles, triangle_distance

@@ -1,0 +1,118 @@
+"""Fitting a union: split the solid, and put a convex body around each part."""
+
+import dataclasses
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from sosgeom._mesh import MeshSolid
+from sosgeom._poly import EPS
+from sosgeom._progress import Meter, Progress
+from sosgeom._types import Array
+from sosgeom.bodies import Body, FitReport, Union
+from sosgeom.fitting._blas import one_blas_thread
+from sosgeom.fitting._convex import fit_convex
+from sosgeom.fitting._hull import build_hull
+from sosgeom.fitting._pieces._gap import measure_gap
+from sosgeom.fitting._pieces._parts import Fragment
+from sosgeom.fitting._pieces._search import split
+from sosgeom.fitting._repair import enclosing_level, rescale
+from sosgeom.io import Shape
+
+# The unit ball fits inside this tetrahedron.
+_TETRAHEDRON = 1.75 * np.array([(1, 1, 1), (1, -1, -1), (-1, 1, -1), (-1, -1, 1)])
+_NOTABLE_CAPS = 0.01
+
+
+def fit_part(part: Fragment, solid: MeshSolid, degree: int, options: dict[str, Any]) -> Body:
+    """A convex body that holds the part."""
+    points = solid.outward(part.spanning)
+    return with_slack(
+        fit_convex(points, degree, progress=lambda *_: solid.tick(0.0), **options), points, solid
+    )
+
+
+def with_slack(body: Body, points: Array, solid: MeshSolid) -> Body:
+    """The body around a part's `points`, grown to leave room for the rounding of the cuts that made them."""
+    # A cut moves a point by a few roundings. The first term allows for cuts that meet at a sharp angle.
+    slack = 1e-10 * solid.size + 4 * EPS * np.abs(solid.middle).max()
+    top = max(enclosing_level(body, points + slack * tip, lambda _: solid.tick(0.0)) for tip in _TETRAHEDRON)
+    return rescale(body, top)._with_report(body.report) if top > 1 else body
+
+
+def is_point(shape: Shape) -> bool:
+    """Whether the shape is too small, beside its coordinates, for planes to pass through it."""
+    low, high = shape.bounds
+    return bool((high - low).max() <= 1e-11 * np.abs(shape.bounds).max() + 1e-30)
+
+
+def hull_volume(vertices: Array, meter: Meter) -> float:
+    """The volume of the hull. This also refuses coordinates that no fit can take."""
+    return build_hull(vertices, meter.stage(0.02, "convex hull")).volume
+
+
+def assemble(
+    pieces: Sequence[Body], solid: MeshSolid, hull: float, gap: float, started: float
+) -> Body | Union:
+    """The union of the pieces, or the only one, with its report. `gap` is in the solid's local units."""
+    result: Body | Union = Union(pieces) if len(pieces) > 1 else pieces[0]
+    reports, notes = [piece.report or FitReport() for piece in pieces], []
+    if solid.capped > _NOTABLE_CAPS:
+        notes.append(
+            f"the mesh is open, so caps over its holes ({solid.capped:.0%} of the area) count as mesh"
+        )
+    if len(pieces) == 1:
+        notes += reports[0].notes
+    elif noted := [report.notes[0] for report in reports if report.notes]:
+        notes.append(f"{len(noted)} of the {len(pieces)} pieces came with a note. The first: {noted[0]}")
+    report = dataclasses.replace(
+        reports[0],
+        volume=result.volume,
+        hull_volume=hull,
+        hull_ratio=result.volume / hull,
+        max_gap=gap * solid.size,
+        iterations=sum(report.iterations for report in reports),
+        seconds=time.perf_counter() - started,
+        converged=all(report.converged for report in reports),
+        notes=tuple(notes),
+    )
+    return result._with_report(report)
+
+
+def fit_pieces(
+    shape: Shape,
+    degree: int,
+    pieces: int,
+    *,
+    objective: str = "logdet",
+    margin: float = 0.0,
+    progress: Progress | None = None,
+) -> Body | Union:
+    """A union of at most `pieces` convex bodies that covers the shape's triangles and interior.
+
+    Where one body is as small as the union, as for a ball, that body is returned.
+    """
+    started, meter = time.perf_counter(), Meter(progress)
+    options: dict[str, Any] = {"objective": objective, "margin": margin}
+    if is_point(shape):
+        return fit_convex(shape.vertices, degree, progress=progress, **options)
+    with one_blas_thread():
+        hull = hull_volume(shape.vertices, meter)
+        solid = MeshSolid(shape, meter.stage(0.05, "finding the interior"))
+        solid.tick = meter.stage(0.7, "splitting")
+        parts = split(solid, pieces, solid.tick)
+        solid.tick = meter.stage(0.92, "fitting the pieces")
+        bodies = []
+        for part in parts:
+            bodies.append(fit_part(part, solid, degree, options))
+            solid.tick(len(bodies) / len(parts))
+        if (volume := Union(bodies).volume) > hull and len(bodies) > 1:
+            single = fit_part(Fragment.whole(solid), solid, degree, options)
+            bodies = [single] if single.volume <= volume else bodies
+        solid.tick = meter.stage(1.0, "measuring the gap")
+        gap = max(measure_gap(body, solid, np.inf).distance for body in bodies)
+        result = assemble(bodies, solid, hull, gap, started)
+    solid.tick(1.0)
+    return result

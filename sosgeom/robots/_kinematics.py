@@ -1,0 +1,94 @@
+"""The half of a robot's interface that concerns its joints and frames."""
+
+from typing import Any
+
+import numpy as np
+
+from sosgeom._checks import known_name, thread_count, whole
+from sosgeom._errors import InputError
+from sosgeom._poses import pose_stack
+from sosgeom._types import Array
+from sosgeom.robots._model import Model, Part
+
+
+class Kinematics:
+    """`q` is one value for each of `joint_names`, an (N, joints) batch, or a mapping from those names."""
+
+    __slots__ = ("_model",)
+    _model: Model
+
+    @property
+    def name(self) -> str:
+        """The name in the URDF."""
+        return self._model.name
+
+    @property
+    def joint_names(self) -> tuple[str, ...]:
+        """The joints that make up `q`, in Pinocchio's order. Fixed and mimic joints are left out."""
+        return self._model.tree.variables
+
+    @property
+    def joint_types(self) -> tuple[str, ...]:
+        """For each joint: "revolute", "continuous" or "prismatic"."""
+        return self._model.tree.kinds
+
+    @property
+    def joint_limits(self) -> Array:
+        """The (joints, 2) lower and upper limits, infinite where there are none. No query enforces them."""
+        return self._model.tree.limits
+
+    @property
+    def joint_ranges(self) -> Array:
+        """`joint_limits` made finite: an unlimited joint spans a full turn, or -1 to 1 if it slides."""
+        return self._model.tree.ranges()
+
+    @property
+    def link_names(self) -> tuple[str, ...]:
+        """All links and attached objects, parents before their children."""
+        return self._model.tree.links
+
+    @property
+    def parts(self) -> tuple[Part, ...]:
+        """The collision elements of all links."""
+        return self._model.parts
+
+    @property
+    def base(self) -> Array:
+        """The 4x4 pose of the root link in the world."""
+        return self._model.base
+
+    @property
+    def neutral(self) -> Array:
+        """The configuration within the limits that is nearest to zero."""
+        return np.clip(np.zeros(len(self.joint_names)), *self.joint_limits.T)
+
+    def random_configurations(self, count: int, *, seed: Any = None) -> Array:
+        """(count, joints) uniform samples of `joint_ranges`."""
+        count = whole(count, "count", bools=True)
+        low, high = self.joint_ranges.T
+        try:
+            generator = np.random.default_rng(seed)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"seed must be a whole number or a NumPy generator: {error}") from error
+        return generator.uniform(low, high, (count, len(low)))
+
+    def link_poses(self, q: Any, *, threads: int | None = None) -> dict[str, Array]:
+        """Each link's pose in the world: 4x4, or (N,4,4) for a batch."""
+        rows, batch = self._model.configurations(q)
+        poses = self._model.rig.poses(rows, thread_count(threads))
+        return dict(zip(self.link_names, poses.swapaxes(0, 1) if batch else poses[0], strict=True))
+
+    def part_poses(self, q: Any, *, threads: int | None = None) -> Array:
+        """The world pose of the body of each of `parts`: (parts,4,4), or (N,parts,4,4) for a batch."""
+        rows, batch = self._model.configurations(q)
+        links = [self._model.places[part.link] for part in self.parts]
+        origins = pose_stack(part.origin for part in self.parts)
+        poses: Array = self._model.rig.poses(rows, thread_count(threads))[:, links] @ origins
+        return poses if batch else poses[0]
+
+    def link_jacobian(self, q: Any, link: str, *, threads: int | None = None) -> Array:
+        """The (6, joints) map from joint rates to the link's twist (v, w), in world axes at its origin."""
+        rows, batch = self._model.configurations(q)
+        place = self._model.places[known_name(link, self._model.places, "link")]
+        jacobians: Array = self._model.rig.link_jacobians(rows, place, thread_count(threads))
+        return jacobians if batch else jacobians[0]

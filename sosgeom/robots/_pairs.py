@@ -1,0 +1,167 @@
+"""Which pairs of links to ignore, and which collide only because the fit is loose.
+
+Sampled configurations show where the fitted bodies collide. The source meshes then tell whether they should.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from decimal import ROUND_DOWN, Context
+from functools import cache
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sosgeom._kernel import _core
+from sosgeom._types import Array
+from sosgeom.queries import distance
+from sosgeom.robots._model import Model, Part
+from sosgeom.robots._queries import Workcell
+from sosgeom.scene import NamePair
+
+SAMPLES = 500
+# The share of samples with a false alarm from which a pair is called loose.
+OFTEN = 0.2
+# Meshes that touch in this share of samples, under bodies that always do, are meant to touch.
+NEARLY_ALWAYS = 0.95
+_SPOT_CHECKS = 40
+_LISTED = 8
+# The least tolerance worth advising, as a share of a part's size.
+_FINEST = 0.002
+
+
+class Loose(NamedTuple):
+    """`gap` is a small distance between the meshes at a false alarm; `rate` is the share of those."""
+
+    pair: NamePair
+    gap: float
+    rate: float
+    ignored: bool
+
+
+def survey_pairs(
+    model: Model,
+    srdf: set[frozenset[str]] | None,
+    margins: dict[str, float],
+    progress: Callable[[float], object],
+) -> tuple[Model, list[str]]:
+    """The model with its ignored and loose pairs, and what to warn of."""
+    disabled = _adjacent(model) if srdf is None else dict.fromkeys(srdf, "srdf")
+    model = replace(model, disabled=dict(disabled))
+    low, high = model.tree.ranges(open_locked=True).T
+    q = np.random.default_rng(0).uniform(low, high, (SAMPLES, len(low)))
+    q[0] = np.clip(0, *model.tree.limits.T)
+    hits = model.rig.hits(q, model.pair_indices, None, 0.0, 1)
+    sources, cell = _Sources(model, q), Workcell(model)
+    suspects = np.flatnonzero(hits[0] | (hits.mean(axis=0) >= OFTEN))
+    stuck, loose = [], []
+    for done, column in enumerate(suspects):
+        progress(done / len(suspects))
+        pair, indices = model.pairs[column], model.pair_indices[column : column + 1]
+        rows, always = np.flatnonzero(hits[:, column]), hits[:, column].all()
+        tried = rows if always and srdf is None else rows[:_SPOT_CHECKS]
+        false = [row for row in tried if sources.gap(pair, row, 1e-12) > 0]
+        if always and len(false) <= (1 - NEARLY_ALWAYS) * len(tried):
+            stuck.append(pair)
+            continue
+        rate, never = len(false) / len(tried) * len(rows) / SAMPLES, len(false) == SAMPLES
+        if cell.slow(indices):
+            # The samples saw only bounding boxes, and a certified check of each would take minutes.
+            false, rate, never = [0] if 0 in false and cell.hits(q[0], indices, 0.0)[0] else [], 0.0, False
+        if false and (false[0] == 0 or rate >= OFTEN):
+            gap = sources.gap(pair, 0, math.inf) if false[0] == 0 else math.inf
+            if rate >= OFTEN:
+                # A fit that is good to this gap leaves well under OFTEN of false alarms.
+                sample = false[:_SPOT_CHECKS]
+                gap = sources.ranked_gap(pair, sample, int(len(sample) * OFTEN / 3 / rate), gap)
+            loose.append(Loose(pair, gap, rate, never))
+
+    notes = [_loose_note(model, loose, margins)] if loose else []
+    if srdf is None:
+        disabled |= {frozenset(pair): "always" for pair in stuck}
+        disabled |= {frozenset(found.pair): "loose" for found in loose if found.ignored}
+    elif stuck:
+        listed = _some([f"{a} and {b}" for a, b in stuck], ", ")
+        notes.append(
+            f"the SRDF does not ignore {listed}, whose source geometry always collides, so every "
+            "configuration is in collision. Add these pairs to it, or use with_ignored."
+        )
+    return replace(model, disabled=disabled, loose=tuple(found.pair for found in loose)), notes
+
+
+def _adjacent(model: Model) -> dict[frozenset[str], str]:
+    """Each link with the nearest link above it that has geometry."""
+    found, tree = {}, model.tree
+    for link in model.carried:
+        above = tree.parents.get(link)
+        while above is not None and above not in model.carried:
+            above = tree.parents.get(above)
+        if above is not None and tree.groups[above] != tree.groups[link]:
+            found[frozenset((above, link))] = "adjacent"
+    return found
+
+
+class _Sources:
+    """The robot's source meshes at the sampled configurations."""
+
+    def __init__(self, model: Model, q: Array) -> None:
+        self._model = model
+        self._frames = model.rig.poses(q, 1)
+        self._mesh = cache(_triangle_mesh)
+
+    def gap(self, pair: NamePair, row: int, limit: float) -> float:
+        """The distance between the two links' meshes, at most `limit`, and 0 if they touch."""
+        frame_a, frame_b = (self._frames[row, self._model.places[link]] for link in pair)
+        for a, b in product(*(self._model.carried[link] for link in pair)):
+            pose_a, pose_b = frame_a @ a.origin, frame_b @ b.origin
+            if a.shape is None and b.shape is None:
+                # Primitives are exact, so no fit is to blame for them.
+                limit = min(limit, max(0.0, distance(a.body, b.body, pose_a, pose_b).lower))
+            else:
+                limit = self._mesh(a).gap_to(self._mesh(b), np.linalg.solve(pose_a, pose_b), limit)
+            if limit == 0:
+                break
+        return limit
+
+    def ranked_gap(self, pair: NamePair, rows: list[int], rank: int, limit: float) -> float:
+        """The gap that `rank` of the rows fall short of, at most `limit`."""
+        least = [limit] * (rank + 1)
+        for row in rows:
+            least = sorted([*least, self.gap(pair, row, least[-1])])[:-1]
+        return least[-1]
+
+
+def _triangle_mesh(part: Part) -> Any:
+    shape = part.shape
+    # A cloud has no surface of its own to compare with.
+    if shape is None or shape.faces is None:
+        shape = part.body.to_mesh(resolution=32)
+    return _core.triangle_mesh(shape.vertices[shape.faces])
+
+
+def _loose_note(model: Model, loose: list[Loose], margins: dict[str, float]) -> str:
+    lines = []
+    for (a, b), gap, rate, ignored in sorted(loose, key=lambda found: -found.rate):
+        when = f"in {rate:.0%} of configurations" if rate >= OFTEN else "in the neutral configuration"
+        size = max(np.ptp(part.body.bounds, axis=0).max() for link in (a, b) for part in model.carried[link])
+        room = 0.49 * (gap - margins[a] - margins[b])
+        if room >= _FINEST * size:
+            cure = f"tolerance={float(Context(1, ROUND_DOWN).create_decimal(room)):g} cures it"
+        elif 0.49 * gap >= _FINEST * size:
+            cure = "a smaller margin= cures it"
+        else:
+            cure = "that is too close for any practical tolerance="
+        fate = ". It is now ignored, since the meshes never touched" if ignored else ""
+        lines.append(f"{a} and {b}, {when}, with the meshes as near as {gap:.2g}: {cure}{fate}")
+    separator = "\n  "
+    return (
+        f"some links collide only because the fit is loose:\n  {_some(lines, separator)}\n"
+        "More pieces= or a higher degree= helps too, and link_options= confines the cost to these links. "
+        "A pair that cannot touch may go in the SRDF, or to with_ignored."
+    )
+
+
+def _some(items: list[str], separator: str) -> str:
+    more = [f"and {len(items) - _LISTED} more"] if len(items) > _LISTED else []
+    return separator.join(items[:_LISTED] + more)

@@ -1,0 +1,25 @@
+"""What a constraint claims, its Gram matrices, and the checks of them."""
+
+from sosgeom.sos._certificates._certificate import Certificate, Moments, SumOfSquares
+from sosgeom.sos._certificates._cones import (
+    CONES,
+    Atoms,
+    Inner,
+    Layout,
+    Outer,
+    depth,
+    dual_depth,
+    nearest_psd,
+)
+from sosgeom.sos._certificates._exact import ExactBlock, ExactCertificate
+from sosgeom.sos._certificates._identity import Identity, Numbers
+from sosgeom.sos._certificates._local import (
+    LocalProblem,
+    ScaledPolynomial,
+    moment_atoms,
+    moment_samples,
+    negative_point,
+    scaled_moments,
+)
+from sosgeom.sos._certificates._reduction import Signs, balance
+from sosgeom.sos._certificates._statement import Statement, state

@@ -1,0 +1,188 @@
+"""Certificates of nonnegativity, and the functionals dual to them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sosgeom._checks import read_only
+from sosgeom._errors import InputError, SolverError
+from sosgeom._types import Array
+from sosgeom.sos._certificates._exact import ExactCertificate, make_exact
+from sosgeom.sos._certificates._identity import Identity, Numbers
+from sosgeom.sos._polynomials import Polynomial, as_monomials, as_polynomial, as_polynomials, collect, tables
+
+
+@dataclass(frozen=True, eq=False)
+class Moments:
+    """A linear functional on polynomials: monomial `exponents[k]` of `variables` has value `values[k]`."""
+
+    variables: tuple[str, ...]
+    exponents: Array = field(repr=False)
+    values: Array = field(repr=False)
+
+    def __call__(self, polynomial: Any) -> float:
+        """The functional's value. Monomials that symmetry or sparsity left out count as zero."""
+        p = as_polynomial(polynomial)._numeric("a moment")
+        return float(self._at(p._over(self.variables)) @ p._values)
+
+    def matrix(self, basis: Any) -> Array:
+        """The values at all products of two monomials of `basis`."""
+        items = as_polynomials(basis, "basis")
+        if not items or any(item._values.tolist() != [1.0] for item in items):
+            raise InputError("basis must be a list of monomials")
+        return self._matrix(np.vstack([item._over(self.variables) for item in items]))
+
+    def _at(self, powers: Array) -> Array:
+        return np.append(self.values, 0.0)[tables.locate(self.exponents, powers)]
+
+    def _matrix(self, basis: Array) -> Array:
+        products = (basis[:, None] + basis).reshape(len(basis) ** 2, basis.shape[1])
+        return self._at(products).reshape(len(basis), len(basis))
+
+
+@dataclass(frozen=True, eq=False)
+class SumOfSquares:
+    """The polynomial z' gram z, where row k of `exponents` is the monomial z_k in `variables`."""
+
+    variables: tuple[str, ...]
+    exponents: Array = field(repr=False)
+    gram: Array = field(repr=False)
+
+    @cached_property
+    def basis(self) -> tuple[Polynomial, ...]:
+        """The monomials z."""
+        return as_monomials(self.variables, self.exponents)
+
+    @cached_property
+    def polynomial(self) -> Polynomial:
+        i, j = np.nonzero(self.gram)
+        return collect(self.variables, self.exponents[i] + self.exponents[j], self.gram[i, j])
+
+    @cached_property
+    def squares(self) -> tuple[Polynomial, ...]:
+        """Polynomials whose squares add up to `polynomial`, to rounding; the weightiest first."""
+        lengths = np.sqrt(np.maximum(self.gram.diagonal(), 0))
+        lengths[lengths == 0] = 1
+        # With a unit diagonal, the cut-off does not depend on the units of the variables.
+        values, vectors = np.linalg.eigh(self.gram / np.outer(lengths, lengths))
+        roots = (vectors * np.sqrt(np.maximum(values, 0))).T[values > 1e-13][::-1] * lengths
+        return tuple(collect(self.variables, self.exponents, root) for root in roots)
+
+
+@dataclass(frozen=True, eq=False)
+class Certificate:
+    """The outcome for one claim of nonnegativity. It is truthy only when `status` is "certified".
+
+    The other statuses are "not in cone" and "undecided", and `reason` explains each. The identity is
+
+        polynomial = z' gram z + sum(multipliers[i] * g_i) + sum(equality_multipliers[j] * h_j) + error
+
+    with every Gram matrix in its cone. `residual` is the largest coefficient of `error` relative to
+    those of `polynomial`. Reading a part that was not found raises `SolverError`.
+    """
+
+    status: str
+    reason: str
+    residual: float
+    _identity: Identity = field(repr=False)
+    _numbers: Numbers | None = field(default=None, repr=False)
+    _functional: Array | None = field(default=None, repr=False)
+
+    def __bool__(self) -> bool:
+        return self.status == "certified"
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        """The columns of `exponents`. For a matrix M or a Hessian they include the y of y' M y."""
+        return self._identity.claim.names
+
+    @property
+    def gram(self) -> Array:
+        return self._sums[0].gram
+
+    @property
+    def exponents(self) -> Array:
+        return self._sums[0].exponents
+
+    @property
+    def basis(self) -> tuple[Polynomial, ...]:
+        return self._sums[0].basis
+
+    @property
+    def squares(self) -> tuple[Polynomial, ...]:
+        """Polynomials whose squares add up to z' gram z."""
+        return self._sums[0].squares
+
+    @property
+    def multipliers(self) -> tuple[SumOfSquares, ...]:
+        """One for each inequality."""
+        return self._sums[1:]
+
+    @cached_property
+    def equality_multipliers(self) -> tuple[Polynomial, ...]:
+        identity = self._identity
+        values = self._found().free * identity.free_scale
+        return tuple(
+            collect(self.variables, basis, values[identity.free_owners == k])
+            for k, basis in enumerate(identity.free_bases)
+        )
+
+    @cached_property
+    def polynomial(self) -> Polynomial:
+        """The left side of the identity: p or y' M y, times the factor of an r-version."""
+        return self._from_rows(self._found().target)
+
+    @cached_property
+    def error(self) -> Polynomial:
+        """What the identity misses by, computed in floating point."""
+        return self._from_rows(self._found().error(self._identity))
+
+    @cached_property
+    def amgm(self) -> Polynomial:
+        """The AM-GM atoms that column generation added to the right side, if asked to; otherwise 0."""
+        return self._from_rows(self._found().amgm + np.zeros(len(self._identity.monomials)))
+
+    @cached_property
+    def moments(self) -> Moments:
+        """The dual solution. For "not in cone" it is negative at the polynomial, and not on the cone."""
+        if self._functional is None:
+            raise SolverError(f"there are no moments: {self.reason}")
+        values = self._functional * self._identity.row_scale
+        return Moments(self.variables, read_only(self._identity.monomials), read_only(values))
+
+    def exact(self) -> ExactCertificate:
+        """Round to rationals and verify in exact arithmetic. A falsy result says why that failed."""
+        return make_exact(self._identity, self._numbers, self.reason)
+
+    def _found(self) -> Numbers:
+        if self._numbers is None:
+            raise SolverError(f"there is no certificate: {self.reason}")
+        return self._numbers
+
+    def _from_rows(self, rows: Array) -> Polynomial:
+        return collect(self.variables, self._identity.monomials, rows / self._identity.row_scale)
+
+    @cached_property
+    def _sums(self) -> tuple[SumOfSquares, ...]:
+        identity, layout = self._identity, self._identity.layout
+        blocks = layout.matrices(self._found().entries * identity.entry_scale)
+        is_y = np.array([name in identity.claim.directions for name in self.variables], bool)
+        sums = []
+        for owner in range(1 + len(identity.claim.inequalities)):
+            basis = identity.basis[np.repeat(identity.owners, layout.sizes) == owner]
+            mine = np.flatnonzero(identity.owners == owner)
+            if len(mine) > 1:
+                basis = tables.distinct(basis)[0]
+                basis = basis[tables.graded_order(basis)]
+                basis = basis[np.argsort(basis[:, is_y] @ np.arange(is_y.sum()), kind="stable")]
+            places = tables.locate(basis, identity.basis)
+            gram = np.zeros((len(basis), len(basis)))
+            for k in mine:
+                own = places[layout.starts[k] : layout.starts[k] + layout.sizes[k]]
+                gram[np.ix_(own, own)] += blocks[k]
+            sums.append(SumOfSquares(self.variables, read_only(basis), read_only(gram)))
+        return tuple(sums)

@@ -1,0 +1,199 @@
+"""Rational certificates: round, correct the identity exactly, and check the cone exactly."""
+
+import math
+from dataclasses import dataclass, field
+from fractions import Fraction
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from sosgeom._checks import read_only
+from sosgeom._errors import SolverError
+from sosgeom._types import Array
+from sosgeom.sos._certificates._faces import Face, guesses
+from sosgeom.sos._certificates._identity import Identity, Numbers
+from sosgeom.sos._polynomials import Monomial, Terms, as_polynomial, filled, rational, terms_to_sympy
+
+_LARGEST_BLOCK = 150
+_MOST_PRODUCTS = 1_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class ExactBlock:
+    """The term weight * z' gram z. `weight` is 1 or an inequality, and `gram` holds fractions."""
+
+    weight: Terms
+    basis: tuple[Monomial, ...]
+    gram: Array
+
+    @property
+    def squares(self) -> list[tuple[Fraction, Terms]]:
+        """Pairs (d, q) with z' gram z = sum(d q^2) and d > 0."""
+        pairs = rational.weighted_squares(self.gram)
+        if pairs is None:
+            raise SolverError("this Gram matrix is not positive semidefinite")
+        return [(d, rational.gather(zip(self.basis, row, strict=True))) for d, row in pairs]
+
+
+@dataclass(frozen=True, eq=False)
+class ExactCertificate:
+    """polynomial = sum(blocks) + sum(t * h for t, h in equalities), in rational arithmetic.
+
+    Polynomials here are dictionaries from exponents of `variables` to fractions. It is truthy only if
+    the identity was found and verified; otherwise `reason` says what went wrong.
+    """
+
+    reason: str
+    variables: tuple[str, ...]
+    cone: str
+    polynomial: Terms | None = field(default=None, repr=False)
+    blocks: tuple[ExactBlock, ...] = field(default=(), repr=False)
+    equalities: tuple[tuple[Terms, Terms], ...] = field(default=(), repr=False)
+
+    def __bool__(self) -> bool:
+        return self.polynomial is not None
+
+    def verify(self) -> bool:
+        """Expand the identity and test each Gram matrix again, with no floating point."""
+        if self.polynomial is None:
+            return False
+        parts = [rational.times(t, h) for t, h in self.equalities]
+        for block in self.blocks:
+            cells = zip(product(block.basis, repeat=2), block.gram.flat, strict=True)
+            form = rational.gather((tuple(map(sum, zip(a, b, strict=True))), v) for (a, b), v in cells if v)
+            parts.append(rational.times(form, block.weight))
+        if rational.combine((-1, self.polynomial), *((1, part) for part in parts)):
+            return False
+        return all(rational.in_cone(block.gram, self.cone) for block in self.blocks)
+
+    def to_sympy(self) -> Any:
+        """The right side as weighted squares, which SymPy's `expand` turns back into the polynomial."""
+        if self.polynomial is None:
+            raise SolverError(f"there is no exact certificate: {self.reason}")
+
+        def spell(terms: Terms) -> Any:
+            return terms_to_sympy(self.variables, terms)
+
+        parts = [spell(t) * spell(h) for t, h in self.equalities]
+        parts += [d * spell(b.weight) * spell(q) ** 2 for b in self.blocks for d, q in b.squares]
+        return sum(parts, spell({}))
+
+
+def make_exact(identity: Identity, numbers: Numbers | None, reason: str) -> ExactCertificate:
+    """A rational solution near `numbers`. Where there are none, `reason` says why."""
+    claim = identity.claim
+
+    def failure(reason: str) -> ExactCertificate:
+        return ExactCertificate(reason, claim.names, claim.cone)
+
+    if numbers is None:
+        return failure(f"there is nothing to round: {reason}")
+    if (largest := identity.layout.sizes.max(initial=0)) > _LARGEST_BLOCK:
+        return failure(f"a Gram block has order {largest}, and exact arithmetic stops at {_LARGEST_BLOCK}")
+    target = _target(identity, numbers)
+    for faces, free in guesses(identity, numbers):
+        if sum(np.count_nonzero(face.span) ** 2 for face in faces) > _MOST_PRODUCTS:
+            continue
+        for tolerance in (1e-6, None):
+            result = _on_faces(identity, numbers, target, faces, free, tolerance)
+            if result is None:
+                break
+            if result.verify():
+                return result
+    return failure(
+        "no rational certificate was found near the numerical one. The polynomial may lie just outside "
+        "the cone, or on a part of its boundary that has no simple rational description"
+    )
+
+
+def _target(identity: Identity, numbers: Numbers) -> Terms:
+    """The left side, from what the user gave: the float Hessian and products have been rounded."""
+    claim = identity.claim
+    names, width = claim.names, len(claim.names)
+    subject = filled(claim.subject, numbers.values)
+    ys = [names.index(y) for y in claim.directions]
+    if claim.convex_in is not None:
+        p, xs = rational.terms_of(as_polynomial(subject), names), [names.index(x) for x in claim.convex_in]
+        entries = [rational.derivative(rational.derivative(p, i), j) for i, j in product(xs, repeat=2)]
+    elif ys:
+        entries = [rational.terms_of(as_polynomial(entry), names) for entry in subject.flat]
+    else:
+        entries = [rational.terms_of(as_polynomial(subject), names)]
+    pairs = list(product(ys, repeat=2)) if ys or claim.convex_in is not None else [()]
+    cells = [
+        (1, rational.times(e, rational.monomial(width, *y))) for e, y in zip(entries, pairs, strict=True)
+    ]
+    return rational.times(rational.combine(*cells), rational.terms_of(claim.factor, names))
+
+
+def _on_faces(
+    identity: Identity,
+    numbers: Numbers,
+    target: Terms,
+    faces: list[Face],
+    guess: Array,
+    tolerance: float | None,
+) -> ExactCertificate | None:
+    """Round the cores and free multipliers, then make the identity hold. None if it cannot on these faces."""
+    claim, layout = identity.claim, identity.layout
+    weights = [rational.monomial(len(claim.names))]
+    weights += [rational.terms_of(g, claim.names) for g in claim.inequalities]
+    equalities = [rational.terms_of(h, claim.names) for h in claim.equalities]
+    rows = [slice(start, start + size) for start, size in zip(layout.starts, layout.sizes, strict=True)]
+    bases = [tuple(map(tuple, identity.basis[span].tolist())) for span in rows]
+    spans = [f.span * np.array([Fraction(s) for s in identity.basis_scale[rows[f.block]]]) for f in faces]
+    unit = Fraction(identity.unit)
+
+    # Each unknown has a polynomial, its column, and a value. The identity is linear in the values.
+    columns, floats = [], []
+    for face, span in zip(faces, spans, strict=True):
+        vectors = [
+            rational.gather((m, v) for m, v in zip(bases[face.block], row, strict=True) if v) for row in span
+        ]
+        for i, j in zip(*np.triu_indices(len(span)), strict=True):
+            square = rational.times(
+                rational.times(vectors[i], vectors[j]), weights[identity.owners[face.block]]
+            )
+            columns.append(rational.combine((unit if i == j else 2 * unit, square)))
+            floats.append(face.core[i, j])
+    free = [
+        {tuple(m): Fraction(s)}
+        for m, s in zip(identity.free_basis.tolist(), identity.free_scale, strict=True)
+    ]
+    columns += [rational.times(t, equalities[k]) for t, k in zip(free, identity.free_owners, strict=True)]
+    floats += guess.tolist()
+    values = [rational.simplest(v, tolerance) for v in floats] if tolerance else []
+    # Simple fractions read well, but many different denominators make every later step slow.
+    if not values or math.lcm(*(v.denominator for v in values)).bit_length() > 64:
+        values = [Fraction(round(v * 2**44), 2**44) for v in floats]
+    error = rational.combine(
+        (1, target), *((-value, column) for value, column in zip(values, columns, strict=True))
+    )
+    correction = rational.solve(columns, error)
+    if correction is None:
+        return None
+
+    stream = (value + correction.get(k, 0) for k, value in enumerate(values))
+    grams = [np.full((size, size), Fraction(0)) for size in layout.sizes]
+    for face, span in zip(faces, spans, strict=True):
+        parts = [np.flatnonzero(row) for row in span]
+        for i, j in zip(*np.triu_indices(len(span)), strict=True):
+            cell = np.outer(span[i, parts[i]], span[j, parts[j]]) * (unit * next(stream))
+            grams[face.block][np.ix_(parts[i], parts[j])] += cell
+            if i != j:
+                grams[face.block][np.ix_(parts[j], parts[i])] += cell.T
+    terms = list(zip(stream, free, strict=True))
+    multipliers = [
+        rational.combine(
+            *(term for term, owner in zip(terms, identity.free_owners, strict=True) if owner == k)
+        )
+        for k in range(len(equalities))
+    ]
+    blocks = tuple(
+        ExactBlock(weights[owner], basis, read_only(gram))
+        for owner, basis, gram in zip(identity.owners, bases, grams, strict=True)
+        if gram.any()
+    )
+    pairs = tuple(zip(multipliers, equalities, strict=True))
+    return ExactCertificate("verified in rational arithmetic", claim.names, claim.cone, target, blocks, pairs)

@@ -1,0 +1,187 @@
+"""Membership of one polynomial in a cone, decided from residuals."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from scipy import sparse
+from scipy.sparse import linalg
+
+from sosgeom._checks import positive
+from sosgeom._types import Array
+from sosgeom.sos._certificates import Certificate, Identity, Numbers, depth, dual_depth, negative_point, state
+from sosgeom.sos._modelling import _solvers as solvers
+from sosgeom.sos._modelling._model import ConicIdentity
+from sosgeom.sos._polynomials import tables
+
+# Digits are dear with SCS, and away from the cone's boundary a few of them settle the question.
+_ACCURACIES: dict[str, list[dict[str, Any]]] = {
+    "CLARABEL": [{"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-11}],
+    "SCS": [{"eps_abs": 1e-5, "eps_rel": 1e-5}, {"eps_abs": 1e-9, "eps_rel": 1e-9}],
+}
+
+
+def certify(
+    p: Any,
+    cone: str = "sos",
+    r: int = 0,
+    *,
+    convex: bool = False,
+    inequalities: Any = (),
+    equalities: Any = (),
+    degree: int | None = None,
+    newton: bool = True,
+    symmetry: bool = True,
+    chordal: bool = False,
+    solver: str | None = None,
+    tolerance: float = 1e-8,
+) -> Certificate:
+    """Decide whether a polynomial, a symmetric matrix of them, or (if `convex`) a Hessian is in a cone.
+
+    The options are those of `Program.add_sos`. "certified" means Gram matrices in the cone that miss
+    the coefficients by at most `tolerance`, relative to the largest; `exact()` removes that gap.
+    "not in cone" rests on a checked separating functional. Anything else is "undecided".
+    """
+    claim = state(
+        p, cone=cone, r=r, inequalities=inequalities, equalities=equalities, degree=degree, convex=convex
+    )
+    claim.polynomial._numeric("certify")
+    positive(tolerance, "tolerance")
+    solver = None if solver is None else solvers.checked_name(solver)
+    reductions = {"newton": newton, "symmetry": symmetry, "chordal": chordal}
+    identity = Identity(claim, balanced=True, basis=None, **reductions)
+    result = decide(identity, solver, tolerance)
+    if result.status == "undecided" and identity.shifts.any():
+        refutation = decide(Identity(claim, basis=None, **reductions), solver, tolerance)
+        # Unbalanced, a small residual can hide a whole term, so only a proof is taken from there.
+        if refutation.status == "not in cone" or is_interior(refutation):
+            return refutation
+    return result
+
+
+def decide(identity: Identity, solver: str | None, tolerance: float) -> Certificate:
+    """Maximise t with Gram matrices in t I + cone. Unlike the plain question, this has an interior."""
+    functional: Array | None
+    stray = np.flatnonzero(identity.fixed_rows() & (identity.constant != 0))
+    if len(stray):
+        functional = np.zeros(len(identity.constant))
+        functional[stray[0]] = -np.sign(identity.constant[stray[0]])
+        term = tables.spell(identity.claim.names, identity.monomials[stray[0]]) or "1"
+        return _refuted(identity, functional, f"no certificate can hold the term {term}")
+    if not identity.constant.any():
+        zeros = Numbers(
+            np.zeros(identity.layout.count), np.zeros(len(identity.free_basis)), identity.constant
+        )
+        return Certificate("certified", "the polynomial is zero", 0.0, identity, zeros)
+
+    margin = cp.Variable()
+    part = ConicIdentity(identity, shift=margin)
+    problem = cp.Problem(cp.Maximize(margin), [*part.constraints, margin <= 1])
+    messages, best = [], None
+    for name, options in [
+        (n, o) for n in solvers.candidates(problem, solver) for o in _ACCURACIES.get(n, [{}])
+    ]:
+        attempt = solvers.run(problem, name, options)
+        messages.append(attempt.message)
+        functional = None
+        if attempt.status == "infeasible":
+            functional = -_closest(identity, Numbers(*_zeros(identity), identity.constant)).error(identity)
+        elif attempt.status in ("optimal", "feasible"):
+            functional = part.functional()
+        separating = None if functional is None else _separating(identity, functional)
+        if separating is not None:
+            return _refuted(identity, separating, "a functional separates it from the cone")
+        if attempt.status not in ("optimal", "feasible") or not np.isfinite(margin.value):
+            continue
+        numbers = _polished(identity, part.numbers({}))
+        residual = numbers.residual(identity)
+        found = Certificate(
+            "certified", f"the identity holds to {residual:.1e}", residual, identity, numbers, functional
+        )
+        if is_interior(found):
+            return found
+        # On the boundary a small residual could hide a small negative value, so look for one.
+        point = negative_point(found)
+        if point is not None and (residual <= tolerance or not identity.claim.equalities):
+            place = ", ".join(f"{n} = {v:.6g}" for n, v in zip(identity.claim.names, point, strict=True))
+            if identity.claim.equalities:  # A float point cannot be trusted to satisfy them.
+                return replace(found, status="undecided", reason=f"it seems to be negative at {place}")
+            functional = tables.evaluate(identity.monomials, point[None])[0] / identity.row_scale
+            return _refuted(identity, functional, f"it is negative at {place}")
+        if residual <= tolerance:
+            return found
+        messages[-1] += f", with residual {residual:.1e}"
+        best = found if best is None or residual < best.residual else best
+    reason = "neither a certificate nor a separating functional passed the checks: " + "; ".join(messages)
+    if best is None:
+        return Certificate("undecided", reason, math.inf, identity)
+    return Certificate("undecided", reason, best.residual, identity, best._numbers, best._functional)
+
+
+def is_interior(certificate: Certificate) -> bool:
+    """Whether the leading Gram blocks lie deep enough in the cone to absorb the whole error."""
+    identity, numbers = certificate._identity, certificate._numbers
+    if numbers is None or not certificate:
+        return False
+    layout = identity.layout
+    leading = np.repeat(identity.owners, layout.sizes)[layout.rows] == 0
+    if not leading.any() or len(np.unique(identity.gram_map[:, leading].indices)) < len(identity.monomials):
+        return False
+    sizes = abs(identity.gram_map) @ abs(numbers.entries) + abs(identity.free_map) @ abs(numbers.free)
+    # Each row's error can go to one Gram entry, which moves the depth by no more than that error.
+    error = abs(numbers.error(identity)).sum() + 1e-13 * (sizes.sum() + abs(numbers.target).sum())
+    blocks = zip(layout.matrices(numbers.entries), identity.owners, strict=True)
+    return all(depth(block, identity.claim.cone) > error for block, owner in blocks if owner == 0)
+
+
+def _zeros(identity: Identity) -> tuple[Array, Array]:
+    return np.zeros(identity.layout.count), np.zeros(len(identity.free_basis))
+
+
+def _closest(identity: Identity, numbers: Numbers) -> Numbers:
+    """The least change that satisfies the equations, whether or not it stays in the cone."""
+    both = sparse.hstack([identity.gram_map, identity.free_map], format="csr")
+    step = linalg.lsqr(both, numbers.error(identity), atol=1e-14, btol=1e-14, iter_lim=500)[0]
+    count = identity.layout.count
+    return Numbers(numbers.entries + step[:count], numbers.free + step[count:], numbers.target)
+
+
+def _polished(identity: Identity, numbers: Numbers) -> Numbers:
+    moved = _closest(identity, numbers)
+    inside = all(depth(block, identity.claim.cone) >= 0 for block in identity.layout.matrices(moved.entries))
+    return moved if inside and moved.residual(identity) < numbers.residual(identity) else numbers
+
+
+def _separating(identity: Identity, functional: Array) -> Array | None:
+    """A functional near this one that is negative at the polynomial and nonnegative on the cone."""
+
+    def lowest(candidate: Array) -> float:
+        blocks = identity.moment_blocks(candidate)
+        return min(
+            (dual_depth(b, identity.claim.cone) - 1e-14 * abs(b).sum(axis=1).max() for b in blocks),
+            default=0.0,
+        )
+
+    if not functional.any():
+        return None
+    functional = functional / abs(functional).max()
+    violation = max(0.0, -lowest(functional), abs(identity.free_map.T @ functional).max(initial=0))
+    if identity.claim.on_set:
+        # No interior functional is at hand. A certificate would need entries a million times the data.
+        return functional if functional @ identity.constant < -max(1e6 * violation, 1e-7) else None
+    if violation:
+        # The moments of a Gaussian lie inside the dual cone, and a little of them repairs the violation.
+        gaussian = tables.gaussian_moments(identity.monomials)
+        room = lowest(gaussian) if np.isfinite(gaussian).all() else 0.0
+        if room <= 0:
+            return None
+        functional = functional + 2 * violation / room * gaussian
+    rounding = 1e-13 * abs(functional) @ abs(identity.constant)
+    return functional if lowest(functional) >= 0 and functional @ identity.constant < -rounding else None
+
+
+def _refuted(identity: Identity, functional: Array, reason: str) -> Certificate:
+    reason += " (with chordal sparsity imposed)" * identity.chordal
+    return Certificate("not in cone", reason, math.inf, identity, None, functional)

@@ -1,0 +1,153 @@
+"""Column generation: grow the dd or sdd cone by the atoms that the dual solution violates."""
+
+import time
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import optimize, sparse
+
+from sosgeom._checks import choice, whole
+from sosgeom._errors import InputError
+from sosgeom._types import Array
+from sosgeom.sos._certificates import Atoms, Identity
+from sosgeom.sos._refinement._loop import NOISE, Approximation, IterationProgress, Refinement, refine
+
+# The thesis's t1 and t2: collect this many violated triples, and add that many of the worst.
+_TRIPLES_SEEN = 300_000
+_TRIPLES_ADDED = 5000
+_SIGNS = np.array([[1, 1, 1], [1, 1, -1], [1, -1, 1], [1, -1, -1]], float)
+
+
+def column_generation(
+    problem: Any,
+    *,
+    cone: str = "dsos",
+    pricing: str = "eigenvector",
+    side: str = "inner",
+    atoms: int | None = None,
+    amgm: bool = False,
+    iterations: int = 20,
+    time_limit: float | None = None,
+    progress: IterationProgress = None,
+    solver: str | None = None,
+) -> Refinement:
+    """Bound a `Program` or an `SDP` by LPs (`cone="dsos"`) or SOCPs ("sdsos") with ever more atoms.
+
+    Every cone constraint counts as sos, whichever cone it was given. `side="inner"` restricts the
+    problem and finds feasible points; "outer" relaxes it. An iteration adds to each Gram block up to
+    `atoms` of the dual's most negative eigenvectors (default 1; pairs for an SOCP), or with
+    `pricing="triples"` vectors with three entries of +-1 (default 5000). `amgm` also adds polynomials that
+    are nonnegative by the AM-GM inequality, which can take the bound past the SDP's.
+
+    `progress(iteration, bound)` is called after each solve, and cancels by raising.
+    """
+    if amgm and side == "outer":
+        raise InputError('AM-GM atoms enlarge an inner approximation, so amgm needs side="inner"')
+    budget: dict[str, Any] = {"iterations": iterations, "time_limit": time_limit, "progress": progress}
+    return refine(problem, columns(pricing, atoms, amgm), cone=cone, side=side, solver=solver, **budget)
+
+
+def columns(pricing: str, atoms: int | None, amgm: bool) -> "partial[Columns]":
+    triples = choice(pricing, "pricing", ("eigenvector", "triples")) == "triples"
+    count = (_TRIPLES_ADDED if triples else 1) if atoms is None else whole(atoms, "atoms", 1)
+    return partial(Columns, triples=triples, count=count, amgm=bool(amgm))
+
+
+class Columns(Approximation):
+    def __init__(self, identity: Identity, cone: str, *, triples: bool, count: int, amgm: bool) -> None:
+        super().__init__(identity, cone)
+        self._triples, self._count, self._amgm = triples, count, amgm
+        self._cursors = [0] * len(identity.layout.sizes)
+
+    def improve(
+        self, inside: list[Array], outside: list[Array], functional: Array, deadline: float | None
+    ) -> bool:
+        layout = self.identity.layout
+        floor = -NOISE * max(abs(block).max() for block in outside)
+        nothing = self.atoms.rays[:0]
+        rays, first, second = [nothing], [nothing], [nothing]
+
+        def placed(vectors: Any, block: int) -> sparse.csr_array:
+            rows = sparse.csr_array(vectors)
+            parts = rows.data, rows.indices + layout.starts[block], rows.indptr
+            return sparse.csr_array(parts, shape=(rows.shape[0], layout.order))
+
+        for k, block in enumerate(outside):
+            if self._triples:
+                found, self._cursors[k] = violated_triples(block, 10 * floor, self._count, self._cursors[k])
+                rays.append(placed(found, k))
+            elif len(block) > 1:
+                values, vectors = np.linalg.eigh(block)
+                negative = int((values < floor).sum())
+                if self.cone == "dsos":
+                    rays.append(placed(vectors.T[: min(negative, self._count)], k))
+                else:
+                    pairs = min((negative + 1) // 2, self._count, len(block) // 2)
+                    first.append(placed(vectors.T[0 : 2 * pairs : 2], k))
+                    second.append(placed(vectors.T[1 : 2 * pairs : 2], k))
+        new = Atoms(*(sparse.vstack(rows, format="csr") for rows in (rays, first, second)))
+        self.atoms = self.atoms.joined(new)
+        extra = violated_amgm(self.identity.monomials, functional, deadline) if self._amgm else []
+        if extra:
+            self.extra = sparse.hstack(extra if self.extra is None else [self.extra, *extra], format="csc")
+        return bool(new.rays.shape[0] or new.first.shape[0] or extra)
+
+
+def violated_triples(matrix: Array, floor: float, count: int, cursor: int) -> tuple[sparse.csr_array, int]:
+    """The `count` vectors u of three entries +-1 with the least u' M u below `floor`, and where to resume.
+
+    The scan goes by first index from `cursor`, and stops early once it has seen enough of them.
+    """
+    size, diagonal = len(matrix), matrix.diagonal()
+    values, triples, seen = [np.zeros(0)], [np.zeros((0, 4), np.intp)], 0
+    for i in np.roll(np.arange(max(size - 2, 0)), -cursor).tolist():
+        j, k = (index + i + 1 for index in np.triu_indices(size - i - 1, 1))
+        cross = np.stack([matrix[j, k], matrix[i, k], matrix[i, j]], axis=1)
+        # The sign of the product of two entries of u is the product of all three times the third's.
+        table = (diagonal[i] + diagonal[j] + diagonal[k])[:, None] + 2 * cross @ (
+            _SIGNS.T * _SIGNS.prod(axis=1)
+        )
+        pair, sign = np.nonzero(table < floor)
+        values.append(table[pair, sign])
+        triples.append(np.stack([np.full(len(pair), i), j[pair], k[pair], sign], axis=1))
+        seen, cursor = seen + len(pair), i + 1
+        if seen >= max(_TRIPLES_SEEN, count):
+            break
+    best = np.vstack(triples)[np.argsort(np.concatenate(values), kind="stable")[:count]]
+    parts = _SIGNS[best[:, 3]].ravel(), best[:, :3].ravel(), 3 * np.arange(len(best) + 1)
+    return sparse.csr_array(parts, shape=(len(best), size)), cursor
+
+
+def violated_amgm(monomials: Array, functional: Array, deadline: float | None) -> list[sparse.csc_array]:
+    """For each k, the sum of k even monomials -+ k times their geometric mean at which `functional` is least.
+
+    This is the integer program (2.30) of the thesis, with either sign allowed for a mean that is not even.
+    """
+    is_even = ~(monomials % 2).any(axis=1)
+    even = np.flatnonzero(is_even)
+    signs = np.where(is_even | (functional > 0), 1.0, -1.0)
+    weights = functional / (abs(functional).max() or 1.0)
+    found = []
+    for k in range(3, min(len(even), int(monomials.sum(axis=1).max()), 6) + 1):
+        counts = np.repeat(np.eye(2), [len(even), len(monomials)], axis=1)
+        matrix = np.vstack([np.hstack([monomials[even].T, -k * monomials.T]), counts])
+        right = np.concatenate([np.zeros(monomials.shape[1]), [k, 1]])
+        result = optimize.milp(
+            np.concatenate([weights[even], -k * signs * weights]),
+            constraints=optimize.LinearConstraint(matrix, right, right),
+            integrality=np.ones(matrix.shape[1]),
+            bounds=optimize.Bounds(0, 1),
+            options={
+                "time_limit": 10.0 if deadline is None else min(max(deadline - time.monotonic(), 1e-3), 10.0)
+            },
+        )
+        # The atom is nonnegative only if the rounded choice meets the equations exactly.
+        if result.x is None or (matrix @ np.round(result.x) != right).any():
+            continue
+        chosen = np.round(result.x)
+        atom = -k * signs * chosen[len(even) :]
+        atom[even] += chosen[: len(even)]
+        if atom @ weights < -10 * NOISE:
+            found.append(sparse.csc_array(atom[:, None]))
+    return found
