@@ -1,99 +1,66 @@
-"""From a URDF to a robot's model: find the meshes, fit each once, and settle the pairs."""
+"""From a robot's files to its model, in three steps: read, fit the meshes, and survey the pairs."""
 
 import inspect
 import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
-from sosgeom._checks import as_path, frozen, known_name
-from sosgeom._errors import FileError, InputError, SosgeomWarning
+from sosgeom._checks import known_name
+from sosgeom._errors import InputError, SosgeomWarning
 from sosgeom._progress import Progress, as_progress
-from sosgeom._types import PathLike
-from sosgeom.bodies import Box, Capsule, Cylinder, Geometry, Sphere
+from sosgeom.bodies import Geometry
 from sosgeom.fitting import check_options, fit
-from sosgeom.io import Shape, load_shape
-from sosgeom.robots._model import Model, Part
+from sosgeom.io import Shape
+from sosgeom.robots._model import Model
 from sosgeom.robots._pairs import survey_pairs
-from sosgeom.robots.formats import CollisionElement, MeshFinder, PackageDirs, read_srdf, read_urdf
-
-# A file, its scale, and the options of its fit.
-Job: TypeAlias = tuple[Path, tuple[float, ...], str]
+from sosgeom.robots._reading import read_model
+from sosgeom.robots.formats import RobotSource
 
 _FITTING_SHARE = 0.9
-# URDFs mark frames with shapes of size zero, and a primitive must be solid.
-_LEAST_SIZE = 1e-9
 
 
 def build_model(
-    path: PathLike,
-    package_dirs: PackageDirs,
-    srdf: PathLike | None,
-    visual_fallback: bool,
-    progress: Progress | None,
+    source: RobotSource,
     options: dict[str, Any],
     link_options: Mapping[str, Mapping[str, Any]] | None,
+    progress: Progress | None,
 ) -> Model:
     """Everything that can fail quickly is tried before the first fit."""
     _check_fit(options)
     report = as_progress(progress)
-    description = read_urdf(as_path(path, "path"), visual_fallback=visual_fallback)
-    disabled = None if srdf is None else read_srdf(as_path(srdf, "srdf"), description.tree.links)
-    settings = _settings(description.tree.links, options, link_options)
-    finder = MeshFinder(path, package_dirs)
-    keys: list[Job | None] = []
-    users: dict[Job, str] = {}
-    for solid in description.solids:
-        key = None
-        if solid.filename is not None:
-            with _blaming(path, solid.link):
-                key = finder.find(solid.filename).resolve(), solid.numbers, repr(settings[solid.link])
-            users.setdefault(key, solid.link)
-        keys.append(key)
-
-    fitted: dict[Job, tuple[Geometry, Shape]] = {}
-    for job, link in users.items():
-        file, scale, _ = job
-        step = _step(report, len(fitted), len(users), link)
-        step(0.0, f"reading {file.name}")
-        with _blaming(path, link):
-            shape = load_shape(file, scale)
-        fitted[job] = fit(shape, progress=step, **settings[link]), shape
-
-    parts = []
-    for solid, key in zip(description.solids, keys, strict=True):
-        body, source = fitted[key] if key else (_primitive(solid), None)
-        parts.append(Part(solid.link, body, frozen(solid.origin), solid.filename, source))
-    notes = list(description.notes)
-    if not parts:
-        advice = "" if visual_fallback else "; visual_fallback=True uses the visual geometry"
-        notes.append(f"it has no collision geometry, so nothing will ever collide with it{advice}")
-    if any(part.mesh is None and settings[part.link].get("margin") for part in parts):
+    model, notes = read_model(source, report)
+    settings = _settings(model.tree.links, options, link_options)
+    if any(part.shape is None and settings[part.link].get("margin") for part in model.parts):
         notes.append("margin= grows its meshes, but its primitives stay exact; a query's margin= covers both")
-    model = Model(description.name, description.tree, tuple(parts), description.skeleton)
-    return _surveyed(model, disabled, notes, report)
+    model = _fitted(model, settings, report)
+    return _surveyed(model, notes, report, first=True)
 
 
 def refit_model(model: Model, links: set[str], options: dict[str, Any], progress: Progress | None) -> Model:
     """The model with the meshes of `links` fitted anew."""
     _check_fit(options)
     report = as_progress(progress)
-    users = {part.shape: part.link for part in model.parts if part.shape is not None and part.link in links}
-    if not users:
+    if not any(part.shape is not None and part.link in links for part in model.parts):
         raise InputError("there is no mesh to refit: primitives have none, and a saved robot keeps none")
-    bodies: dict[Shape | None, Geometry] = {}
-    for shape, link in users.items():
-        bodies[shape] = fit(shape, progress=_step(report, len(bodies), len(users), link), **options)
-    parts = tuple(
-        replace(part, body=bodies.get(part.shape, part.body)) if part.link in links else part
+    return _surveyed(_fitted(model, dict.fromkeys(links, options), report), [], report, first=False)
+
+
+def _fitted(model: Model, settings: Mapping[str, Mapping[str, Any]], report: Progress) -> Model:
+    """The model with the meshes of the links in `settings` fitted with their options, each mesh once."""
+    jobs = {
+        part: (part.shape, repr(settings[part.link]))
         for part in model.parts
-    )
-    srdf = {pair for pair, reason in model.disabled.items() if reason == "srdf"}
-    chosen = {pair: reason for pair, reason in model.disabled.items() if reason == "user"}
-    model = _surveyed(replace(model, parts=parts), srdf or None, [], report)
-    return replace(model, disabled=chosen | dict(model.disabled))
+        if part.shape is not None and part.link in settings
+    }
+    count = len(set(jobs.values()))
+    bodies: dict[tuple[Shape, str], Geometry] = {}
+    for part, job in jobs.items():
+        if job not in bodies:
+            step = _step(report, len(bodies), count, part.link)
+            bodies[job] = fit(part.shape, progress=step, **settings[part.link])
+    parts = (replace(part, body=bodies[jobs[part]]) if part in jobs else part for part in model.parts)
+    return replace(model, parts=tuple(parts))
 
 
 def _step(report: Progress, done: int, count: int, link: str) -> Progress:
@@ -101,14 +68,11 @@ def _step(report: Progress, done: int, count: int, link: str) -> Progress:
     return lambda fraction, message: report(_FITTING_SHARE * (done + fraction) / count, f"{link}: {message}")
 
 
-def _surveyed(model: Model, srdf: set[frozenset[str]] | None, notes: list[str], report: Progress) -> Model:
-    margins = dict.fromkeys(model.tree.links, 0.0)
-    margins |= {part.link: part.body.report.margin for part in model.parts if part.body.report}
+def _surveyed(model: Model, notes: list[str], report: Progress, *, first: bool) -> Model:
     model, findings = survey_pairs(
         model,
-        srdf,
-        margins,
         lambda fraction: report(_FITTING_SHARE + (1 - _FITTING_SHARE) * fraction, "checking pairs of links"),
+        first=first,
     )
     report(1.0, "done")
     for note in (*notes, *findings):
@@ -135,18 +99,3 @@ def _settings(
         known_name(link, links, "link")
         _check_fit({**options, **own[link]})
     return {link: {**options, **own.get(link, {})} for link in links}
-
-
-@contextmanager
-def _blaming(path: PathLike, link: str) -> Iterator[None]:
-    try:
-        yield
-    except (FileError, InputError) as error:
-        raise FileError(f"{path}: link {link!r}: {error}") from None
-
-
-def _primitive(solid: CollisionElement) -> Geometry:
-    sizes = [size or _LEAST_SIZE for size in solid.numbers]
-    if solid.kind == "box":
-        return Box(sizes)
-    return {"sphere": Sphere, "cylinder": Cylinder, "capsule": Capsule}[solid.kind](*sizes)

@@ -43,7 +43,10 @@ class Part:
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """`disabled` maps sets of two links to a reason. Links fixed to each other need no entry."""
+    """`disabled` maps sets of two links to a reason. Links fixed to each other need no entry.
+
+    `listed` says that a file, such as an SRDF, names the ignored pairs, so that none is to be guessed.
+    """
 
     name: str
     tree: Tree
@@ -53,6 +56,7 @@ class Model:
     disabled: Mapping[frozenset[str], str] = field(default_factory=dict)
     loose: tuple[NamePair, ...] = ()
     attached: tuple[str, ...] = ()
+    listed: bool = False
 
     @cached_property
     def places(self) -> dict[str, int]:

@@ -23,8 +23,6 @@ from sosgeom.scene import NamePair
 SAMPLES = 500
 # The share of samples with a false alarm from which a pair is called loose.
 OFTEN = 0.2
-# Meshes that touch in this share of samples, under bodies that always do, are meant to touch.
-NEARLY_ALWAYS = 0.95
 _SPOT_CHECKS = 40
 _LISTED = 8
 # The least tolerance worth advising, as a share of a part's size.
@@ -37,60 +35,68 @@ class Loose(NamedTuple):
     pair: NamePair
     gap: float
     rate: float
-    ignored: bool
 
 
 def survey_pairs(
-    model: Model,
-    srdf: set[frozenset[str]] | None,
-    margins: dict[str, float],
-    progress: Callable[[float], object],
+    model: Model, progress: Callable[[float], object], *, first: bool
 ) -> tuple[Model, list[str]]:
-    """The model with its ignored and loose pairs, and what to warn of."""
-    disabled = _adjacent(model) if srdf is None else dict.fromkeys(srdf, "srdf")
-    model = replace(model, disabled=dict(disabled))
+    """The model with its loose pairs, and what to warn of. Looseness never drops a pair.
+
+    The `first` survey of a robot that has no list of ignored pairs drops those whose meshes always touch.
+    """
+    dropping = first and not model.listed
     low, high = model.tree.ranges(open_locked=True).T
     q = np.random.default_rng(0).uniform(low, high, (SAMPLES, len(low)))
     q[0] = np.clip(0, *model.tree.limits.T)
     hits = model.rig.hits(q, model.pair_indices, None, 0.0, 1)
     sources, cell = _Sources(model, q), Workcell(model)
     suspects = np.flatnonzero(hits[0] | (hits.mean(axis=0) >= OFTEN))
-    stuck, loose = [], []
+    stuck, resting, loose = [], [], []
     for done, column in enumerate(suspects):
         progress(done / len(suspects))
         pair, indices = model.pairs[column], model.pair_indices[column : column + 1]
         rows, always = np.flatnonzero(hits[:, column]), hits[:, column].all()
-        tried = rows if always and srdf is None else rows[:_SPOT_CHECKS]
-        false = [row for row in tried if sources.gap(pair, row, 1e-12) > 0]
-        if always and len(false) <= (1 - NEARLY_ALWAYS) * len(tried):
+        if always and all(
+            sources.gap(pair, row, 1e-12) == 0 for row in rows[: None if dropping else _SPOT_CHECKS]
+        ):
             stuck.append(pair)
             continue
-        rate, never = len(false) / len(tried) * len(rows) / SAMPLES, len(false) == SAMPLES
+        tried = rows[:_SPOT_CHECKS]
+        false = [row for row in tried if sources.gap(pair, row, 1e-12) > 0]
+        rate = len(false) / len(tried) * len(rows) / SAMPLES
+        if rows[0] == 0 and 0 not in false:
+            resting.append(pair)
         if cell.slow(indices):
             # The samples saw only bounding boxes, and a certified check of each would take minutes.
-            false, rate, never = [0] if 0 in false and cell.hits(q[0], indices, 0.0)[0] else [], 0.0, False
+            false, rate = [0] if 0 in false and cell.hits(q[0], indices, 0.0)[0] else [], 0.0
         if false and (false[0] == 0 or rate >= OFTEN):
             gap = sources.gap(pair, 0, math.inf) if false[0] == 0 else math.inf
             if rate >= OFTEN:
                 # A fit that is good to this gap leaves well under OFTEN of false alarms.
-                sample = false[:_SPOT_CHECKS]
-                gap = sources.ranked_gap(pair, sample, int(len(sample) * OFTEN / 3 / rate), gap)
-            loose.append(Loose(pair, gap, rate, never))
+                gap = sources.ranked_gap(pair, false, int(len(false) * OFTEN / 3 / rate), gap)
+            loose.append(Loose(pair, gap, rate))
 
-    notes = [_loose_note(model, loose, margins)] if loose else []
-    if srdf is None:
+    notes, disabled = [_loose_note(model, loose)] if loose else [], dict(model.disabled)
+    if dropping:
         disabled |= {frozenset(pair): "always" for pair in stuck}
-        disabled |= {frozenset(found.pair): "loose" for found in loose if found.ignored}
-    elif stuck:
-        listed = _some([f"{a} and {b}" for a, b in stuck], ", ")
+    elif stuck and first:
         notes.append(
-            f"the SRDF does not ignore {listed}, whose source geometry always collides, so every "
+            f"the SRDF does not ignore {pair_list(stuck)}, whose source geometry always collides, so every "
             "configuration is in collision. Add these pairs to it, or use with_ignored."
+        )
+    if resting and first:
+        notes.append(
+            f"it collides in the neutral configuration, where the source geometry of {pair_list(resting)} "
+            "touches. Start from another configuration, or use with_ignored if they are meant to touch."
         )
     return replace(model, disabled=disabled, loose=tuple(found.pair for found in loose)), notes
 
 
-def _adjacent(model: Model) -> dict[frozenset[str], str]:
+def pair_list(pairs: list[NamePair]) -> str:
+    return _some([f"{a} and {b}" for a, b in pairs], ", ")
+
+
+def adjacent_pairs(model: Model) -> dict[frozenset[str], str]:
     """Each link with the nearest link above it that has geometry."""
     found, tree = {}, model.tree
     for link in model.carried:
@@ -140,9 +146,11 @@ def _triangle_mesh(part: Part) -> Any:
     return _core.triangle_mesh(shape.vertices[shape.faces])
 
 
-def _loose_note(model: Model, loose: list[Loose], margins: dict[str, float]) -> str:
+def _loose_note(model: Model, loose: list[Loose]) -> str:
+    margins = dict.fromkeys(model.tree.links, 0.0)
+    margins |= {part.link: part.body.report.margin for part in model.parts if part.body.report}
     lines = []
-    for (a, b), gap, rate, ignored in sorted(loose, key=lambda found: -found.rate):
+    for (a, b), gap, rate in sorted(loose, key=lambda found: -found.rate):
         when = f"in {rate:.0%} of configurations" if rate >= OFTEN else "in the neutral configuration"
         size = max(np.ptp(part.body.bounds, axis=0).max() for link in (a, b) for part in model.carried[link])
         room = 0.49 * (gap - margins[a] - margins[b])
@@ -152,8 +160,7 @@ def _loose_note(model: Model, loose: list[Loose], margins: dict[str, float]) -> 
             cure = "a smaller margin= cures it"
         else:
             cure = "that is too close for any practical tolerance="
-        fate = ". It is now ignored, since the meshes never touched" if ignored else ""
-        lines.append(f"{a} and {b}, {when}, with the meshes as near as {gap:.2g}: {cure}{fate}")
+        lines.append(f"{a} and {b}, {when}, with the meshes as near as {gap:.2g}: {cure}")
     separator = "\n  "
     return (
         f"some links collide only because the fit is loose:\n  {_some(lines, separator)}\n"

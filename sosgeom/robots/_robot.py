@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from sosgeom._checks import as_items, as_margin, as_name, known_name, thread_count
+from sosgeom._checks import as_items, as_margin, as_name, as_path, known_name, thread_count
 from sosgeom._errors import InputError
 from sosgeom._kernel import _core
 from sosgeom._poses import one_pose
@@ -41,7 +41,50 @@ class Robot(Kinematics):
     _kind = "robot"
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
-        raise InputError("make a Robot with Robot.from_urdf, or read a saved one with sosgeom.load")
+        raise InputError(
+            "make a Robot with Robot.from_file or Robot.from_urdf, or read a saved one with sosgeom.load"
+        )
+
+    @classmethod
+    def from_file(
+        cls,
+        path: PathLike,
+        package_dirs: PackageDirs = (),
+        srdf: PathLike | None = None,
+        degree: int | None = None,
+        *,
+        link_options: Mapping[str, Mapping[str, Any]] | None = None,
+        visual_fallback: bool = False,
+        progress: Progress | None = None,
+        **fit_options: Any,
+    ) -> Self:
+        """Read a robot's description, and fit bodies to its collision meshes. Primitives stay exact.
+
+        Args:
+            path: The description. Its suffix tells the format.
+            package_dirs: Folders that hold or are the packages of `package://` names, or a mapping from
+                package to folder.
+            srdf: The file of ignored pairs. Without one, adjacent links and links whose meshes collide in
+                every sampled configuration are ignored.
+            degree: As in `sosgeom.fit`.
+            link_options: For single links, fit options that replace the common ones.
+            visual_fallback: Whether a link without collision elements uses its visual ones.
+            progress: Called often with the fraction done and a message. It cancels by raising.
+            fit_options: As in `sosgeom.fit`, for every mesh.
+
+        Returns:
+            The robot. Whatever could hide a collision, or cause a false one, draws a `SosgeomWarning`.
+
+        Raises:
+            FileError: A file is missing, or cannot be read as a robot.
+            InputError: An option is not valid.
+        """
+        from sosgeom.robots._build import build_model
+        from sosgeom.robots.formats import RobotSource
+
+        source = RobotSource(as_path(path, "path"), package_dirs, srdf, visual_fallback, automatic=True)
+        options = fit_options if degree is None else {"degree": degree, **fit_options}
+        return cls._of(build_model(source, options, link_options, progress))
 
     @classmethod
     def from_urdf(
@@ -66,11 +109,10 @@ class Robot(Kinematics):
         `progress(fraction, message)` is called often, and cancels by raising.
         """
         from sosgeom.robots._build import build_model
+        from sosgeom.robots.formats import RobotSource
 
-        options = {"degree": degree, **fit_options}
-        return cls._of(
-            build_model(path, package_dirs, srdf, visual_fallback, progress, options, link_options)
-        )
+        source = RobotSource(as_path(path, "path"), package_dirs, srdf, visual_fallback)
+        return cls._of(build_model(source, {"degree": degree, **fit_options}, link_options, progress))
 
     @property
     def pairs(self) -> tuple[NamePair, ...]:
@@ -211,7 +253,7 @@ class Robot(Kinematics):
             fit_options: As in `sosgeom.fit`.
 
         Returns:
-            A new robot. Pairs that an SRDF or `with_ignored` named stay ignored.
+            A new robot. The same pairs are ignored.
 
         Raises:
             InputError: The links have no meshes, as after saving or pickling.

@@ -129,7 +129,7 @@ def test_every_pair_is_checked_or_listed(meshes):
 def test_options_reach_the_fits(meshes):
     own = {"left_finger": {"degree": 2, "objective": "volume"}, "forearm": {"margin": 0.001}}
     path = meshes / "arm/arm.urdf"
-    robot = sg.Robot.from_urdf(path, link_options=own)
+    robot = sg.Robot.from_file(path, degree=6, link_options=own)
     bodies = {part.link: part.body for part in robot.parts}
     assert (bodies["left_finger"].degree, bodies["right_finger"].degree) == (2, 6)
     assert bodies["left_finger"].report.objective == "volume"
@@ -189,15 +189,17 @@ def test_pairs_that_always_collide(two_cubes, tmp_path):
         assert ("a", "b") in sg.Robot.from_urdf(two_cubes(0.2, 0.9), srdf=tmp_path / "empty.srdf").pairs
 
 
-@pytest.mark.parametrize(("low", "high", "ignored"), [(1.1, 1.3, True), (1.1, 9, False), (0.9, 1.3, False)])
-def test_a_loose_fit_is_named_and_the_advice_cures_it(two_cubes, low, high, ignored):
+@pytest.mark.parametrize(("low", "high"), [(1.1, 1.3), (1.1, 9), (0.9, 1.3)])
+def test_a_loose_fit_is_named_and_the_advice_cures_it(two_cubes, low, high):
     with pytest.warns(sg.SosgeomWarning, match="only because the fit is loose:\n  a and b") as caught:
         robot = sg.Robot.from_urdf(two_cubes(low, high), degree=2)
     assert robot.loose_pairs == (("a", "b"),)
-    assert robot.ignored.get(("a", "b")) == ("loose" if ignored else None)
+    assert ("a", "b") in robot.pairs
     tolerance = float(re.search(r"tolerance=([\d.e-]+) cures", str(caught[0].message))[1])
     with warnings.catch_warnings():
         warnings.simplefilter("error")
+        if low < 1:
+            warnings.filterwarnings("ignore", ".*collides in the neutral")
         cured = sg.Robot.from_urdf(two_cubes(low, high), tolerance=tolerance)
     assert cured.loose_pairs == () and ("a", "b") in cured.pairs
 

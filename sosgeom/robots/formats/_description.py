@@ -2,8 +2,19 @@
 
 from typing import NamedTuple
 
-from sosgeom._types import Array
+from sosgeom._types import Array, PathLike
 from sosgeom.robots._tree import Tree
+from sosgeom.robots.formats._paths import PackageDirs
+
+
+class RobotSource(NamedTuple):
+    """What the caller asked to have read. `automatic` leaves the format to the suffix."""
+
+    path: PathLike
+    package_dirs: PackageDirs = ()
+    srdf: PathLike | None = None
+    visual_fallback: bool = False
+    automatic: bool = False
 
 
 class CollisionElement(NamedTuple):
