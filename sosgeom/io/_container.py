@@ -16,7 +16,9 @@ from sosgeom._errors import FileError, InputError
 from sosgeom._types import PathLike
 
 MAGIC = b"\x89SOSG\r\n\x1a"
-VERSION = 1
+VERSION = 2
+# A state that older releases would misread gives the version that it needs under this key.
+VERSION_KEY = "format_version"
 MAX_HEADER_BYTES = 32 * 2**20
 MAX_ARRAY_BYTES = 2**30
 TEMPORARY_PREFIX = ".sosgeom-partial-"
@@ -45,6 +47,13 @@ def _pack(value: Any, data: bytearray) -> Any:
     if isinstance(value, float) and not math.isfinite(value):
         return {"$float": str(value)}
     return value
+
+
+def _version(value: Any) -> int:
+    """The oldest version that holds `value` and all the states within it."""
+    if isinstance(value, dict):
+        return max(value.get(VERSION_KEY, 1), _version(list(value.values())))
+    return max(map(_version, value), default=1) if isinstance(value, list | tuple) else 1
 
 
 class _Unpacker:
@@ -91,7 +100,7 @@ def encode(kind: str, state: dict[str, Any]) -> bytes:
         raise FileError(
             f"this {kind} is too large for one file: the limit is 1 GiB of arrays and 32 MiB of text"
         )
-    content = _PREAMBLE.pack(MAGIC, VERSION, len(header), len(data)) + header + data
+    content = _PREAMBLE.pack(MAGIC, _version(state), len(header), len(data)) + header + data
     return content + _CHECKSUM.pack(zlib.crc32(content))
 
 

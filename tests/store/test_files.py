@@ -109,7 +109,7 @@ SPHERE = {"kind": "sphere", "state": {"radius": 1.0}}
         (assemble(SPHERE)[:-9], "cut short"),
         (assemble(SPHERE) + b"\n", "too long"),
         (assemble(SPHERE).replace(b"1.0", b"0.1"), "checksum"),
-        (assemble(SPHERE, version=2), "version 2.*newer"),
+        (assemble(SPHERE, version=3), "version 3.*newer"),
         (assemble({"kind": "torus", "state": {}}), "torus.*newer"),
         (assemble({"kind": "sphere", "state": {}}), "lacks its 'radius'"),
         (assemble({"kind": "sphere", "state": {"radius": 10**400}}), "radius"),
