@@ -10,6 +10,9 @@ from sosgeom import sos
 from sosgeom._errors import SolverError
 
 EPS = float(np.finfo(float).eps)
+# A coefficient of the error is a sum of Gram entries and one of the polynomial's, and the eigenvalues of a
+# Gram matrix of order n are found to about n EPS times its trace. Each errs by a few EPS of those sizes.
+_CERTIFICATE_ROUNDING = 16 * EPS
 
 
 def slack_on_box(certificate: sos.Certificate) -> float:
@@ -39,4 +42,4 @@ def _rounding(certificate: sos.Certificate) -> float:
     """Room for rounding in the error's coefficients and in the Gram matrices' eigenvalues."""
     grams = [certificate.gram, *(multiplier.gram for multiplier in certificate.multipliers)]
     size = sum(abs(gram).sum() + len(gram) * gram.trace() for gram in grams)
-    return float(16 * EPS * (size + abs(certificate.polynomial.coefficients).sum()))
+    return float(_CERTIFICATE_ROUNDING * (size + abs(certificate.polynomial.coefficients).sum()))

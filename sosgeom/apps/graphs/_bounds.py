@@ -17,6 +17,12 @@ from sosgeom.apps._proof import EPS, require_point, slack_on_sphere
 from sosgeom.apps.graphs._graph import Graph, as_graph
 
 _MOST_CLIQUES = 1_000_000
+# For each node: its cover is a sum of weights, which errs by EPS of their total for each addition that
+# matters, and the bound adds one such shortfall a node.
+_COVER_ROUNDING = 4 * EPS
+# For each row: a symmetric eigensolver is exact for a matrix within a few n EPS of the given one, and by
+# Weyl's inequality no eigenvalue moves by more.
+_EIGENVALUE_ROUNDING = 8 * EPS
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +96,9 @@ def clique_bound(adjacency: Any, size: int = 2) -> StableSetBound:
     weights = np.maximum(cover.x, 0)
     bound = math.fsum(weights) + math.fsum(np.maximum(1 - table @ weights, 0))
     return _result(
-        graph, [bound * (1 + 4 * EPS * len(graph.nodes))], "converged" if cover.success else "inaccurate"
+        graph,
+        [bound * (1 + _COVER_ROUNDING * len(graph.nodes))],
+        "converged" if cover.success else "inaccurate",
     )
 
 
@@ -170,7 +178,9 @@ class _CopositiveProgram:
         y = solution.value(self._y)
         matrix = 1 - np.where(self._graph.edges, y, np.minimum(y, 0))
         values = np.linalg.eigvalsh(matrix)
-        return max(float(solution.value(self._t)), values[-1] + 8 * len(y) * EPS * abs(values).max())
+        return max(
+            float(solution.value(self._t)), values[-1] + len(y) * _EIGENVALUE_ROUNDING * abs(values).max()
+        )
 
 
 def _status(solution: sos.Solution) -> str:

@@ -16,6 +16,7 @@ from sosgeom.apps._proof import slack_on_sphere
 from sosgeom.apps.norms._norm import PolynomialNorm
 from sosgeom.sos import CONES, names_of
 
+# On the unit sphere no term exceeds 1, so a sum of some hundreds of them errs by less than this.
 _ROUNDING = 1e-13
 
 

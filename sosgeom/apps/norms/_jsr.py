@@ -18,6 +18,13 @@ from sosgeom.sos import CONES
 # Up to this many products of each length are all tried; beyond it, those of largest norm.
 _BEAM = 2048
 _MOST_STEPS = 40
+# For each row: an SVD is exact for a matrix within a few n EPS of the given one, in the 2-norm.
+_SINGULAR_VALUE_ROUNDING = 8 * EPS
+# For each degree: a term of form(A x) is a product of that many sums, and each adds a few EPS of its terms.
+_SUBSTITUTION_ROUNDING = 16 * EPS
+# For each row: F A inv(F) takes an inverse, two products and a division, and each errs by at most n EPS
+# of the same product in absolute values.
+_SIMILARITY_ROUNDING = 4 * EPS
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +69,7 @@ def jsr_bound(
     _, (scales, _) = linalg.matrix_balance(abs(family).sum(axis=0), permute=False, separate=True)
     norm = PolynomialNorm(names, 2, squared_length(names), np.diag(1 / scales))
     balanced = family * scales / scales[:, None]
-    upper = float(np.linalg.norm(balanced, 2, axis=(1, 2)).max()) * (1 + 8 * n * EPS)
+    upper = float(np.linalg.norm(balanced, 2, axis=(1, 2)).max()) * (1 + n * _SINGULAR_VALUE_ROUNDING)
     lower, cycle = _best_product(balanced, length)
     upper, norm = search.bisect(family, lower, upper, norm, 2)
     if degree > 2:
@@ -119,12 +126,13 @@ class _NormSearch:
         solved, repaired = solution.value(form), unknown.value(solution)._round
         stretch = max(1.0, float(np.linalg.norm(abs(moved), 2, axis=(1, 2)).max())) ** degree
         size = float(abs(repaired.coefficients).sum())
-        margin -= stretch * (float(abs((repaired - solved).coefficients).sum()) + 16 * degree * EPS * size)
+        rounding = degree * _SUBSTITUTION_ROUNDING * size
+        margin -= stretch * (float(abs((repaired - solved).coefficients).sum()) + rounding)
         if margin <= 0:
             return None
         # The change of frame was rounded. The form lies between `margin` and `size` on the unit sphere.
         blur = abs(frame) @ abs(inverse) @ abs(frame) @ abs(family) @ abs(inverse)
-        error = 4 * len(frame) * EPS * float(np.linalg.norm(blur, 2, axis=(1, 2)).max())
+        error = len(frame) * _SIMILARITY_ROUNDING * float(np.linalg.norm(blur, 2, axis=(1, 2)).max())
         return rate + error * (size / margin) ** (1 / degree), PolynomialNorm(names, degree, repaired, frame)
 
 

@@ -118,5 +118,6 @@ def read_box(given: Any, points: Array, columns: Features) -> Array:
 
 def outside(points: Array, box: Array) -> Array:
     """Which entries of (N, n) points lie beyond the box by more than rounding."""
+    # The box's ends may have been rounded once or twice, as by a change of units.
     room = 1e-12 * (box[:, 1] - box[:, 0]) + 4 * np.spacing(abs(box).max(axis=1))
     return (points < box[:, 0] - room) | (points > box[:, 1] + room)

@@ -11,6 +11,12 @@ from sosgeom._types import Array
 from sosgeom.sos._certificates._certificate import Certificate, Moments
 from sosgeom.sos._polynomials import Polynomial, tables
 
+# For each factor of a term: a power and a product, each within two EPS.
+_FACTOR_ROUNDING = 1e-15
+# A sum of k terms errs by at most k EPS of their magnitudes. These cover 450 terms, and 45.
+_SUM_ROUNDING = 1e-13
+_SHORT_SUM_ROUNDING = 1e-14
+
 
 class ScaledPolynomial:
     """A polynomial in the scaled variables u = x / scales, divided by its largest coefficient."""
@@ -40,7 +46,7 @@ class ScaledPolynomial:
         size = self.size(u)
         if not 1e-100 < size < 1e100:
             return math.inf if size else 0.0
-        return math.fsum(self._terms(u)) + 1e-15 * (self._own.shape[1] + 3) * size
+        return math.fsum(self._terms(u)) + _FACTOR_ROUNDING * (self._own.shape[1] + 3) * size
 
     def gradient(self, u: Array) -> Array:
         factors, result = u[self._which] ** self._own, np.zeros(len(u))
@@ -78,7 +84,9 @@ class LocalProblem:
 
     def inside(self, u: Array) -> bool:
         """Whether u is in the set beyond doubt, which no float point can be with equalities."""
-        return not self._equalities and all(g.value(u) >= 1e-13 * g.size(u) for g in self._inequalities)
+        return not self._equalities and all(
+            g.value(u) >= _SUM_ROUNDING * g.size(u) for g in self._inequalities
+        )
 
     def height(self, u: Array) -> float:
         """A value that the objective reaches at or very near u; infinite if u is not feasible."""
@@ -191,10 +199,10 @@ def negative_point(certificate: Certificate) -> Array | None:
         for u in ends:
             # The certificate's own multipliers say what missing the equalities can be worth.
             doubt = sum(
-                t.unit * h.unit * t.size(u) * (abs(h.value(u)) + 1e-14 * h.size(u))
+                t.unit * h.unit * t.size(u) * (abs(h.value(u)) + _SHORT_SUM_ROUNDING * h.size(u))
                 for t, h in zip(multipliers, landscape._equalities, strict=True)
             )
-            inside = all(g.value(u) >= 1e-13 * g.size(u) for g in landscape._inequalities)
+            inside = all(g.value(u) >= _SUM_ROUNDING * g.size(u) for g in landscape._inequalities)
             if inside and landscape.feasible(u, 1e-12) and f.ceiling(u) + 2 * doubt / f.unit < 0:
                 return u * landscape.scales
     return None

@@ -16,6 +16,11 @@ from sosgeom.sos._modelling import _solvers as solvers
 from sosgeom.sos._modelling._model import ConicIdentity
 from sosgeom.sos._polynomials import tables
 
+# A sum of k products errs by at most k EPS of their magnitudes, and this covers k up to 450.
+_SUM_ROUNDING = 1e-13
+# An eigenvalue errs by a few EPS of the matrix's 2-norm, which its largest absolute row sum bounds.
+_EIGENVALUE_ROUNDING = 1e-14
+
 # Digits are dear with SCS, and away from the cone's boundary a few of them settle the question.
 _ACCURACIES: dict[str, list[dict[str, Any]]] = {
     "CLARABEL": [{"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-11}],
@@ -131,7 +136,7 @@ def is_interior(certificate: Certificate) -> bool:
         return False
     sizes = abs(identity.gram_map) @ abs(numbers.entries) + abs(identity.free_map) @ abs(numbers.free)
     # Each row's error can go to one Gram entry, which moves the depth by no more than that error.
-    error = abs(numbers.error(identity)).sum() + 1e-13 * (sizes.sum() + abs(numbers.target).sum())
+    error = abs(numbers.error(identity)).sum() + _SUM_ROUNDING * (sizes.sum() + abs(numbers.target).sum())
     blocks = zip(layout.matrices(numbers.entries), identity.owners, strict=True)
     return all(depth(block, identity.claim.cone) > error for block, owner in blocks if owner == 0)
 
@@ -160,7 +165,10 @@ def _separating(identity: Identity, functional: Array) -> Array | None:
     def lowest(candidate: Array) -> float:
         blocks = identity.moment_blocks(candidate)
         return min(
-            (dual_depth(b, identity.claim.cone) - 1e-14 * abs(b).sum(axis=1).max() for b in blocks),
+            (
+                dual_depth(b, identity.claim.cone) - _EIGENVALUE_ROUNDING * abs(b).sum(axis=1).max()
+                for b in blocks
+            ),
             default=0.0,
         )
 
@@ -178,7 +186,7 @@ def _separating(identity: Identity, functional: Array) -> Array | None:
         if room <= 0:
             return None
         functional = functional + 2 * violation / room * gaussian
-    rounding = 1e-13 * abs(functional) @ abs(identity.constant)
+    rounding = _SUM_ROUNDING * abs(functional) @ abs(identity.constant)
     return functional if lowest(functional) >= 0 and functional @ identity.constant < -rounding else None
 
 
