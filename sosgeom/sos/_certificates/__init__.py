@@ -12,6 +12,7 @@ from sosgeom.sos._certificates._cones import (
     nearest_psd,
 )
 from sosgeom.sos._certificates._exact import ExactBlock, ExactCertificate
+from sosgeom.sos._certificates._faces import on_nearest_face
 from sosgeom.sos._certificates._identity import Identity, Numbers
 from sosgeom.sos._certificates._local import (
     LocalProblem,

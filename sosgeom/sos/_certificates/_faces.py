@@ -45,7 +45,14 @@ def guesses(identity: Identity, numbers: Numbers) -> Iterator[tuple[list[Face], 
                 yield faces, point.free
 
 
-def _sharpened(identity: Identity, numbers: Numbers, cutoff: float) -> Numbers:
+def on_nearest_face(identity: Identity, numbers: Numbers, tolerance: float) -> Numbers:
+    """Gram matrices of the least rank that meet the identity to `tolerance`, or else `numbers` as it is."""
+    size = abs(numbers.entries).max(initial=0)
+    points = (_sharpened(identity, numbers, cutoff * size, tolerance) for cutoff in reversed(_CUTOFFS))
+    return next((point for point in points if point is not numbers), numbers)
+
+
+def _sharpened(identity: Identity, numbers: Numbers, cutoff: float, tolerance: float = 1e-13) -> Numbers:
     """Gauss-Newton steps on low-rank factors. A solver leaves only half the digits of a range right."""
     layout = identity.layout
     roots = []
@@ -60,10 +67,12 @@ def _sharpened(identity: Identity, numbers: Numbers, cutoff: float) -> Numbers:
     lengths = [len(root) for _, root in roots]
     owners = np.repeat(np.arange(len(roots)), lengths)
     units = sparse.eye_array(layout.order, format="csr")[places]
-    free = numbers.free
+    free, best = numbers.free, numbers
     for _ in range(30):
         factors = sparse.csr_array((data, (owners, places)), (len(roots), layout.order))
         point = Numbers(layout.lift(factors, factors).sum(axis=1), free, numbers.target)
+        if point.residual(identity) < min(tolerance, np.inf if best is numbers else best.residual(identity)):
+            best = point
         if not 1e-15 < point.residual(identity) < 1:
             break
         jacobian = sparse.hstack(
@@ -71,7 +80,7 @@ def _sharpened(identity: Identity, numbers: Numbers, cutoff: float) -> Numbers:
         )
         step = np.linalg.lstsq(jacobian.toarray(), point.error(identity), rcond=1e-10)[0]
         data, free = data + step[:count], free + step[count:]
-    return point if point.residual(identity) < 1e-13 else numbers
+    return best
 
 
 def _range_face(k: int, block: Array, cutoff: float, tolerance: float) -> list[Face]:

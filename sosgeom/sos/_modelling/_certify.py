@@ -11,7 +11,16 @@ from scipy.sparse import linalg
 
 from sosgeom._checks import positive
 from sosgeom._types import Array
-from sosgeom.sos._certificates import Certificate, Identity, Numbers, depth, dual_depth, negative_point, state
+from sosgeom.sos._certificates import (
+    Certificate,
+    Identity,
+    Numbers,
+    depth,
+    dual_depth,
+    negative_point,
+    on_nearest_face,
+    state,
+)
 from sosgeom.sos._modelling import _solvers as solvers
 from sosgeom.sos._modelling._model import ConicIdentity
 from sosgeom.sos._polynomials import tables
@@ -23,7 +32,8 @@ _EIGENVALUE_ROUNDING = 1e-14
 
 # Digits are dear with SCS, and away from the cone's boundary a few of them settle the question.
 _ACCURACIES: dict[str, list[dict[str, Any]]] = {
-    "CLARABEL": [{"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-11}],
+    # The identity is scaled already, and on a singular face Clarabel's own scaling can cost it digits.
+    "CLARABEL": [solvers.PRECISE, {**solvers.PRECISE, "equilibrate_enable": False}],
     "SCS": [{"eps_abs": 1e-5, "eps_rel": 1e-5}, {"eps_abs": 1e-9, "eps_rel": 1e-9}],
 }
 
@@ -101,6 +111,9 @@ def decide(identity: Identity, solver: str | None, tolerance: float) -> Certific
         if attempt.status not in ("optimal", "feasible") or not np.isfinite(margin.value):
             continue
         numbers = _polished(identity, part.numbers({}))
+        if identity.claim.cone == "sos" and tolerance < numbers.residual(identity) < 1e-4:
+            # Where every certificate is singular, a solver stalls with half of its digits.
+            numbers = on_nearest_face(identity, numbers, tolerance)
         residual = numbers.residual(identity)
         found = Certificate(
             "certified", f"the identity holds to {residual:.1e}", residual, identity, numbers, functional

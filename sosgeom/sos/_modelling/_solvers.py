@@ -23,6 +23,7 @@ _SETTINGS: dict[str, dict[str, Any]] = {
     "SCS": {"eps_abs": 1e-7, "eps_rel": 1e-7, "max_iters": 20_000},
     "HIGHS": {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9},
 }
+PRECISE: dict[str, Any] = {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-11}
 _TIME_LIMITS = {"CLARABEL": "time_limit", "SCS": "time_limit_secs", "HIGHS": "time_limit"}
 _STATUSES = {
     cp.OPTIMAL: "optimal",
@@ -98,7 +99,7 @@ def run(
     try:
         with warnings.catch_warnings():
             # The caller checks the accuracy, and reports it.
-            warnings.filterwarnings("ignore", module=r"cvxpy|scs|sosgeom\.sos\._solvers")
+            warnings.filterwarnings("ignore", module=r"cvxpy|scs|sosgeom\.sos\.")
             seconds, data, raw = _call(problem, solver, settings, deadline)
     except BaseException as error:
         # A panic in Clarabel's Rust code is no Exception.
