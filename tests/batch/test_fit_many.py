@@ -9,7 +9,7 @@ import psutil
 import pytest
 
 import sosgeom as sg
-from sosgeom.fitting._batch import _schedule as _many_batch
+from sosgeom.fitting._batch import _schedule
 
 POINTS = np.random.default_rng(0).normal(size=(30, 3))
 
@@ -123,7 +123,7 @@ def test_wrong_arguments_raise(options):
 def workers_of(process):
     def is_worker(child):
         try:
-            return "_many_workers" in " ".join(child.cmdline())
+            return "_batch._workers" in " ".join(child.cmdline())
         except psutil.Error:
             return False
 
@@ -149,10 +149,10 @@ class Poison:
 
 
 def test_an_input_that_kills_its_workers_fails_alone(monkeypatch):
-    real = _many_batch.Job
+    real = _schedule.FitJob
     monkeypatch.setattr(
-        _many_batch,
-        "Job",
+        _schedule,
+        "FitJob",
         lambda name, *rest: real(name, *rest, {"": Poison()} if name == "source 0" else {}),
     )
     with pytest.warns(sg.SosgeomWarning, match="source 0: its worker died twice"):

@@ -3,7 +3,7 @@ import pytest
 from certified.solids import X, Y, ball_at, cube, dumbbell, moved, pose, torus, washer
 
 import sosgeom as sg
-from sosgeom._poly import _branch_and_bound as _cells
+from sosgeom._poly import _branch_and_bound
 from sosgeom.fitting import _enclose
 
 BALL = 4 / 3 * np.pi
@@ -75,7 +75,7 @@ def test_a_thin_set_that_lies_aslant_gets_a_thin_body():
 def test_a_proof_that_runs_out_is_loose_and_says_so(monkeypatch):
     solid = torus()
     sg.enclose(solid)
-    monkeypatch.setattr(_cells, "budget", lambda _: 2)
+    monkeypatch.setattr(_branch_and_bound, "cell_budget", lambda _: 2)
     with pytest.warns(sg.SosgeomWarning, match="larger than it need be"):
         body = sg.enclose(solid)
     assert not body.report.converged and highest_level(body, [solid], [pose()]) <= 1
