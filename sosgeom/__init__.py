@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from sosgeom import _pickles  # noqa: F401
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 if TYPE_CHECKING:
     from sosgeom._errors import (
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
         Cylinder,
         FitReport,
         HalfSpace,
+        PowerBody,
         SemialgebraicSet,
         Sphere,
         Union,
@@ -62,6 +63,7 @@ _HOMES = {
         "Cylinder",
         "FitReport",
         "HalfSpace",
+        "PowerBody",
         "SemialgebraicSet",
         "Sphere",
         "Union",
@@ -94,6 +96,7 @@ __all__ = [
     "InputError",
     "MissingDependencyError",
     "Pair",
+    "PowerBody",
     "Robot",
     "Scene",
     "SemialgebraicSet",

@@ -7,6 +7,7 @@ from sosgeom._mesh._surfaces import (
     cube_sphere,
     implicit_mesh,
     implicit_volume,
+    outward_hull,
     revolve,
     sphere_directions,
 )

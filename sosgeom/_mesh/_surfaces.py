@@ -128,3 +128,16 @@ def sphere_directions(count: int) -> Array:
     height, angle = 1 - 2 * index / count, np.pi * (1 + np.sqrt(5)) * index
     ring = np.sqrt(1 - height**2)
     return np.column_stack([ring * np.cos(angle), ring * np.sin(angle), height])
+
+
+def outward_hull(points: Array) -> tuple[Array, Array]:
+    """The vertices of the convex hull of (n,3) points, and its triangles, which face outwards."""
+    from scipy.spatial import ConvexHull
+
+    hull = ConvexHull(points)
+    faces, corners = hull.simplices, points[hull.simplices]
+    facing = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    inward = (facing * hull.equations[:, :3]).sum(axis=1) < 0
+    faces[inward] = faces[inward, ::-1]
+    used, faces = np.unique(faces, return_inverse=True)
+    return points[used], faces.reshape(-1, 3)

@@ -35,6 +35,7 @@ class Body(Geometry):
     """The bounded set {x : p(x) <= 1} of a polynomial p of even degree, 2 to 12.
 
     Make one with `sosgeom.fit`, `sosgeom.load`, `Body.ellipsoid` or `Body.from_coefficients`.
+    Its subclass `PowerBody` has a sum of high powers in place of p.
     """
 
     _kind = "body"
@@ -79,15 +80,15 @@ class Body(Geometry):
         return body
 
     @classmethod
-    def ellipsoid(cls, semi_axes: Any) -> Self:
+    def ellipsoid(cls, semi_axes: Any) -> Body:
         """The ellipsoid about the origin with these three semi-axes along x, y and z."""
         axes = np.array([length(axis, "a semi-axis") for axis in finite_array(semi_axes, "semi_axes", (3,))])
         squares = np.zeros(term_count(2))
         squares[index_of(2, 2 * np.eye(3, dtype=int))] = 1.0
-        return cls._create(2, squares, np.zeros(3), np.diag(1 / axes), 2 * np.eye(3))
+        return Body._create(2, squares, np.zeros(3), np.diag(1 / axes), 2 * np.eye(3))
 
     @classmethod
-    def from_coefficients(cls, coefficients: Mapping[tuple[int, int, int], float]) -> Self:
+    def from_coefficients(cls, coefficients: Mapping[tuple[int, int, int], float]) -> Body:
         """The set {p <= 1}, where `coefficients[i, j, k]` multiplies x^i y^j z^k in p.
 
         The body is `convex` if p is proved sos-convex. Otherwise it is proved to be bounded.
@@ -98,7 +99,7 @@ class Body(Geometry):
         """
         from sosgeom.bodies._given import prove_body
 
-        return cls._create(**prove_body(coefficients))
+        return Body._create(**prove_body(coefficients))
 
     @property
     def degree(self) -> int:
@@ -164,6 +165,15 @@ class Body(Geometry):
         rays = directions @ rounding.T
         rays *= radii(*polynomial, rays, level)[:, None]
         return self._origin + rays @ np.linalg.inv(self._frame).T
+
+    def _round_lengths(self, offsets: Array) -> Array:
+        """The lengths of (n,3) vectors in the coordinates where a convex body is round."""
+        return np.linalg.norm(offsets @ np.linalg.solve(self._rounding, self._frame).T, axis=1)
+
+    @property
+    def _patches(self) -> tuple[Array, Array]:
+        """Directions for `_surface_points`, and triangles of them on which the surface bends little."""
+        return cube_sphere(6)
 
     def _mesh(self, resolution: int, level: float) -> tuple[Array, Array]:
         if not self.convex:

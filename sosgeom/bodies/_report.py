@@ -17,12 +17,15 @@ class FitReport:
         hull_volume: The volume of the input's convex hull.
         hull_ratio: `volume / hull_volume`.
         max_gap: How far the result stands from the input's hull, or for a union from the input itself.
+        hull_gap: How far the result stands from the input's convex hull.
+        mesh_gap: How far it stands from the input itself. A single body around a cloud has none.
         iterations: The solver's steps.
         seconds: The wall time of the fit.
         method: The fitting method.
         objective: What the method minimised.
         converged: Whether the optimum, or the requested tolerance, was reached. Enclosure holds either way.
         margin: The clearance that was asked for.
+        tolerance: The tolerance that was asked for.
         notes: Anything that deserves a look, a sentence each.
     """
 
@@ -37,6 +40,9 @@ class FitReport:
     converged: bool = True
     margin: float = 0.0
     notes: tuple[str, ...] = ()
+    hull_gap: float = math.nan
+    mesh_gap: float = math.nan
+    tolerance: float = math.nan
 
     def __post_init__(self) -> None:
         # NumPy's scalars become Python's, so that a report goes into JSON as it is.

@@ -13,6 +13,7 @@ from sosgeom._errors import InputError
 from sosgeom._types import Array
 from sosgeom.bodies._base import Geometry
 from sosgeom.bodies._body import Body
+from sosgeom.bodies._powers import PowerBody
 from sosgeom.bodies._report import report_from_state, report_state
 
 MAX_PIECES = 4096
@@ -78,7 +79,7 @@ class Union(Geometry):
         for number, piece in enumerate(pieces[1:], 1):
             rays = piece._surface_points(directions) - piece.center
             # Each sample stands for a cone, whose volume goes as the cube of its length in the round frame.
-            weights = np.linalg.norm(rays @ np.linalg.solve(piece._rounding, piece._frame).T, axis=1) ** 3
+            weights = piece._round_lengths(rays) ** 3
             points, weights = piece.center + rays * depths[:, None], weights / weights.sum()
             for other in pieces[:number]:
                 if (other.bounds[0] <= piece.bounds[1]).all() and (piece.bounds[0] <= other.bounds[1]).all():
@@ -117,7 +118,7 @@ class Union(Geometry):
         pieces = state["pieces"]
         if not (isinstance(pieces, list) and all(isinstance(piece, dict) for piece in pieces)):
             raise InputError("pieces must be a list of bodies")
-        union = cls(Body._from_state(piece) for piece in pieces)
+        union = cls((PowerBody if "forms" in piece else Body)._from_state(piece) for piece in pieces)
         return union._with_report(report_from_state(state.get("report")))
 
     def __repr__(self) -> str:

@@ -1,5 +1,6 @@
 """Fitting: from meshes, clouds and other bodies to bodies that provably enclose them."""
 
+from sosgeom.bodies import POWER_DEGREES
 from sosgeom.fitting._batch import (
     SUFFIX,
     Batch,
@@ -14,6 +15,7 @@ from sosgeom.fitting._batch import (
 from sosgeom.fitting._enclose import enclose
 from sosgeom.fitting._fit import fit
 from sosgeom.fitting._options import (
+    DEFAULT_DEGREES,
     DEFAULT_NONCONVEXITY,
     MAX_NONCONVEXITY,
     MAX_PIECES,

@@ -1,4 +1,4 @@
-"""Convex fits: programs (7.3) and (7.4) of the thesis, and the descent on the true volume."""
+"""Convex fits: programs (7.3) and (7.4) of the thesis, the descent on the true volume, and sums of powers."""
 
 import time
 
@@ -7,13 +7,14 @@ import numpy as np
 from sosgeom._poly import evaluate, exponents, jet, monomials, sphere_rule
 from sosgeom._progress import Meter, Progress
 from sosgeom._types import Array
-from sosgeom.bodies import Body
+from sosgeom.bodies import Body, PowerBody
 from sosgeom.fitting._blas import one_blas_thread
 from sosgeom.fitting._hull import Frame, Hull, batches, build_hull, reference_frame
 from sosgeom.fitting._margin import grow
-from sosgeom.fitting._measure import with_report
+from sosgeom.fitting._measure import measured, with_report
 from sosgeom.fitting._moments import inverse_moment
 from sosgeom.fitting._options import Options, check_options
+from sosgeom.fitting._powers import STEPS, power_forms
 from sosgeom.fitting._repair import certify_convex, enclosing_level, rescale
 from sosgeom.fitting._solver import (
     DIRECT_POINTS,
@@ -45,39 +46,46 @@ def fit_convex(
 
 
 def fit_points(points: Array, options: Options, progress: Progress | None) -> Body:
-    """A convex body around the points, by any method that gives one."""
-    started, meter, degree = time.perf_counter(), Meter(progress), options.degree
+    """A convex body around the points, by any method that gives one, with its report."""
+    started, meter = time.perf_counter(), Meter(progress)
     with one_blas_thread():
-        hull = outline = build_hull(points, meter.stage(0.1, "convex hull"))
-        wanted = [points, hull.padding]
-        if options.margin:
-            grown, outline = grow(points, hull, options.margin, meter.stage(0.15, "margin"))
-            wanted = [grown, outline.padding, points]
-        program = fit_program(
-            degree,
-            outline.frame.inward(outline.vertices),
-            reference_frame(points, outline) if options.objective == "trace" else None,
-            curvature=options.method == "curvature",
-            trace=options.objective == "trace",
-            solver=options.solver,
-        )
-        search = _ExchangeSolver(program, outline, wanted, meter)
-        notes: tuple[str, ...] = ()
-        if options.method == "inverse-moment":
-            # Only a quadratic comes here, and its Hessian is its own Gram matrix.
-            coefficients, notes = inverse_moment(points, 2, outline, meter.stage(0.9, "moments"))
-            solution = FitSolution(
-                coefficients, jet(2, coefficients)[0, 4:].reshape(3, 3), np.eye(1), 0, True
-            )
-        else:
-            solution = search.solve(0.5 if options.objective == "volume" else 0.9)
-        body = search.repair(solution)
-        # An ellipsoid's log-det is its volume.
-        if options.objective == "volume" and degree > 2:
-            body = _descend(search, solution, body)
-        body = with_report(body, hull, options, started, search.iterations, solution.converged, notes)
+        hull = build_hull(points, meter.stage(0.1, "convex hull"))
+        body = measured(fit_hull(points, hull, options, meter), hull, started)
     meter.stage(1.0, "done")(1.0)
     return body
+
+
+def fit_hull(points: Array, hull: Hull, options: Options, meter: Meter, gap: float | None = None) -> Body:
+    """A convex body around points with this hull, not yet measured. A sum of powers may aim at a `gap`."""
+    degree, outline, wanted = options.degree, hull, [points, hull.padding]
+    if options.margin:
+        grown, outline = grow(points, hull, options.margin, meter.stage(0.15, "margin"))
+        wanted = [grown, outline.padding, points]
+    if options.method == "powers":
+        forms = power_forms(outline, degree, gap, meter.stage(0.9, "solving"))
+        body: Body = PowerBody._unproved(forms @ outline.frame.matrix, degree, outline.frame.origin)
+        return with_report(_enclosing(body, wanted, meter), hull, options, STEPS, True, ())
+    program = fit_program(
+        degree,
+        outline.frame.inward(outline.vertices),
+        reference_frame(points, outline) if options.objective == "trace" else None,
+        curvature=options.method == "curvature",
+        trace=options.objective == "trace",
+        solver=options.solver,
+    )
+    search = _ExchangeSolver(program, outline, wanted, meter)
+    notes: tuple[str, ...] = ()
+    if options.method == "inverse-moment":
+        # Only a quadratic comes here, and its Hessian is its own Gram matrix.
+        coefficients, notes = inverse_moment(points, 2, outline, meter.stage(0.9, "moments"))
+        solution = FitSolution(coefficients, jet(2, coefficients)[0, 4:].reshape(3, 3), np.eye(1), 0, True)
+    else:
+        solution = search.solve(0.5 if options.objective == "volume" else 0.9)
+    body = search.repair(solution)
+    # An ellipsoid's log-det is its volume.
+    if options.objective == "volume" and degree > 2:
+        body = _descend(search, solution, body)
+    return with_report(body, hull, options, search.iterations, solution.converged, notes)
 
 
 class _ExchangeSolver:
@@ -122,8 +130,12 @@ class _ExchangeSolver:
         body = certify_convex(
             self.program.degree, solution.coefficients, self.frame, solution.h, solution.basis
         )
-        tick = self.meter.stage(0.0, "proving enclosure")
-        return rescale(body, max(enclosing_level(body, points, tick) for points in self.wanted))
+        return _enclosing(body, self.wanted, self.meter)
+
+
+def _enclosing(body: Body, wanted: list[Array], meter: Meter) -> Body:
+    tick = meter.stage(0.0, "proving enclosure")
+    return rescale(body, max(enclosing_level(body, points, tick) for points in wanted))
 
 
 def _descend(search: _ExchangeSolver, solution: FitSolution, body: Body) -> Body:

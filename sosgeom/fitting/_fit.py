@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 def fit(
     source: Any,
-    degree: int = 6,
+    degree: int | None = None,
     *,
     method: str = "sos-convex",
     objective: str = "logdet",
@@ -39,8 +39,10 @@ def fit(
 
     Args:
         source: A path, a `Shape`, an (n,3) array, or a trimesh, Open3D or PyVista object.
-        degree: The degree of p: even, from 2 to 12.
-        method: "sos-convex" (program 7.4 of the thesis) or "curvature" (7.3) for a convex body;
+        degree: The degree of p: even, from 2 to 12, and 6 by default. For "powers" it is from 4 to 512, and
+            128 by default; a higher one is tighter, with sharper edges.
+        method: "powers" for a convex body that is about as tight as the hull;
+            "sos-convex" (program 7.4 of the thesis) or "curvature" (7.3) for a convex polynomial;
             "sos" (7.6) or "inverse-moment" (7.5) for one that need not be convex.
         objective: "logdet", "trace", or for "sos-convex" also "volume", which is never worse than "logdet".
         nonconvexity: For "sos", the c for which p + c |x|^degree stays convex, with the input centred on

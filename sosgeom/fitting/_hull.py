@@ -46,6 +46,7 @@ class Hull:
     """
 
     vertices: Array
+    triangles: Array
     planes: Array
     volume: float
     frame: Frame
@@ -82,7 +83,16 @@ def build_hull(points: Array, tick: Callable[[float], None]) -> Hull:
     normals /= np.linalg.norm(normals, axis=1, keepdims=True)
     offsets = np.einsum("ij,ij->i", normals, candidates[hull.simplices[:, 0]] - frame.origin)
     planes = np.column_stack([normals, offsets])
-    return Hull(vertices, planes, volume, frame, padding, float(least * thin.any()), complete)
+    return Hull(
+        vertices,
+        candidates[hull.simplices],
+        planes,
+        volume,
+        frame,
+        padding,
+        float(least * thin.any()),
+        complete,
+    )
 
 
 def reference_frame(points: Array, hull: Hull) -> Frame:

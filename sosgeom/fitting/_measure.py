@@ -1,5 +1,6 @@
 """The figures of a fit's report."""
 
+import dataclasses
 import time
 
 import numpy as np
@@ -18,12 +19,11 @@ def with_report(
     body: Body,
     hull: Hull,
     options: Options,
-    started: float,
     iterations: int,
     converged: bool,
     notes: tuple[str, ...],
 ) -> Body:
-    """The body with its report, for a fit that began when `time.perf_counter` read `started`."""
+    """The body with what the solver has to say. `measured` adds the rest."""
     if hull.thickness > 2 * options.margin:
         notes += (
             f"The input is flat or very thin, and was given the least thickness, {hull.thickness:.3g}.",
@@ -31,12 +31,7 @@ def with_report(
     if not converged:
         notes += ("The solver stopped short of the optimum. The body encloses the input, but may be loose.",)
     report = FitReport(
-        volume=body.volume,
-        hull_volume=hull.volume,
-        hull_ratio=body.volume / hull.volume,
-        max_gap=largest_gap(body, hull),
         iterations=iterations,
-        seconds=time.perf_counter() - started,
         method=options.method,
         objective=options.objective,
         converged=converged,
@@ -46,8 +41,28 @@ def with_report(
     return body._with_report(report)
 
 
+def measured(body: Body, hull: Hull, started: float) -> Body:
+    """The body with its volume and gap, for a fit that began when `time.perf_counter` read `started`."""
+    gap = largest_gap(body, hull)
+    report = dataclasses.replace(
+        body.report or FitReport(),
+        volume=body.volume,
+        hull_volume=hull.volume,
+        hull_ratio=body.volume / hull.volume,
+        max_gap=gap,
+        hull_gap=gap,
+        seconds=time.perf_counter() - started,
+    )
+    return body._with_report(report)
+
+
 def largest_gap(body: Body, hull: Hull) -> float:
     """The greatest distance from a point of the body to the hull, found by a search and so from below."""
+    if body._kind == "powers":
+        surface = (
+            body._surface_points(np.vstack([body._patches[0], sphere_directions(300)])) - hull.frame.origin
+        )
+        return float(_highest(np.column_stack([surface, -np.ones(len(surface))]), hull.planes).max())
     slopes = jet(body.degree, body._coefficients)[:, 1:4] @ body._frame
     vertices = hull.vertices - hull.frame.origin
 

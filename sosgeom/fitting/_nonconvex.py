@@ -16,7 +16,7 @@ from sosgeom.fitting._blas import one_blas_thread
 from sosgeom.fitting._cover import MeshBound
 from sosgeom.fitting._hull import Hull, build_hull, reference_frame
 from sosgeom.fitting._margin import grow
-from sosgeom.fitting._measure import with_report
+from sosgeom.fitting._measure import measured, with_report
 from sosgeom.fitting._moments import inverse_moment
 from sosgeom.fitting._options import Options
 from sosgeom.fitting._solver import (
@@ -58,7 +58,7 @@ def fit_nonconvex(shape: Shape, options: Options, progress: Progress | None = No
             notes += (
                 f"The body has {strays} stray component{'s' * (strays > 1)} holding none of the input.",
             )
-        body = with_report(body, hull, options, started, iterations, converged, notes)
+        body = measured(with_report(body, hull, options, iterations, converged, notes), hull, started)
     meter.stage(1.0, "done")(1.0)
     return body
 

@@ -6,12 +6,15 @@ from typing import Any
 from sosgeom._checks import amount, choice, shown, whole
 from sosgeom._errors import InputError
 from sosgeom._poly import MAX_DEGREE
+from sosgeom.bodies import POWER_DEGREES
 
-METHODS = ("sos-convex", "curvature", "sos", "inverse-moment")
+DEFAULT_DEGREES = {"sos-convex": 6, "curvature": 6, "sos": 6, "inverse-moment": 6, "powers": 128}
+METHODS = tuple(DEFAULT_DEGREES)
 OBJECTIVES = ("logdet", "trace", "volume")
 DEFAULT_NONCONVEXITY = 10.0
 MAX_NONCONVEXITY = 1e6
 MAX_PIECES = 1024
+_UNION_METHODS = ("sos-convex", "powers")
 _LONGEST = 1e30
 
 
@@ -30,7 +33,7 @@ class Options:
 
 
 def check_options(
-    degree: Any = 6,
+    degree: Any = None,
     *,
     method: Any = "sos-convex",
     objective: Any = "logdet",
@@ -41,10 +44,17 @@ def check_options(
     solver: Any = None,
 ) -> Options:
     """Raise InputError for a wrong option, or for two that do not go together."""
-    degree = whole(degree, "degree", 2, MAX_DEGREE, even=True)
     pieces = whole(pieces, "pieces", 1, MAX_PIECES)
     choice(method, "method", METHODS)
     choice(objective, "objective", OBJECTIVES)
+    degree = DEFAULT_DEGREES[method] if degree is None else degree
+    if method == "powers":
+        degree = whole(degree, "degree", *POWER_DEGREES)
+        if objective == "trace" or solver is not None:
+            raise InputError("method='powers' minimises the volume itself, and takes no objective or solver")
+        objective = "volume"
+    else:
+        degree = whole(degree, "degree", 2, MAX_DEGREE, even=True)
     if solver is not None and not isinstance(solver, str):
         raise InputError(f"solver must be None or a name such as 'CLARABEL', not {shown(solver)}")
     if nonconvexity is None:
@@ -69,11 +79,11 @@ def _check_combination(options: Options) -> None:
         raise InputError("tolerance must be positive")
     if options.nonconvexity and method != "sos":
         raise InputError(f"nonconvexity needs method='sos', not {method!r}")
-    if objective == "volume" and method != "sos-convex":
+    if objective == "volume" and method not in _UNION_METHODS:
         raise InputError(f"objective='volume' needs method='sos-convex', not {method!r}")
     if method == "inverse-moment" and (objective != "logdet" or options.solver):
         raise InputError("method='inverse-moment' solves no program, so it takes no objective and no solver")
     if objective == "volume" and options.solver:
         raise InputError("objective='volume' runs only on the built-in solver; leave solver=None")
-    if (options.pieces > 1 or options.tolerance) and (method != "sos-convex" or options.solver):
-        raise InputError("pieces and tolerance need method='sos-convex' and the built-in solver")
+    if (options.pieces > 1 or options.tolerance) and (method not in _UNION_METHODS or options.solver):
+        raise InputError("pieces and tolerance need method='sos-convex' or 'powers', and the built-in solver")

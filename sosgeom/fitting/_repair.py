@@ -7,7 +7,7 @@ import numpy as np
 from sosgeom._errors import SolverError
 from sosgeom._poly import EPS, absorb_residual, evaluate, exponents, jet, monomials, substitution
 from sosgeom._types import Array
-from sosgeom.bodies import Body
+from sosgeom.bodies import Body, PowerBody
 from sosgeom.fitting._hull import Frame, batches
 
 # Room for a query that evaluates p in another order, or at a point that a pose has rounded.
@@ -36,6 +36,8 @@ def rescale(body: Body, top: float) -> Body:
     """The convex body p <= `top`, with its polynomial divided by `top`."""
     if not 0 < top < np.inf:
         raise SolverError("the solver's polynomial cannot be scaled to enclose the input")
+    if isinstance(body, PowerBody):
+        return body._rescaled(top)
     parts = body.degree, body._coefficients / top, body._origin, body._frame, body._gram / top
     scaled = Body._create(*parts)
     if not scaled.verify():
@@ -55,6 +57,8 @@ def enclosing_level(body: Body, points: Array, tick: Callable[[float], None]) ->
 
 def rounding_error(body: Body, points: Array) -> Array:
     """A bound on the error of `body.level` at each point."""
+    if isinstance(body, PowerBody):
+        return body._level_error(points)
     offsets = points - body._origin
     size = np.abs(offsets @ body._frame.T)
     slip = 8 * EPS * np.abs(offsets) @ np.abs(body._frame).T
