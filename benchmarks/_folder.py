@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import sosgeom as sg
-from sosgeom.io._formats import SUFFIXES
+from sosgeom.io import SUFFIXES
 
 
 def add_folder(parser):

@@ -2,11 +2,27 @@
 
 from sosgeom.io._cache import cache_directory, cache_entries, cache_fetch, cache_key, cache_store, clear_cache
 from sosgeom.io._container import VERSION_KEY, atomic_write, encode, read_container, write_container
-from sosgeom.io._formats import SUFFIXES, ReadOptions, load_shape, parse, read_neighbour, suffix_of
+from sosgeom.io._formats import (
+    ReadOptions,
+    load_objects,
+    load_shape,
+    neighbour_names,
+    parse,
+    read_neighbour,
+)
 from sosgeom.io._limits import read_bytes
-from sosgeom.io._readers import gltf_neighbours, is_prose, read_array, uncommented
+from sosgeom.io._pose_files import POSE_LENGTHS, POSE_SUFFIXES, pose_matrices, read_poses
+from sosgeom.io._readers import is_prose
 from sosgeom.io._shape import Shape
 from sosgeom.io._sources import as_shape, joined
+from sosgeom.io._suffixes import (
+    SUFFIXES,
+    conversion_advice,
+    format_suffix,
+    is_shape_file,
+    suffix_of,
+    without_gzip,
+)
 from sosgeom.io._text import parse_xml, read_text, read_xml
 from sosgeom.io._writer import mesh_bytes, mesh_format, write_mesh
 

@@ -1,30 +1,26 @@
 """Reading a mesh or a point cloud from a file."""
 
+import contextlib
 import importlib
 import math
 import os
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sosgeom._errors import FileError, InputError, SosgeomWarning
 from sosgeom._types import Array, PathLike
-from sosgeom.io._limits import check_count, read_bytes
-from sosgeom.io._readers import File
+from sosgeom.io._limits import check_count, read_bytes, unzipped
+from sosgeom.io._readers import File, gltf_neighbours
 from sosgeom.io._shape import Shape, without_unused
+from sosgeom.io._suffixes import READERS, SUFFIXES, conversion_advice, format_suffix
 
-_READERS = {
-    **{f".{name}": name for name in ("stl", "obj", "ply", "off", "gltf", "pcd", "las", "npy")},
-    **{".glb": "gltf", ".dae": "collada", ".laz": "las"},
-    **dict.fromkeys((".xyz", ".xyzn", ".xyzrgb", ".pts", ".csv", ".tsv", ".txt", ".asc"), "table"),
-}
-SUFFIXES = tuple(sorted(_READERS))
-
+_SENSOR_FORMATS = (".pcd", ".ply", ".npy")
 METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "um": 1e-6, "km": 1000.0, "in": 0.0254, "ft": 0.3048}
-_UNIT_NAMES = {"inch": "in", "inches": "in", "foot": "ft", "feet": "ft", "µm": "um", "micron": "um"} | {
+UNIT_NAMES = {"inch": "in", "inches": "in", "foot": "ft", "feet": "ft", "µm": "um", "micron": "um"} | {
     f"{prefix}{metre}": unit
     for prefix, unit in (("", "m"), ("centi", "cm"), ("milli", "mm"), ("micro", "um"), ("kilo", "km"))
     for metre in ("meter", "meters", "metre", "metres")
@@ -39,26 +35,52 @@ def load_shape(
     columns: Sequence[str | int] | None = None,
     decimal: str | None = None,
 ) -> Shape:
-    """Read a mesh or a point cloud. The suffix tells the format.
+    """Read a mesh or a point cloud. Node transforms and a declared unit are applied; axes stay as stored.
 
-    Node transforms and a declared unit are applied, and the axes stay as stored. `units` names the unit
-    of a file that declares none ("mm", "in", ...) and converts it to metres. `scale` multiplies the
-    result: one factor, or one for each axis, where a negative one mirrors.
+    Args:
+        path: The file. Its suffix tells the format, and may be followed by ".gz".
+        scale: Multiplies the result: one factor, or one for each axis, where a negative one mirrors.
+        units: The unit of a file that declares none ("mm", "in", ...), which is converted to metres.
+        columns: For a point table that is ambiguous, x, y and z by name or by position from 0.
+        decimal: For a point table that is ambiguous, "." or ",".
 
-    For a point table, `columns` chooses x, y and z by name or by position from 0, and `decimal` is "."
-    or ",". They are needed only where the file is ambiguous.
+    Returns:
+        The shape. Points with NaN and vertices that no face uses are dropped, and counted in a
+        SosgeomWarning.
 
-    A file that cannot be read in full raises FileError. Points with NaN and vertices that no face uses
-    are dropped, and counted in a SosgeomWarning.
+    Raises:
+        FileError: The file cannot be read in full.
+        MissingDependencyError: The format needs an extra that is not installed.
     """
+    return _load(path, ReadOptions.checked(scale, units, columns, decimal)).shape
+
+
+class Parsed(NamedTuple):
+    """A file's shape and the warnings about it.
+
+    `objects` numbers, from 0, the object that each face belongs to, and is None for a cloud. `metres` is
+    the unit that the file declares, if any, which has been applied.
+    """
+
+    shape: Shape
+    notes: list[str]
+    objects: Array | None
+    metres: float | None
+
+
+def load_objects(path: PathLike, scale: float | Sequence[float] | Array = 1.0) -> Parsed:
+    """As `load_shape`, with the objects of an OBJ, the solids of a text STL, or the nodes of a scene."""
+    return _load(path, ReadOptions.checked(scale))
+
+
+def _load(path: PathLike, options: "ReadOptions") -> Parsed:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must be a string or a path, not a {type(path).__name__}")
-    options = ReadOptions.checked(scale, units, columns, decimal)
     name = os.fspath(path)
-    shape, notes = parse(name, read_bytes(name), options, lambda other: read_neighbour(name, other))
-    for note in notes:
-        warnings.warn(f"{name}: {note}", SosgeomWarning, stacklevel=2)
-    return shape
+    parsed = parse(name, read_bytes(name), options, lambda other: read_neighbour(name, other))
+    for note in parsed.notes:
+        warnings.warn(f"{name}: {note}", SosgeomWarning, stacklevel=3)
+    return parsed
 
 
 @dataclass(frozen=True)
@@ -84,7 +106,7 @@ class ReadOptions:
         if not (np.isfinite(factors).all() and factors.all()):
             raise InputError(f"scale must be finite and not zero, not {scale!r}")
         unit = str(units).strip().lower()
-        metres = METRES.get(_UNIT_NAMES.get(unit, unit))
+        metres = METRES.get(UNIT_NAMES.get(unit, unit))
         if units is not None and metres is None:
             raise InputError(f"units must be one of {', '.join(METRES)}, not {units!r}")
         if columns is not None:
@@ -97,30 +119,34 @@ class ReadOptions:
         return ReadOptions(tuple(factors.tolist()), metres, columns, decimal)
 
 
-def suffix_of(name: str) -> str:
-    return os.path.splitext(name)[1].lower()
-
-
 def read_neighbour(name: str, other: str) -> bytes:
     return read_bytes(os.path.join(os.path.dirname(name), other))
 
 
-def parse(
-    name: str, data: bytes, options: ReadOptions, neighbour: Callable[[str], bytes]
-) -> tuple[Shape, list[str]]:
-    """The shape in `data` and the warnings about it. `neighbour` gives the content of a file beside it."""
-    suffix = suffix_of(name)
-    if suffix not in _READERS:
+def neighbour_names(name: str, data: bytes) -> list[str]:
+    """The files beside this one that reading it needs. A damaged file has none, and fails when it is read."""
+    with contextlib.suppress(InputError):
+        if format_suffix(name) in (".gltf", ".glb"):
+            return gltf_neighbours(unzipped(name, data))
+    return []
+
+
+def parse(name: str, data: bytes, options: ReadOptions, neighbour: Callable[[str], bytes]) -> Parsed:
+    """What is in `data`. `neighbour` gives the content of a file beside it."""
+    suffix = format_suffix(name)
+    if suffix not in READERS:
         raise FileError(
-            f"{name}: cannot read {suffix or 'a file without a suffix'}; use {', '.join(SUFFIXES)}"
+            conversion_advice(name)
+            or f"{name}: cannot read {suffix or 'a file without a suffix'}; use {', '.join(SUFFIXES)}"
         )
-    file = File(data, suffix, neighbour, options.columns, options.decimal, options.metres is not None)
     try:
+        data = unzipped(name, data)
         if not data or data.isspace():
             raise InputError("the file is empty")
         if data.startswith(b"version https://git-lfs"):
             raise InputError("this is a Git LFS pointer; fetch the file with 'git lfs pull'")
-        reader = importlib.import_module(f"sosgeom.io._readers.{_READERS[suffix]}")
+        file = File(data, suffix, neighbour, options.columns, options.decimal, options.metres is not None)
+        reader = importlib.import_module(f"sosgeom.io._readers.{READERS[suffix]}")
         # Overflow and NaN are found in the result, where they get a message.
         with np.errstate(all="ignore"):
             vertices, faces = reader.read(file)
@@ -129,7 +155,11 @@ def parse(
         raise FileError(f"{name}: {error}") from error.__cause__
     except MemoryError:
         raise FileError(f"{name}: there is not enough memory to read it") from None
-    return shape, list(dict.fromkeys(file.notes))
+    objects = None
+    if shape.faces is not None:
+        labels = np.zeros(len(shape.faces), np.int64) if file.objects is None else file.objects
+        objects = (np.cumsum(np.bincount(labels) > 0) - 1)[labels]
+    return Parsed(shape, list(dict.fromkeys(file.notes)), objects, file.metres)
 
 
 def _finish(file: File, vertices: Array, faces: Array | None, options: ReadOptions) -> Shape:
@@ -139,18 +169,39 @@ def _finish(file: File, vertices: Array, faces: Array | None, options: ReadOptio
             f"it declares a unit of {file.metres:g} m, which `units` contradicts; use `scale` instead"
         )
     factors = np.array(options.scale) * (file.metres or options.metres or 1.0)
+    lost = 0
     if faces is None or not len(faces):
-        faces = None
-        # An infinite coordinate is not a gap in a scan, so its row stays and is refused.
-        gaps: Any = np.isnan(vertices).any(axis=1) & ~np.isinf(vertices).any(axis=1)
-        if gaps.any():
-            if gaps.all():
-                raise InputError(f"there are no points: all {len(gaps)} have a missing coordinate")
-            file.notes.append(f"dropped {gaps.sum()} of {len(gaps)} points with a missing or NaN coordinate")
-            vertices = vertices[~gaps]
-    elif np.prod(np.sign(factors)) < 0:
-        faces = faces[:, ::-1]
-    shape, lost = without_unused(Shape(vertices if (factors == 1).all() else vertices * factors, faces))
-    if lost:
-        file.notes.append(f"dropped {lost} vertices that no face uses")
+        vertices, faces = _without_gaps(file, vertices), None
+    else:
+        check_count(len(faces), "faces")
+        vertices, faces, lost = _without_unused_gaps(vertices, faces)
+        if np.prod(np.sign(factors)) < 0:
+            faces = faces[:, ::-1]
+    shape, unused = without_unused(Shape(vertices if (factors == 1).all() else vertices * factors, faces))
+    if lost + unused:
+        file.notes.append(f"dropped {lost + unused} vertices that no face uses")
     return shape
+
+
+def _without_gaps(file: File, points: Array) -> Array:
+    """Sensors write NaN or infinity where no ray came back."""
+    finite = np.isfinite(points)
+    gaps: Any = ~finite.all(axis=1)
+    if not gaps.any():
+        return points
+    if file.suffix not in _SENSOR_FORMATS:
+        # Elsewhere an infinity beside a number is an overflow, so its row stays and is refused.
+        gaps &= ~(np.isinf(points).any(axis=1) & finite.any(axis=1))
+    if gaps.all():
+        raise InputError(f"there are no points: all {len(gaps)} have a missing coordinate")
+    kinds = "missing, NaN or infinite" if np.isinf(points[gaps]).any() else "missing or NaN"
+    file.notes.append(f"dropped {gaps.sum()} of {len(gaps)} points with a {kinds} coordinate")
+    return points[~gaps]
+
+
+def _without_unused_gaps(vertices: Array, faces: Array) -> tuple[Array, Array, int]:
+    """A mesh made from a scan may keep the scan's gaps, as vertices that no face uses."""
+    kept: Any = np.isfinite(vertices).all(axis=1)
+    if kept.all() or faces.min() < 0 or faces.max() >= len(kept) or not kept[faces].all():
+        return vertices, faces, 0
+    return vertices[kept], (np.cumsum(kept) - 1)[faces], int((~kept).sum())

@@ -6,8 +6,8 @@ import numpy as np
 
 from sosgeom._errors import InputError, SosgeomWarning
 from sosgeom.io._container import atomic_write
-from sosgeom.io._formats import suffix_of
 from sosgeom.io._shape import Shape
+from sosgeom.io._suffixes import suffix_of
 
 _FORMATS = ("stl", "obj", "ply", "off", "glb")
 

@@ -18,7 +18,7 @@ from pathlib import Path
 import samples
 
 import sosgeom as sg
-from sosgeom.io._formats import SUFFIXES, ReadOptions, parse
+from sosgeom.io import SUFFIXES, ReadOptions, parse
 
 EXTRA_MEMORY = 512 << 20
 CPU_SECONDS = 20

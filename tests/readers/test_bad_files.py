@@ -8,7 +8,7 @@ from readers import samples
 from readers.samples import collada, gltf, is_the_solid
 
 import sosgeom as sg
-from sosgeom.io._formats import SUFFIXES, ReadOptions, parse
+from sosgeom.io import SUFFIXES, ReadOptions, parse
 
 TEXTS = samples.texts()
 LAUGHS = '<!DOCTYPE COLLADA [<!ENTITY a "ha"><!ENTITY b "&a;&a;">]>\n<COLLADA>&b;</COLLADA>'
@@ -32,7 +32,7 @@ def test_no_cut_loses_a_point_silently(name):
     last_number = len(data.rstrip().rpartition(b" ")[0]) if name in ("text.pcd", "a.pts") else len(data)
     for length in range(last_number):
         try:
-            shape, _ = parse(name, data[:length], ReadOptions.checked(), None)
+            shape = parse(name, data[:length], ReadOptions.checked(), None).shape
         except sg.FileError:
             continue
         assert is_the_solid(shape), length
@@ -67,8 +67,11 @@ def test_no_cut_loses_a_point_silently(name):
         ("a.dae", collada().replace("<p>0", "<p>5"), "out of range"),
         ("a.gltf", gltf([{"mesh": 0, "children": [0]}]), "cycle"),
         ("a.gltf", gltf([{"mesh": -1}]), "index"),
-        ("a.gltf", gltf(extensionsRequired=["KHR_draco_mesh_compression"]), "draco"),
-        ("a.fbx", "anything", r"\.stl"),
+        ("a.gltf", gltf(extensionsRequired=["EXT_meshopt_compression"]), "meshopt.*gltf-transform"),
+        ("a.obj", TEXTS["a.obj"] + "\nf 1 2", "more vertex indices"),
+        ("a.fbx", "anything", "Autodesk FBX.*assimp export"),
+        ("a.IGS.gz", "anything", "IGES.*FreeCAD"),
+        ("a.unheard", "anything", r"\.stl"),
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 20 else "",
 )

@@ -80,8 +80,9 @@ def test_obj_dialects(load):
 def test_unused_vertices_are_dropped_and_counted(load):
     text = samples.texts()["a.obj"] + "\nv 100 0 0\nv nan 0 0\nv 0.5 -1.25 2\n"
     with pytest.raises(sg.FileError, match="finite"):
-        load("a.obj", text)
-    assert is_the_solid(load("a.obj", text.replace("nan", "7"), warns="dropped 2 vertices"))
+        load("a.obj", text + "f 1 2 7\n")
+    for unused in ("7", "nan", "inf"):
+        assert is_the_solid(load("a.obj", text.replace("nan", unused), warns="dropped 2 vertices"))
 
 
 def test_loose_lines_and_points_are_kept(load):

@@ -42,6 +42,7 @@ CLEAN = {
     "a column of words": "x,y,z,kind\n" + rows("{},{},{},wall"),
     "unknown names": "a,b,c\n" + PLAIN,
     "exponents and minus signs": rows("{:+.6E} {:.6e} {:.6E}").replace("E", "D").replace("-", "\u2212"),
+    "R": '"z" "x" "y"\n' + rows('"{i}" {2} {0} {1}'),
     "pandas": pd.DataFrame(POINTS, columns=list("xyz")).to_csv(),
     "pandas without names": pd.DataFrame(POINTS).to_csv(),
 }
@@ -93,7 +94,10 @@ REFUSED = {
     "commas may be decimal marks": commas(PLAIN),
     "decimal commas need quotes": "x,y,z\n" + commas(PLAIN),
     "may be point numbers": rows("{i} {} {} {}"),
-    "first column may be point": '"x" "y" "z"\n' + rows('"{i}" {} {} {}'),
+    "first column may be point": "x y z\n" + rows("{i} {} {} {}"),
+    "3 rows of 5 numbers may be transposed": "".join(",".join(map(str, row)) + "\n" for row in POINTS.T),
+    "4 rows of 40 numbers may be transposed": ("0.5," * 39 + "1\n") * 4,
+    "looks like timestamps": rows("1.7e18,{},{},{}"),
     "does not name x, y and z": "a,b,c,d\n" + rows("7,{},{},{}"),
     "'lat,lon,alt' does not name": "lat,lon,alt\n" + PLAIN,
     "'id,x,y' does not name": "id,x,y\n" + PLAIN,
@@ -135,6 +139,7 @@ NOTED = {
     "totals": "name,x,y,z\n" + rows("p,{},{},{}") + "Total,4.625,3.75,19.375\n",
     "1 comments that have the form of a point": "name,x,y,z\n#7,9,9,9\n" + rows("p,{},{},{}"),
     "first three of 4 columns": rows("{},{},{},0.5"),
+    "dropped 1 of 6 points with a missing, NaN or inf": PLAIN + "inf,-inf,nan\n",
     "header says ft": "x,y,z\n[ft],[ft],[ft]\n" + PLAIN,
     "header says mm": "x_mm,y_mm,z_mm\n" + PLAIN,
     "declares 9 points": "9\n" + PLAIN,
@@ -152,3 +157,9 @@ def test_pts_blocks_are_counted(load):
     assert is_the_solid(load("a.pts", block * 2), np.vstack([POINTS, POINTS]))
     with pytest.raises(sg.FileError, match="promises 11 points, and it holds 10"):
         load("a.pts", block + block.replace("5", "6", 1))
+
+
+def test_a_first_column_that_only_rises_is_suspected_of_being_time(load):
+    text = rows("0.{i}5 {} {} {}")
+    load("a.xyz", text, warns="as a time would")
+    assert is_the_solid(load("a.xyz", text, columns=(1, 2, 3)))

@@ -14,7 +14,7 @@ from typing import Any
 
 from sosgeom._errors import FileError, SosgeomError
 from sosgeom.bodies import from_state
-from sosgeom.io import SUFFIXES, read_bytes, read_container, suffix_of, write_container
+from sosgeom.io import is_shape_file, read_bytes, read_container, suffix_of, without_gzip, write_container
 
 SUFFIX = ".sosg"
 
@@ -69,7 +69,7 @@ def _walk(root: Path, found: Found) -> None:
             path = Path(folder, name)
             if name.startswith(".") or suffix_of(name) == SUFFIX:
                 continue
-            if suffix_of(name) in SUFFIXES and not _is_prose(path):
+            if is_shape_file(name) and not _is_prose(path):
                 found.tasks.append(Task(path, str(path), path.relative_to(root)))
             else:
                 found.passed_over.append(path)
@@ -92,7 +92,7 @@ def assign_outputs(tasks: list[Task], folder: Path | None) -> None:
     """Name the outputs: under `folder`, or beside the inputs if it is None."""
     tasks = [task for task in tasks if task.error is None]
     bases = [task.source if folder is None else folder / task.relative for task in tasks]
-    stems = Counter(_key(base.with_suffix("")) for base in bases if base.name)
+    stems = Counter(_key(_stem(base)) for base in bases if base.name)
     owners: dict[str, str] = {}
 
     def claim(task: Task, path: Path, key: str) -> bool:
@@ -109,7 +109,7 @@ def assign_outputs(tasks: list[Task], folder: Path | None) -> None:
     owners = {_key(task.output): _identity(task) for task in tasks if task.output is not None}
     for task, base in zip(tasks, bases, strict=True):
         if task.output is None:
-            is_shared = bool(base.name) and stems[_key(base.with_suffix(""))] > 1
+            is_shared = bool(base.name) and stems[_key(_stem(base))] > 1
             free = (path for path in list(_names(task, base))[is_shared:] if _owner(task, path) == "nobody")
             if not any(claim(task, path, _key(path)) for path in free):
                 task.error = f"{task.name}: {base.parent} has no free name for its output"
@@ -128,8 +128,12 @@ def _key(path: Path) -> str:
     return _located(path).casefold()
 
 
+def _stem(base: Path) -> Path:
+    return base.parent / Path(without_gzip(base.name)).stem
+
+
 def _names(task: Task, base: Path) -> Iterator[Path]:
-    yield base.parent / (base.stem + SUFFIX)
+    yield base.parent / (_stem(base).name + SUFFIX)
     yield base.parent / (base.name + SUFFIX)
     if task.is_file:
         yield base.parent / f"{Path(_identity(task)).parent.name}-{base.name}{SUFFIX}"

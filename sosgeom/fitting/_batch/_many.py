@@ -7,7 +7,7 @@ import os
 import warnings
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from sosgeom._checks import whole
 from sosgeom._errors import InputError, SosgeomWarning
@@ -17,9 +17,6 @@ from sosgeom.fitting._batch._files import assign_outputs, discover
 from sosgeom.fitting._batch._outcome import FitOutcome
 from sosgeom.fitting._batch._schedule import Batch
 from sosgeom.io import ReadOptions
-
-if TYPE_CHECKING:
-    pass
 
 MAX_JOBS = 1024
 

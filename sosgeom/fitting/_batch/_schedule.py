@@ -16,7 +16,7 @@ from sosgeom.fitting._batch._files import Task
 from sosgeom.fitting._batch._outcome import FitOutcome
 from sosgeom.fitting._batch._workers import FitAnswer, FitJob, Processes, explain, run, run_quietly
 from sosgeom.fitting._options import Options, check_options
-from sosgeom.io import ReadOptions, as_shape, read_bytes, read_neighbour, suffix_of
+from sosgeom.io import ReadOptions, as_shape, neighbour_names, read_bytes, read_neighbour
 
 # The files in flight are held in memory, here and on a scheduler.
 _BYTES_IN_FLIGHT = 1 << 30
@@ -109,11 +109,8 @@ class Batch:
     def _job(self, task: Task) -> FitJob:
         if not task.is_file:
             return FitJob(task.name, as_shape(task.source), self._reading, self._options)
-        data, neighbours = read_bytes(task.name), {}
-        if suffix_of(task.name) in (".gltf", ".glb"):
-            from sosgeom.io import gltf_neighbours
-
-            neighbours = {name: read_neighbour(task.name, name) for name in gltf_neighbours(data)}
+        data = read_bytes(task.name)
+        neighbours = {name: read_neighbour(task.name, name) for name in neighbour_names(task.name, data)}
         return FitJob(task.name, data, self._reading, self._options, neighbours)
 
 

@@ -62,7 +62,7 @@ def run(job: FitJob, progress: Progress | None = None) -> FitAnswer:
     try:
         shape, notes = job.content, list[str]()
         if isinstance(shape, bytes):
-            shape, notes = parse(job.name, shape, job.reading, job.neighbour)
+            shape, notes, *_ = parse(job.name, shape, job.reading, job.neighbour)
         body = fit(shape, progress=report, **job.options)
     except Exception as error:
         if cancelled:

@@ -4,8 +4,9 @@ General mesh libraries read what they can of a damaged file, and skip what they 
 point is a missed collision, so these readers account for the whole file or raise InputError.
 """
 
-from sosgeom.io._readers._cells import uncommented
-from sosgeom.io._readers._file import File
+from sosgeom.io._readers._columns import split_unit
+from sosgeom.io._readers._file import File, shown
+from sosgeom.io._readers._layout import Line, TableKind, find_layout, trimmed
 from sosgeom.io._readers.gltf import gltf_neighbours
 from sosgeom.io._readers.npy import read_array
-from sosgeom.io._readers.table import is_prose
+from sosgeom.io._readers.table import is_prose, read_cells

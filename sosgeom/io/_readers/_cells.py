@@ -130,3 +130,16 @@ def parse(cell: str, decimal: str, line: int) -> float:
         return math.nan
     why = f" with {decimal!r} as the decimal mark" if is_number(cell) else ""
     raise InputError(f"line {line}: {shown(cell)} is not a number{why}")
+
+
+def rough_numbers(columns: list[list[str]]) -> list[list[float]]:
+    """Values that are good enough to tell a column's kind, before the decimal mark is known."""
+
+    def value(cell: str) -> float:
+        mark = "," if cell.rfind(",") > cell.rfind(".") else "."
+        try:
+            return parse(cell, mark, 0)
+        except InputError:
+            return math.nan
+
+    return [[value(cell) for cell in column] for column in columns]

@@ -106,3 +106,9 @@ def is_row_number(column: Array) -> bool:
     if column.dtype.kind not in "iuf" or len(column) < 3:
         return False
     return bool((column == np.floor(column)).all() and (column[1:] > column[:-1]).all())
+
+
+def is_timestamp(columns: Sequence[Sequence[float]] | Array) -> bool:
+    """Whether the first column counts from 1970 or 1980: it is beyond any place, and dwarfs the rest."""
+    sizes = np.abs(np.asarray(columns, dtype=float))
+    return bool((sizes[0] > np.maximum(3e8, 50 * np.nan_to_num(sizes[1:4]).max(axis=0))).all())

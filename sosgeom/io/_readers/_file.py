@@ -17,7 +17,7 @@ _COMMENT = re.compile(r"(?<!1\.)#|#(?!INF|IND|QNAN|SNAN|IO|QO|J)")
 
 @dataclass
 class File:
-    """A file's content and the user's choices. The reader fills in `notes` and `metres`."""
+    """A file's content and the user's choices. The reader fills in the last three."""
 
     data: bytes
     suffix: str
@@ -27,6 +27,8 @@ class File:
     has_units: bool = False
     notes: list[str] = field(default_factory=list)
     metres: float | None = None
+    # A whole number for each face, the same for those of one object.
+    objects: Array | None = None
 
 
 def shown(text: str) -> str:

@@ -1,6 +1,7 @@
 """The layout of a point table, worked out from its first lines."""
 
 import re
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
@@ -11,6 +12,8 @@ from sosgeom.io._readers import _cells, _columns
 from sosgeom.io._readers._file import File, lines, shown
 
 _SAMPLE = 300
+# A position, a normal, a colour and a few measures.
+_WIDEST_POINT = 16
 MAX_LINE = 100_000
 
 
@@ -24,6 +27,7 @@ class Line:
 
 @dataclass(frozen=True)
 class TableLayout:
+    kind: "TableKind"
     delimiter: str
     # Where the points start, and the first of them, split.
     first: Line
@@ -32,6 +36,17 @@ class TableLayout:
     axes: list[int]
     # A count of points on a line of its own above them.
     declared: int | None
+    # Rows of words between the header and the numbers, cut down to `axes`. They may give units.
+    units: list[list[str]]
+
+
+@dataclass(frozen=True)
+class TableKind:
+    """What a table holds: a noun for its rows, how its header is known, and which columns are wanted."""
+
+    noun: str
+    is_header: Callable[[Sequence[str]], bool]
+    columns: Callable[[File, Line | None, list[str], list[list[str]], str], list[int]]
 
 
 def sample(text: str) -> list[Line]:
@@ -55,22 +70,22 @@ def as_count(text: str) -> int | None:
     return int(match[1]) if match else None
 
 
-def header_cells(text: str, delimiter: str) -> list[str]:
+def header_cells(text: str, delimiter: str, kind: TableKind) -> list[str]:
     """A header's cells. One that was typed by hand may not use the delimiter of the rows."""
     if delimiter != _cells.SPACES and delimiter in text:
         return _cells.split(text, delimiter)
     text = re.sub(r"(?<! ) ++(?=[(\[])", "", text)
     for other in ";,|\t":
-        if _columns.names_axes(cells := _cells.split(text, other)):
+        if kind.is_header(cells := _cells.split(text, other)):
             return cells
     return _cells.split(text, _cells.SPACES)
 
 
-def find_layout(file: File, text: str) -> TableLayout:
+def find_layout(file: File, text: str, kind: TableKind) -> TableLayout:
     head = sample(text)
     delimiter = _cells.find_delimiter([line.text for line in head if not line.is_comment])
     if delimiter is None:
-        raise InputError("there are no points: none of its first lines holds three numbers")
+        raise InputError(f"there are no {kind.noun}s: none of its first lines holds three numbers")
     plain = [(line, _cells.split(line.text, delimiter)) for line in head if not line.is_comment]
     points = [(line, cells) for line, cells in plain if _cells.is_row(cells)]
     width = len(points[len(points) // 2][1])
@@ -78,8 +93,8 @@ def find_layout(file: File, text: str) -> TableLayout:
     usual = [(line, cells) for line, cells in points if len(cells) == width]
     start = next(line for line, cells in usual if not _is_title(cells, usual[-1][1]))
     above = [line for line in head if line.number < start.number]
-    title, header = _find_header(file, above, delimiter, width)
-    if title is None and points[0][1][:4] == ["", "0", "1", "2"]:
+    title, header = _find_header(file, above, delimiter, width, kind)
+    if kind is POINTS and title is None and points[0][1][:4] == ["", "0", "1", "2"]:
         # What pandas writes for an unnamed array.
         title, header = points[0][0], ["", "x", "y", "z", *points[0][1][4:]]
 
@@ -94,17 +109,31 @@ def find_layout(file: File, text: str) -> TableLayout:
         elif body or line.number >= start.number or _may_be_point(cells, below_header=title is not None):
             body.append((line, cells))
         elif _hides_numbers(line.text):
-            file.notes.append(f"skipped line {line.number}, which may be a damaged point: {shown(line.text)}")
+            file.notes.append(
+                f"skipped line {line.number}, which may be a damaged {kind.noun}: {shown(line.text)}"
+            )
     rows = [(line.number, cells) for line, cells in body if _cells.is_row(cells)]
     if not rows:
-        raise InputError("there are no points below its header")
-    axes = _find_axes(file, title, header, [cells for _, cells in rows], delimiter)
-    _check_units(file, [header[k] for k in axes if k < len(header)])
+        raise InputError(f"there are no {kind.noun}s below its header")
+    if title is not None and _has_row_names(title, header, body):
+        header = ["", *header]
+    axes = kind.columns(file, title, header, [cells for _, cells in rows], delimiter)
+    units = []
     for line, cells in plain:
         # Units may have a row of their own, below the names.
         if title is not None and title.number < line.number < body[0][0].number and len(cells) > max(axes):
-            _check_units(file, [f"{'xyz'[n]} ({cells[k].strip('()[]')})" for n, k in enumerate(axes)])
-    return TableLayout(delimiter, body[0][0], rows, header, axes, declared)
+            units.append([cells[k].strip("()[]") for k in axes])
+    return TableLayout(kind, delimiter, body[0][0], rows, header, axes, declared, units)
+
+
+def _has_row_names(title: Line, header: list[str], body: list[tuple[Line, list[str]]]) -> bool:
+    """R starts each row with a name of its own, in quotes, and gives that column no heading."""
+    return (
+        not title.is_comment
+        and all(len(cells) == len(header) + 1 and line.text.lstrip().startswith('"') for line, cells in body)
+        and not any(line.text.count('"') >= 2 * len(cells) for line, cells in body)
+        and len({cells[0] for _, cells in body}) == len(body)
+    )
 
 
 def _is_title(cells: list[str], row: list[str]) -> bool:
@@ -136,17 +165,19 @@ def _hides_numbers(text: str) -> bool:
     return len(re.findall(r"\d[.,]\d" if is_worded else r"\d++(?:\.\d*+)?", text)) >= 3
 
 
-def _find_header(file: File, above: list[Line], delimiter: str, width: int) -> tuple[Line | None, list[str]]:
+def _find_header(
+    file: File, above: list[Line], delimiter: str, width: int, kind: TableKind
+) -> tuple[Line | None, list[str]]:
     names = {column.strip().lower() for column in file.columns or () if isinstance(column, str)}
     # Nearest first, and comments only after every other line.
     nearest = sorted(islice(reversed(above), _SAMPLE), key=lambda line: line.is_comment)
     for line in nearest:
         text = re.sub(r"^[A-Za-z ]{2,40}[:=] ", "", line.text) if line.is_comment else line.text
-        cells = header_cells(text, delimiter)
-        if _columns.names_axes(cells) or names & {cell.lower() for cell in cells}:
+        cells = header_cells(text, delimiter, kind)
+        if kind.is_header(cells) or names & {cell.lower() for cell in cells}:
             return line, cells
     for line in nearest:
-        cells = header_cells(line.text, delimiter)
+        cells = header_cells(line.text, delimiter, kind)
         is_words = not any(map(_cells.is_number, cells)) and sum(map(bool, cells)) >= 3
         if not line.is_comment and is_words and len(cells) == width:
             return line, cells
@@ -163,14 +194,14 @@ def _find_axes(
         return _unnamed_axes(file, rows, delimiter)
     where = f"line {title.number}: the header {shown(title.text)}"
     axes = _columns.find_axes(header)
-    filled = max(len(_trimmed(cells)) for cells in rows)
+    filled = max(len(trimmed(cells)) for cells in rows)
     if axes is None:
         if filled > 3 or _columns.hints_at_other_columns(header):
             raise InputError(f"{where} does not name x, y and z; choose three with `columns`")
         return [0, 1, 2]
     # Words in the last columns of a table without a delimiter may hold spaces.
     least = max(map(numeric_width, rows)) if delimiter == _cells.SPACES else filled
-    if least <= len(header) and len(_trimmed(header)) <= max(map(len, rows)):
+    if least <= len(header) and len(trimmed(header)) <= max(map(len, rows)):
         if title.is_comment and max(axes) > 2:
             file.notes.append(f"took the order of the columns from the comment on line {title.number}")
         return axes
@@ -184,7 +215,7 @@ def _find_axes(
     )
 
 
-def _trimmed(cells: list[str]) -> list[str]:
+def trimmed(cells: list[str]) -> list[str]:
     return cells[: max((k + 1 for k, cell in enumerate(cells) if cell), default=0)]
 
 
@@ -212,7 +243,20 @@ def _unnamed_axes(file: File, rows: list[list[str]], delimiter: str) -> list[int
             raise InputError(
                 f"it is ambiguous: its commas may be decimal marks as well as delimiters; {advice}"
             )
-        if file.suffix not in (".xyz", ".pts", ".xyzn", ".xyzrgb"):
+        is_named = file.suffix in (".pts", ".xyzn", ".xyzrgb")
+        if not is_named and (len(rows) == 3 or len(used) > max(len(rows), _WIDEST_POINT)):
+            raise InputError(
+                f"it is ambiguous: {len(rows)} rows of {len(used)} numbers may be transposed, with a row for "
+                f"each axis; write one point a line, or if they are points, {advice}"
+            )
+        table = _cells.rough_numbers([columns[k] for k in used[:4]])
+        if _columns.is_timestamp(table):
+            raise InputError(f"it is ambiguous: the first column looks like timestamps; {advice}")
+        if not is_named and len(rows) > 3 and (np.diff(table[0]) > 0).all():
+            file.notes.append(
+                "took the first column as x, though it only rises, as a time would; `columns` chooses others"
+            )
+        elif not is_named and file.suffix != ".xyz":
             file.notes.append(
                 f"took the first three of {len(used)} columns as x, y and z; `columns` chooses others"
             )
@@ -223,7 +267,7 @@ def _is_cut_at_decimals(cells: list[str]) -> bool:
     return re.fullmatch(r"(?:[-+]?\d+,\d+(?:[eE][-+]?\d+)?,){3}", ",".join(cells[:6]) + ",") is not None
 
 
-def _check_units(file: File, names: list[str]) -> None:
+def check_units(file: File, names: list[str]) -> None:
     units = {_columns.split_unit(name)[1] for name in names} & {
         "m",
         "mm",
@@ -241,3 +285,6 @@ def _check_units(file: File, names: list[str]) -> None:
         file.notes.append(
             f"the header says {units.pop()}, and the numbers were kept as written; `units` converts them"
         )
+
+
+POINTS = TableKind("point", _columns.names_axes, _find_axes)

@@ -10,6 +10,7 @@ from urllib.parse import unquote
 import numpy as np
 
 from sosgeom._errors import InputError
+from sosgeom._extras import require
 from sosgeom._types import Array
 from sosgeom.io._assembly import Assembly, compact
 from sosgeom.io._readers import _polygons
@@ -18,9 +19,15 @@ from sosgeom.io._text import decode
 
 _COMPONENTS = {5120: "i1", 5121: "u1", 5122: "<i2", 5123: "<u2", 5125: "<u4", 5126: "<f4"}
 _WIDTHS = {"SCALAR": 1, "VEC3": 3, "VEC4": 4, "MAT4": 16}
-_UNDERSTOOD = re.compile(
-    r"[A-Z]+_(materials?_|texture_|lights_|techniques_).*|KHR_mesh_quantization|EXT_mesh_gpu_instancing"
+_DRACO = "KHR_draco_mesh_compression"
+_READ = {"KHR_mesh_quantization", "EXT_mesh_gpu_instancing", _DRACO}
+# These concern looks, sound, behaviour or labels. Nodes that an extension hides are read all the same.
+_HARMLESS = re.compile(
+    r"[A-Z0-9]+_(?:.*_)?(?:materials?|textures?|lights?|techniques?|animations?|audio|interactivity|xmp|blend"
+    r"|metadata|features|visibility|selectability|hoverability|outline|physics|lightmap|environment)(?:_.*)?"
 )
+# Unless a file requires one of these, it holds the same geometry without it too.
+_OPTIONAL = re.compile(r"[A-Z]+_(?:meshopt_compression|lod)")
 _MODES = {
     0: _polygons.dots,
     1: lambda indices: _polygons.grouped(indices, 2),
@@ -95,6 +102,7 @@ class _Gltf:
         self.file = file
         self.tree, self.binary = _split(file.data)
         self.buffers: dict[int, bytes] = {}
+        self.decoded: dict[int, Array] = {}
         self.primitives: dict[tuple, Mesh] = {}
         self.assembly = Assembly(len(file.data))
 
@@ -106,9 +114,7 @@ class _Gltf:
     def mesh(self) -> Mesh:
         if not str(self.tree["asset"]["version"]).startswith("2"):
             raise InputError(f"only glTF 2 is read, and this is {shown(str(self.tree['asset']['version']))}")
-        for name in self.tree.get("extensionsRequired", ()):
-            if not _UNDERSTOOD.fullmatch(name):
-                raise InputError(f"it needs the extension {shown(name)}; export it without compression")
+        self.check_extensions()
         self.tree.setdefault("nodes", [{"mesh": k} for k in range(len(self.tree.get("meshes", ())))])
         nodes = self.tree["nodes"]
         children = {child for node in nodes for child in node.get("children", ())}
@@ -120,18 +126,38 @@ class _Gltf:
             if "mesh" in nodes[index]:
                 self.add(nodes[index], world, placed)
         reached = {index for index, _ in placed}
-        if left := sum("mesh" in node and k not in reached for k, node in enumerate(nodes)):
+        left = sum("mesh" in node and k not in reached for k, node in enumerate(nodes))
+        left += len(self.tree.get("meshes", ())) - len({node["mesh"] for node in nodes if "mesh" in node})
+        if left > 0:
             self.file.notes.append(f"left out {left} meshes that are not in the file's default scene")
+        self.file.objects = self.assembly.objects()
         return self.assembly.finish()
 
+    def check_extensions(self) -> None:
+        required = self.tree.get("extensionsRequired", [])
+        named = [*required, *self.tree.get("extensionsUsed", ()), *self.tree.get("extensions", ())]
+        for name in dict.fromkeys(named):
+            if name == "CESIUM_RTC":
+                centre = self.tree.get("extensions", {}).get(name, {}).get("center", "unknown")
+                self.file.notes.append(f"its offset on the globe, {name} {centre!s:.80}, was not applied")
+            elif name in _READ or _HARMLESS.fullmatch(name[:100]):
+                continue
+            elif name in required:
+                advice = "'gltf-transform copy' removes compression" if "compression" in name else ""
+                raise InputError(
+                    f"it needs the extension {shown(name)}, which is not read and may change its geometry; "
+                    f"{advice or 'export it without that'}"
+                )
+            elif not _OPTIONAL.fullmatch(name):
+                self.file.notes.append(f"passed over the extension {shown(name)}, which may add geometry")
+
     def walk(self, roots: list[int]) -> list[tuple[int, Array]]:
+        self.assembly.count_graph(roots, lambda index: self.item("nodes", index).get("children", ()))
         placed = []
-        stack = [(root, np.eye(4), 0) for root in reversed(roots)]
+        stack = [(root, np.eye(4)) for root in reversed(roots)]
         while stack:
-            index, parent, depth = stack.pop()
+            index, parent = stack.pop()
             node = self.item("nodes", index)
-            if depth > len(self.tree["nodes"]):
-                raise InputError("its nodes form a cycle")
             if "matrix" in node:
                 local = np.array(node["matrix"], dtype=float).reshape(4, 4).T
             else:
@@ -139,8 +165,7 @@ class _Gltf:
                 local = _placement(node.get("translation", [0, 0, 0]), rotation, scale)
             world = parent @ local
             placed.append((int(index), world))
-            self.assembly.count_nodes(len(node.get("children", ())))
-            stack += [(child, world, depth + 1) for child in reversed(node.get("children", ()))]
+            stack += [(child, world) for child in reversed(node.get("children", ()))]
         return placed
 
     def add(self, node: Any, world: Array, placed: list[tuple[int, Array]]) -> None:
@@ -149,22 +174,55 @@ class _Gltf:
         transforms = [np.eye(4) if "skin" in node else world]
         if instancing := node.get("extensions", {}).get("EXT_mesh_gpu_instancing"):
             transforms = [world @ local for local in self.instances(instancing["attributes"])]
+        parts = []
         for k, primitive in enumerate(mesh["primitives"]):
             if "POSITION" not in primitive["attributes"]:
                 self.file.notes.append(f"left out part {k} of mesh {node['mesh']}, which has no positions")
                 continue
             key = (node["mesh"], k, weights, node.get("skin"))
             if key not in self.primitives:
+                self.decompress(primitive)
                 points = self.points(primitive, weights)
                 if "skin" in node:
                     points = self.skinned(points, primitive["attributes"], node["skin"], dict(placed))
                 self.primitives[key] = self.connect(points, primitive)
-            for transform in transforms:
-                self.assembly.add(*self.primitives[key], transform)
+            parts.append(self.primitives[key])
+        for transform in transforms:
+            self.assembly.start_object()
+            for part in parts:
+                self.assembly.add(*part, transform)
+
+    def decompress(self, primitive: Any) -> None:
+        """Give a Draco primitive's accessors their values, unless the file holds those too."""
+        draco = primitive.get("extensions", {}).get(_DRACO)
+        positions = self.item("accessors", primitive["attributes"]["POSITION"])
+        if draco is None or "bufferView" in positions:
+            return
+        self.assembly.count_reading(_natural(positions["count"]))
+        length = _natural(self.item("bufferViews", draco["bufferView"])["byteLength"])
+        packed = self.view({"bufferView": draco["bufferView"]}, length, 1, np.dtype("u1")).tobytes()
+        decoder = require("DracoPy", "formats", "Reading glTF with Draco compression")
+        try:
+            mesh = decoder.decode(packed)
+        except Exception as error:  # DracoPy's errors have no class in common.
+            raise InputError(f"its Draco data is truncated or damaged ({str(error)[:100]})") from None
+        found = {attribute["unique_id"]: attribute["data"] for attribute in mesh.attributes}
+        for name, number in draco["attributes"].items():
+            if name in primitive["attributes"]:
+                self.decoded[primitive["attributes"][name]] = np.asarray(found[number])
+        if hasattr(mesh, "faces"):
+            # Draco reorders the corners into separate triangles, whatever the file had.
+            primitive["mode"], primitive["indices"] = 4, len(self.tree["accessors"])
+            self.tree["accessors"].append({"type": "SCALAR", "componentType": 5125, "count": mesh.faces.size})
+            self.decoded[primitive["indices"]] = mesh.faces.reshape(-1, 1)
 
     def instances(self, attributes: Any) -> list[Array]:
         defaults = {"TRANSLATION": [0, 0, 0], "ROTATION": [0, 0, 0, 1], "SCALE": [1, 1, 1]}
-        given = {k: self.accessor(attributes[k], len(v)) for k, v in defaults.items() if k in attributes}
+        given = {
+            k: self.accessor(attributes[k], len(v), zeros=True)
+            for k, v in defaults.items()
+            if k in attributes
+        }
         count = max(map(len, given.values()), default=1)
         self.assembly.count_nodes(count)
         columns = [given.get(name, [default] * count) for name, default in defaults.items()]
@@ -174,7 +232,7 @@ class _Gltf:
         points = self.accessor(primitive["attributes"]["POSITION"], 3).astype(np.float64)
         for weight, target in zip(weights, primitive.get("targets", ()), strict=False):
             if weight and "POSITION" in target:
-                points += weight * self.accessor(target["POSITION"], 3).astype(np.float64)
+                points += weight * self.accessor(target["POSITION"], 3, zeros=True).astype(np.float64)
         return points
 
     def skinned(self, points: Array, attributes: Any, index: int, worlds: dict[int, Array]) -> Array:
@@ -186,7 +244,8 @@ class _Gltf:
         moved, layer = np.zeros_like(points), 0
         while not layer or f"JOINTS_{layer}" in attributes:
             chosen, shares = (
-                self.accessor(attributes[f"{name}_{layer}"], 4) for name in ("JOINTS", "WEIGHTS")
+                self.accessor(attributes[f"{name}_{layer}"], 4, zeros=name == "JOINTS")
+                for name in ("JOINTS", "WEIGHTS")
             )
             for matrix, share in zip((joints[column] for column in chosen.T), shares.T, strict=True):
                 moved += share[:, None] * (
@@ -205,13 +264,16 @@ class _Gltf:
         points, faces = compact(points, _MODES[mode](indices.astype(np.int64)))
         return points, None if mode == 0 else faces
 
-    def accessor(self, index: Any, width: int) -> Array:
+    def accessor(self, index: Any, width: int, *, zeros: bool = False) -> Array:
+        """An accessor without data stands for zeros. For a position, that is a sign of compression."""
         entry = self.item("accessors", index)
         if _WIDTHS.get(entry["type"]) != width:
             raise InputError(f"accessor {index} has the wrong type, {shown(str(entry['type']))}")
         count, dtype = _natural(entry["count"]), np.dtype(_COMPONENTS[entry["componentType"]])
-        values = self.view(entry, count, width, dtype) if "bufferView" in entry else None
+        values = self.view(entry, count, width, dtype) if "bufferView" in entry else self.decoded.get(index)
         self.assembly.count_reading(count)
+        if values is None and zeros:
+            values = np.zeros((count, width), dtype)
         if sparse := entry.get("sparse"):
             values = np.zeros((count, width), dtype) if values is None else values.copy()
             changed, kind = _natural(sparse["count"]), _COMPONENTS[sparse["indices"]["componentType"]]

@@ -9,7 +9,7 @@ import numpy as np
 
 from sosgeom._errors import InputError
 from sosgeom._types import Array
-from sosgeom.io._readers._columns import choose, find_axes, is_row_number
+from sosgeom.io._readers._columns import choose, find_axes, is_row_number, is_timestamp
 from sosgeom.io._readers._file import File, Mesh, truncated
 
 
@@ -35,13 +35,17 @@ def read(file: File) -> Mesh:
 def _first_three(file: File, array: Array) -> list[int]:
     rows, width = array.shape
     if width > 3:
-        if width > rows or is_row_number(array[:, 0]):
+        if width > rows or is_row_number(array[:, 0]) or _starts_with_times(array):
             raise InputError(
-                f"an array of shape {array.shape} may be transposed or start with row numbers; "
+                f"an array of shape {array.shape} may be transposed or start with row numbers or times; "
                 "save it as (n, 3), or choose three with `columns`"
             )
         file.notes.append(f"took the first three of {width} columns as x, y and z; `columns` chooses others")
     return [0, 1, 2]
+
+
+def _starts_with_times(array: Array) -> bool:
+    return array.dtype.kind in "iuf" and is_timestamp(array[:300, :4].T)
 
 
 def read_array(data: bytes) -> Array:

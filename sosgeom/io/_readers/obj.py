@@ -8,13 +8,14 @@ from itertools import pairwise
 import numpy as np
 
 from sosgeom._errors import InputError
+from sosgeom._types import Array
 from sosgeom.io._readers._file import File, Mesh, bad_line, real, records, shown
 from sosgeom.io._readers._polygons import dots, triangulate
 from sosgeom.io._text import decode
 
 _GEOMETRY = {"v", "f", "fo", "l", "p"}
 _HARMLESS = re.compile(
-    "vt|vn|vp|vc|g|o|s|mg|usemtl|mtllib|usemap|maplib|bevel|c_interp|d_interp|lod|shadow_obj|trace_obj"
+    "vt|vn|vp|vc|s|mg|usemtl|mtllib|usemap|maplib|bevel|c_interp|d_interp|lod|shadow_obj|trace_obj"
     "|ctech|stech|cstype|deg|bmat|step"
 )
 _UNREAD = {"curv": "free-form curves", "surf": "free-form surfaces", "call": "other files"}
@@ -22,8 +23,12 @@ _UNREAD = {"curv": "free-form curves", "surf": "free-form surfaces", "call": "ot
 
 def read(file: File) -> Mesh:
     coordinates, corners, sizes = array("d"), array("q"), array("q")
-    unknown = []
-    for number, words in _statements(decode(file.data)):
+    unknown, text = [], decode(file.data)
+    # The number of polygons before each `o`, and before each `g`, with the group's number.
+    objects, groups, names = [0], [(0, 0)], {"": 0}
+    # A short face is a line or a point, unless the file breaks off in it.
+    unfinished = 0 if text.endswith("\n") else text.count("\n") + 1
+    for number, words in _statements(text):
         keyword = words[0].lower()
         if keyword == "v":
             try:
@@ -32,9 +37,13 @@ def read(file: File) -> Mesh:
             except ValueError:
                 raise bad_line(number, words, "the three coordinates of a vertex") from None
         elif keyword in _GEOMETRY:
-            for polygon in _polygons(keyword, number, words, len(coordinates) // 3):
+            for polygon in _polygons(keyword, number, words, len(coordinates) // 3, number == unfinished):
                 corners.extend(polygon)
                 sizes.append(len(polygon))
+        elif keyword == "o":
+            objects.append(len(sizes))
+        elif keyword == "g":
+            groups.append((len(sizes), names.setdefault(" ".join(words[1:]), len(names))))
         elif keyword in _UNREAD:
             raise InputError(f"line {number}: it uses {_UNREAD[keyword]}; export it as polygons")
         elif not _HARMLESS.fullmatch(keyword):
@@ -53,7 +62,19 @@ def read(file: File) -> Mesh:
     if largest == 2:
         # A cloud with a few lines drawn in it is still a cloud.
         faces = np.concatenate([faces, dots(np.setdiff1d(np.arange(len(vertices)), faces))])
+    else:
+        file.objects = np.repeat(_owners(len(sizes), objects, groups), np.maximum(np.asarray(sizes) - 2, 1))
     return vertices, faces
+
+
+def _owners(count: int, objects: list[int], groups: list[tuple[int, int]]) -> Array:
+    """Each polygon's object, or in a file of one object its group. Within objects, groups mark materials."""
+    polygons = np.arange(count)
+    owners = np.searchsorted(objects, polygons, side="right")
+    if owners[0] != owners[-1]:
+        return owners
+    starts, numbers = np.array(groups).T
+    return numbers[np.searchsorted(starts, polygons, side="right") - 1]
 
 
 def _statements(text: str) -> Iterator[tuple[int, list[str]]]:
@@ -77,16 +98,16 @@ def _statements(text: str) -> Iterator[tuple[int, list[str]]]:
             yield number, words
 
 
-def _polygons(keyword: str, number: int, words: list[str], count: int) -> list[list[int]]:
+def _polygons(keyword: str, number: int, words: list[str], count: int, is_cut: bool) -> list[list[int]]:
     try:
         written = [int(word.partition("/")[0]) for word in words[1:]]
     except ValueError:
         raise bad_line(number, words, "vertex indices") from None
-    if len(written) < {"p": 1, "l": 2}.get(keyword, 3):
+    if len(written) < ({"p": 1, "l": 2}.get(keyword, 3) if is_cut else 1):
         raise bad_line(number, words, "more vertex indices")
     if 0 in written or min(written) < -count or max(written) > 2**62:
         raise InputError(f"line {number}: face index out of range in {shown(' '.join(words))}")
     indices = [index - 1 if index > 0 else index + count for index in written]
     if keyword == "p":
         return [[index] for index in indices]
-    return [list(pair) for pair in pairwise(indices)] if keyword == "l" else [indices]
+    return [list(pair) for pair in pairwise(indices)] if keyword == "l" and indices[1:] else [indices]

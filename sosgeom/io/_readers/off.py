@@ -2,7 +2,9 @@
 
 import re
 from array import array
-from itertools import islice
+from collections.abc import Iterator
+from itertools import chain, islice
+from typing import TypeAlias
 
 import numpy as np
 
@@ -13,21 +15,57 @@ from sosgeom.io._readers._polygons import triangulate
 from sosgeom.io._text import decode
 
 # ModelNet glues the first count to the keyword.
-_KEYWORD = re.compile(r"(?:ST)?C?N?C?(4?n?)OFF(\d*)", re.IGNORECASE)
+_KEYWORD = re.compile(r"((?:ST)?C?N?C?)(4?n?)OFF(\d*)", re.IGNORECASE)
+_COUNT = re.compile(r"-?\d{1,30}")
+_Rows: TypeAlias = Iterator[tuple[int, list[str]]]
 
 
 def read(file: File) -> Mesh:
     if re.match(rb"\s*\w*OFF\s+BINARY", file.data):
         raise InputError("binary OFF is not read; save it as text")
-    rows = records(decode(file.data))
+    text = decode(file.data)
+    try:
+        return _by_lines(records(text))
+    except InputError as error:
+        # The format lets lines break anywhere, though nearly all files keep one entry to a line.
+        try:
+            return _by_words(file, records(text))
+        except (InputError, ValueError, OverflowError):
+            raise error from None
+
+
+def _keyword(rows: _Rows) -> tuple[str, int, list[str]]:
+    """The letters before OFF, and the number and the words of the line on which the counts start."""
     number, words = next(rows, (1, [""]))
-    if keyword := _KEYWORD.fullmatch(words[0]):
-        if keyword[1]:
-            raise InputError(f"{words[0]} is not three-dimensional OFF")
-        words = [keyword[2], *words[1:]] if keyword[2] else words[1:]
-        if not words:
-            number, words = next(rows, (number, []))
-    if len(words) not in (2, 3) or not all(re.fullmatch(r"-?\d{1,30}", word) for word in words):
+    if not (keyword := _KEYWORD.fullmatch(words[0])):
+        return "", number, words
+    if keyword[2]:
+        raise InputError(f"{words[0]} is not three-dimensional OFF")
+    words = [keyword[3], *words[1:]] if keyword[3] else words[1:]
+    return keyword[1].upper(), *((number, words) if words else next(rows, (number, [])))
+
+
+def _by_words(file: File, rows: _Rows) -> Mesh:
+    """The counts must account for every word, so faces have no colours."""
+    letters, _, first = _keyword(rows)
+    words = chain(first, (word for _, line in rows for word in line))
+    vertex_count, face_count, _ = (check_count(int(word), "entries") for word in islice(words, 3))
+    width = 3 + 3 * ("N" in letters) + 4 * ("C" in letters) + 2 * ("ST" in letters)
+    numbers = np.fromiter(map(real, islice(words, width * vertex_count)), np.float64)
+    vertices, corners, sizes = numbers.reshape(vertex_count, width)[:, :3], array("q"), array("q")
+    for size in words:
+        sizes.append(check_count(int(size), "corners"))
+        corners.extend(map(int, islice(words, sizes[-1])))
+    if len(sizes) != face_count or 0 in sizes:
+        raise ValueError
+    if not face_count:
+        file.notes.append("its lines are not one point each; if they hold colours, it is cut short")
+    return vertices, triangulate(vertices, corners, sizes)
+
+
+def _by_lines(rows: _Rows) -> Mesh:
+    _, number, words = _keyword(rows)
+    if len(words) not in (2, 3) or not all(map(_COUNT.fullmatch, words)):
         raise bad_line(number, words, "OFF and the counts of vertices, faces and edges")
     vertex_count, face_count = check_count(int(words[0]), "vertices"), check_count(int(words[1]), "faces")
 

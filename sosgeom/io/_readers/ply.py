@@ -79,12 +79,15 @@ def _header(text: str) -> tuple[str, list[_Element]]:
                 if any(name == element.name for element in elements[:100]) or len(elements) >= 100:
                     raise bad_line(number, words, "each element once, and at most 100")
                 elements.append(_Element(name, check_count(int(count), f"'{name}' entries")))
-            case ["property", "list", length, kind, name] if elements and {length, kind} <= _CODES.keys():
+            # CloudCompare and others write names with spaces in them.
+            case ["property", "list", length, kind, *title] if (
+                title and elements and {length, kind} <= _CODES.keys()
+            ):
                 if _CODES[length] in "efd":
                     raise bad_line(number, words, "a whole-number type for the list's length")
-                elements[-1].properties.append((name, _CODES[kind], _CODES[length]))
-            case ["property", kind, name] if elements and kind in _CODES:
-                elements[-1].properties.append((name, _CODES[kind], ""))
+                elements[-1].properties.append((" ".join(title), _CODES[kind], _CODES[length]))
+            case ["property", kind, *title] if title and elements and kind in _CODES:
+                elements[-1].properties.append((" ".join(title), _CODES[kind], ""))
             case ["format" | "element" | "property", *_]:
                 raise bad_line(number, words, f"a valid '{words[0]}' line")
     if order is None:

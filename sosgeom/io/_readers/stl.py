@@ -24,7 +24,7 @@ _REMARK = re.compile(r"\s*+(?:#|//|;|color\b).*+", re.IGNORECASE)
 
 
 def read(file: File) -> Mesh:
-    points = _text(decode(file.data)) if _is_text(file.data) else _binary(file)
+    points = _text(file) if _is_text(file.data) else _binary(file)
     return weld(points, np.arange(len(points)).reshape(-1, 3))
 
 
@@ -48,8 +48,8 @@ def _binary(file: File) -> Array:
     return np.frombuffer(data, _TRIANGLE, count, 84)["corners"].reshape(-1, 3).astype(np.float64)
 
 
-def _text(text: str) -> Array:
-    coordinates = array("d")
+def _text(file: File) -> Array:
+    text, coordinates, ends = decode(file.data), array("d"), []
     position, closed = 0, False
     while True:
         if match := _FACET.match(text, position):
@@ -60,6 +60,7 @@ def _text(text: str) -> Array:
             closed = False
         elif match := _SOLID.match(text, position):
             closed = bool(match[1])
+            ends.append(len(coordinates) // 9)
         elif not (match := _REMARK.match(text, position)):
             break
         position = match.end()
@@ -72,4 +73,5 @@ def _text(text: str) -> Array:
         )
     if not closed:
         raise InputError("it is truncated: the last solid has no 'endsolid'")
+    file.objects = np.searchsorted(ends, np.arange(len(coordinates) // 9), side="right")
     return np.asarray(coordinates).reshape(-1, 3)

@@ -9,12 +9,14 @@ import numpy as np
 
 from sosgeom._errors import InputError
 from sosgeom._types import Array
-from sosgeom.io._readers import _cells, _columns
+from sosgeom.io._readers import _cells
 from sosgeom.io._readers._file import File, Mesh, lines, shown, truncated
 from sosgeom.io._readers._layout import (
     MAX_LINE,
+    POINTS,
     TableLayout,
     as_count,
+    check_units,
     find_layout,
     header_cells,
     numeric_width,
@@ -25,15 +27,12 @@ from sosgeom.io._text import decode
 
 def read(file: File) -> Mesh:
     text = decode(file.data)
-    layout = find_layout(file, text)
+    layout = find_layout(file, text, POINTS)
+    check_units(file, [layout.header[k] for k in layout.axes if k < len(layout.header)])
+    for units in layout.units:
+        check_units(file, [f"{axis} ({unit})" for axis, unit in zip("xyz", units, strict=True)])
     counts = [] if layout.declared is None else [layout.declared]
-    decimal = file.decimal or _find_decimal(file, text, layout)
-    points = _read_plain(text, layout, decimal)
-    if points is None:
-        coordinates = array("d")
-        for number, cells in _rows(file, text, layout, counts, file.notes):
-            coordinates.extend([_cells.parse(cell, decimal, number) for cell in cells])
-        points = np.asarray(coordinates).reshape(-1, 3)
+    points = read_cells(file, text, layout, counts)
     if counts and sum(counts) != len(points):
         message = f"it declares {sum(counts):,} points, but holds {len(points):,}"
         if file.suffix == ".pts":
@@ -47,9 +46,21 @@ def read(file: File) -> Mesh:
         file.notes.append(
             f"kept line {layout.rows[0][0]} as the point (0, 1, 2); delete it if it is a header"
         )
-    if hidden := _count_commented(text, layout):
-        file.notes.append(f"skipped {hidden} comments that have the form of a point")
     return points, None
+
+
+def read_cells(file: File, text: str, layout: TableLayout, counts: list[int]) -> Array:
+    """The numbers in the wanted columns, with NaN for a missing one. A PTS file's counts join `counts`."""
+    decimal = file.decimal or _find_decimal(file, text, layout)
+    table = _read_plain(text, layout, decimal)
+    if table is None:
+        numbers = array("d")
+        for number, cells in _rows(file, text, layout, counts, file.notes):
+            numbers.extend([_cells.parse(cell, decimal, number) for cell in cells])
+        table = np.asarray(numbers).reshape(-1, len(layout.axes))
+    if hidden := _count_commented(text, layout):
+        file.notes.append(f"skipped {hidden} comments that have the form of a {layout.kind.noun}")
+    return table
 
 
 def _count_commented(text: str, layout: TableLayout) -> int:
@@ -109,7 +120,7 @@ def _read_plain(text: str, layout: TableLayout, decimal: str) -> Array | None:
 def _rows(
     file: File, text: str, layout: TableLayout, counts: list[int], notes: list[str]
 ) -> Iterator[tuple[int, list[str]]]:
-    """The line number and the three cells of each point. Any other line is harmless, noted or an error."""
+    """The line number and the wanted cells of each row. Any other line is harmless, noted or an error."""
     model_number, model = layout.rows[0]
     skipped = []
     for number, line in enumerate(lines(text, layout.first.offset), layout.first.number):
@@ -127,10 +138,10 @@ def _rows(
         ):
             raise InputError(f"line {number}: a quoted cell does not end on its line")
         if not any(map(_cells.is_number, cells)) and not all(map(_cells.is_missing, cells)):
-            names = header_cells(content, layout.delimiter)
+            names = header_cells(content, layout.delimiter, layout.kind)
             if names == layout.header:
                 continue
-            if _columns.names_axes(names):
+            if layout.kind.is_header(names):
                 raise InputError(f"line {number}: a second header, {shown(line)}, differs from the first")
             if not any(character.isdigit() for character in content):
                 skipped.append(f"line {number}: {shown(line)}")
@@ -145,7 +156,10 @@ def _rows(
                 f"{len(model)}; the file may be truncated, or the line needs a '#' in front"
             )
     if skipped:
-        notes.append(f"skipped {len(skipped)} lines of text or totals among the points (first, {skipped[0]})")
+        notes.append(
+            f"skipped {len(skipped)} lines of text or totals among the {layout.kind.noun}s "
+            f"(first, {skipped[0]})"
+        )
 
 
 def _is_aligned(cells: list[str], model: list[str], layout: TableLayout) -> bool:
