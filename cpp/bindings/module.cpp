@@ -42,6 +42,9 @@ void bind_solids(nb::module_& m) {
         const double* f = frame.data();
         return make_polynomial(degree, coefficients.data(), load(origin.data()), {load(f), load(f + 3), load(f + 6)});
     });
+    m.def("power_sum", [](int degree, In<double, -1, 3> forms, In<double, 3> origin) {
+        return make_power_sum(degree, forms.data(), forms.shape(0), load(origin.data()));
+    });
     m.def("box", [](const std::vector<double>& half) {
         if (half.size() != 3) throw std::invalid_argument("a box has three sides");
         return make_primitive(Kind::box, load(half.data()), 0);

@@ -19,7 +19,8 @@ constexpr int kLanes = 2;
 #endif
 
 typedef double Lanes __attribute__((vector_size(8 * kLanes)));
-typedef double Duo __attribute__((vector_size(16)));  // the two bodies of one query
+typedef float Floats __attribute__((vector_size(8 * kLanes)));  // twice as many
+typedef double Duo __attribute__((vector_size(16)));            // the two bodies of one query
 
 template <class T> constexpr int kWidth = sizeof(T) / sizeof(double);
 
@@ -132,6 +133,49 @@ SG_INLINE Lanes rough_inverse_root(Lanes x) { return inverse_root(x); }
 
 // Work that only some lanes need: a scalar branches around it, but a pack's branch would mispredict.
 template <class T> SG_INLINE bool any_may_be_below(T a, T b) { return kWidth<T> > 1 || below(a, b); }
+
+// Across the lanes of one pack.
+template <class Pack, class Combine> SG_INLINE auto reduce(Pack x, const Combine& combine) {
+    if constexpr (sizeof x == 2 * sizeof x[0]) {
+        return combine(x[0], x[1]);
+    } else {
+        typedef decltype(x[0] + x[0]) Half __attribute__((vector_size(sizeof(Pack) / 2)));
+        Half halves[2];
+        __builtin_memcpy(halves, &x, sizeof x);
+        return reduce(combine(halves[0], halves[1]), combine);
+    }
+}
+template <class Pack> SG_INLINE auto sum_of(Pack x) {
+    return reduce(x, [](auto a, auto b) SG_UNROLLED { return a + b; });
+}
+template <class Pack> SG_INLINE auto greatest_of(Pack x) {
+    return reduce(x, [](auto a, auto b) SG_UNROLLED { return greater(a, b); });
+}
+
+// Splits a positive x into 2^exponent * mantissa, with the mantissa from 0.75 to 1.5.
+template <class T> struct Binary {
+    T exponent, mantissa;
+
+    SG_INLINE explicit Binary(T x) {
+        typedef unsigned long long Bits __attribute__((vector_size(sizeof(T))));
+        Bits bits;
+        __builtin_memcpy(&bits, &x, sizeof x);
+        const Bits biased = (bits + (1ull << 51)) >> 52;
+        const Bits whole = biased | 0x4330000000000000, rest = bits - ((biased - 1023) << 52);
+        __builtin_memcpy(&exponent, &whole, sizeof x), __builtin_memcpy(&mantissa, &rest, sizeof x);
+        exponent -= 4503599627370496.0 + 1023;
+    }
+    // Good to 0.1.
+    SG_INLINE T rough_log() const { return exponent * 0.6931471805599453 + (mantissa - 1.0); }
+    // Good to rounding: 2 atanh(s), whose series in |s| <= 0.2 has a remainder below 1e-17 after 11 terms.
+    SG_INLINE T log() const {
+        const T s = (mantissa - 1.0) / (mantissa + 1.0), x = s * s, xx = x * x, xxxx = xx * xx;
+        const auto pair = [&](int k) SG_UNROLLED { return 2.0 / k + x * (2.0 / (k + 2)); };
+        const T series =
+            (pair(1) + xx * pair(5)) + xxxx * ((pair(9) + xx * pair(13)) + xxxx * (pair(17) + xx * (2.0 / 21)));
+        return exponent * 0.6931471805599453 + s * series;
+    }
+};
 
 // One lane of a pack, or of a struct of packs.
 template <class T> SG_INLINE double lane(const T& x, int i) { return reinterpret_cast<const double*>(&x)[i]; }

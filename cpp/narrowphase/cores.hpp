@@ -46,8 +46,8 @@ struct OrderedPair {
     PiecePair pair;
     Poses first, second;
 
-    OrderedPair(const Convex& a, const Convex& b, Poses pose_a, Poses pose_b)
-        : swapped(b.kind < a.kind),
+    OrderedPair(const Convex& a, const Convex& b, Poses pose_a, Poses pose_b, bool may_swap = true)
+        : swapped(may_swap && b.kind < a.kind),
           pair{swapped ? b : a, swapped ? a : b},
           first(swapped ? pose_b : pose_a),
           second(swapped ? pose_a : pose_b) {}

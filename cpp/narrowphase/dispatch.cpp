@@ -18,8 +18,14 @@ std::vector<const Engine*> available_engines() {
 
 const Engine* engine = available_engines().back();
 
-LevelJet<double> polynomial_jet(const PolynomialSurface& q, const Vec3& u) { return engine->jet(q, u); }
-double polynomial_value(const PolynomialSurface& q, const Vec3& u) { return engine->value(q, u); }
+LevelJet<double> polynomial_jet(const PolynomialSurface& q, const Vec3& u) { return engine->polynomial_jet(q, u); }
+double polynomial_value(const PolynomialSurface& q, const Vec3& u) { return engine->polynomial_value(q, u); }
+LevelJet<double> power_jet(const PowerSumSurface& q, const Vec3& u) { return engine->power_jet(q, u); }
+double power_value(const PowerSumSurface& q, const Vec3& u) { return engine->power_value(q, u); }
+void power_supports(const PowerSumSurface& q, const Vec3* directions, Support* supports, size_t count, double tolerance,
+                    int limit) {
+    engine->power_supports(q, directions, supports, count, tolerance, limit);
+}
 
 bool read_pose(const double* matrix, Pose& pose) { return engine->read_poses(matrix, 1, &pose); }
 

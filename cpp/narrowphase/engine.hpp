@@ -67,8 +67,12 @@ struct Engine {
     void (*decide)(const PiecePair&, Trial*, size_t count, double margin);
     // Directions that may lead out of an overlap sooner than the trial's; returns how many.
     int (*scan)(const PiecePair&, const Trial&, Vec3* starts);
-    LevelJet<double> (*jet)(const PolynomialSurface&, const Vec3& u);
-    double (*value)(const PolynomialSurface&, const Vec3& u);
+    // See the functions of the same names in shapes.
+    LevelJet<double> (*polynomial_jet)(const PolynomialSurface&, const Vec3& u);
+    double (*polynomial_value)(const PolynomialSurface&, const Vec3& u);
+    LevelJet<double> (*power_jet)(const PowerSumSurface&, const Vec3& u);
+    double (*power_value)(const PowerSumSurface&, const Vec3& u);
+    void (*power_supports)(const PowerSumSurface&, const Vec3*, Support*, size_t count, double tolerance, int limit);
 };
 
 extern const Engine kBaseline, kAvx2, kAvx512;

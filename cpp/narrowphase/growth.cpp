@@ -15,9 +15,9 @@ void grow_pieces(Measure measure, const Convex& a, const Convex& b, Poses pose_a
                  Growth* out, WarmStart* warm) {
     const bool scale = measure == Measure::scale;
     const auto safely = [&](size_t i) { return (scale ? scale_safely : grow_safely)(a, b, pose_a[i], pose_b[i]); };
-    const OrderedPair order(a, b, pose_a, pose_b);
+    const OrderedPair order(a, b, pose_a, pose_b, scale);
     const PiecePair& pair = order.pair;
-    if (!newton_applies(pair) || (order.swapped && !scale)) {
+    if (!newton_applies(pair)) {
         for (size_t i = 0; i < count; ++i) out[i] = safely(i);
         return;
     }

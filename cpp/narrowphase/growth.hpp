@@ -10,9 +10,9 @@ Growth grow_safely(const Convex& a, const Convex& b, const Pose& pose_a, const P
 
 // The level of the smooth piece a at x, given from its centre in its axes, as a world result.
 SG_INLINE Growth level_at(const Convex& a, const Pose& pose, const Vec3& x, double level) {
-    const double floor = a.smooth->floor;
-    return {floor + (1 - floor) * level, pose * (a.center + x), pose.rotation * core_field(a, x).gradient * (1 - floor),
-            true};
+    const double floor = a.smooth->floor, rate = a.smooth->gauge ? 2 * level : 1 - floor;
+    return {a.smooth->gauge ? level * level : floor + rate * level, pose * (a.center + x),
+            pose.rotation * core_field(a, x).gradient * rate, true};
 }
 
 // Whether the centre of a, where its level is least, lies in b.

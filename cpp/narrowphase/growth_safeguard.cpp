@@ -15,19 +15,27 @@ double extent(const Convex& piece, const Pose& pose, const Vec3& n) {
 
 Convex scaled(Convex piece, double factor) {
     piece.half = piece.half * factor, piece.radius *= factor, piece.outer *= factor, piece.inner *= factor;
+    if (piece.smooth) {
+        const auto times = [](const Mat3& m, double k) { return Mat3{m.x * k, m.y * k, m.z * k}; };
+        piece.frame = times(piece.frame, 1 / factor), piece.unframe = times(piece.unframe, factor);
+        piece.proxy = times(piece.proxy, factor * factor), piece.proxy_center = piece.proxy_center * factor;
+        piece.unscale *= factor * factor * factor, piece.steep /= factor, piece.rolling *= factor,
+            piece.slack *= factor;
+    }
     for (double& value : piece.extents) value *= factor;
     return piece;
 }
 
-// The factor by which the primitive a grows to touch b.
+// The factor by which a grows about its centre to touch b.
 Growth gauge(const Convex& a, const Convex& b, const Pose& pose_a, const Pose& pose_b) {
     double factor = 0;
-    Growth out{0, pose_a.translation, {0, 0, 0}, false};
-    Convex grown = scaled(a, 0);
-    grown.kind = Kind::point;
+    const Vec3 center = pose_a * a.center;
+    Growth out{0, center, {0, 0, 0}, false};
+    Convex grown{Kind::point, a.center};
+    grown.slack = a.slack;
     for (int i = 0; i < lesser(100, iteration_limit); ++i) {
         const Distance found = piece_distance(grown, b, pose_a, pose_b);
-        if (i == 0 && found.distance <= 0) return {0, pose_a.translation, {0, 0, 0}, found.converged};
+        if (i == 0 && found.distance <= 0) return {0, center, {0, 0, 0}, found.converged};
         const double rate = extent(a, pose_a, found.normal), short_by = standoff(a.inner + a.radius, reach(a));
         out = {greater(factor + found.distance / rate, 0.0), found.point_b, found.normal * (1 / rate), found.converged};
         if (found.distance < 2 * short_by) return out;
@@ -112,7 +120,9 @@ Growth grow_safely(const Convex& a, const Convex& b, const Pose& pose_a, const P
         const Distance found = piece_distance(a, b, pose_a, pose_b);
         return {1 + found.distance, found.point_b, found.normal, found.converged};
     }
-    if (a.smooth) return !bounded(b) ? least_level_on_plane(a, pose_a, pose_b) : least_level(a, b, pose_a, pose_b);
+    // A gauge's Hessian is singular, and so it is grown as a primitive is.
+    if (a.smooth && !a.smooth->gauge)
+        return !bounded(b) ? least_level_on_plane(a, pose_a, pose_b) : least_level(a, b, pose_a, pose_b);
     const Growth factor = gauge(a, b, pose_a, pose_b);
     return {factor.value * factor.value, factor.point, factor.slope * (2 * factor.value), factor.converged};
 }

@@ -10,12 +10,15 @@ namespace {
 // The surface as a height over the plane. Height is measured along the direction that is normal to
 // the plane in u, where the body is round, so a plate or a rod is no harder than a ball.
 template <class T> struct Patch {
-    Symmetric2<T> radii;   // of curvature: how far the point moves as the normal turns
-    Symmetric2<T> metric;  // squared length in u of a tangent step
-    Vector2<T> tilt;       // of the surface's own normal, once the point is on the surface
-    Vector2<T> shear;      // a unit of height also moves the point back by this, in the plane
-    T rise;                // to the surface
-    T error;               // bounds the distance to the body, and to its supporting plane
+    Symmetric2<T> radii;      // of curvature: how far the point moves as the normal turns
+    Symmetric2<T> curvature;  // their inverse
+    Vector<T> first, second;  // the plane's axes in u, tilted into the surface
+    Symmetric2<T> metric;     // squared length in u of a tangent step
+    Vector2<T> tilt;          // of the surface's own normal, once the point is on the surface
+    Vector2<T> shear;         // a unit of height also moves the point back by this, in the plane
+    T height_per_level;
+    T rise;   // to the surface
+    T error;  // bounds the distance to the body, and to its supporting plane
 
     Patch() = default;
 
@@ -46,7 +49,9 @@ template <class T> struct Patch {
         tilt = lean + Vector2<T>{dot(he, n), dot(hf, n)} * (rise * multiplier);
         // A trace of curvature keeps the radii finite where the surface is flat.
         const T xx = dot(he, e), yy = dot(hf, f), least = 1e-13 * (xx + yy + slope * (1.0 / reach));
-        radii = Symmetric2<T>{xx, dot(he, f), yy}.shifted(least).inverse(slope);
+        const Symmetric2<T> curve = Symmetric2<T>{xx, dot(he, f), yy}.shifted(least);
+        radii = curve.inverse(slope), curvature = curve.times(multiplier);
+        first = e, second = f, height_per_level = multiplier;
     }
 
     // Where the point goes for the fraction `part` of a step that turns the outward normal by `turn`.

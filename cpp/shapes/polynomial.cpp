@@ -3,13 +3,11 @@
 #include <cmath>
 
 #include "shapes/patch.hpp"
-#include "shapes/shapes.hpp"
+#include "shapes/polynomial.hpp"
+#include "shapes/smooth_setup.hpp"
 
 namespace sosgeom {
 namespace {
-
-// Every direction is within this cosine of a node of the cube.
-const double kNodeCosine = 1 / std::sqrt(1 + 2.0 / (kCells * kCells));
 
 // The multiple of u that lies on the surface; infinite if there is none.
 double radial_scale(const PolynomialSurface& q, const Vec3& u) {
@@ -78,114 +76,28 @@ template <class Visit> void for_each_node(const Visit& visit) {
         for (int i = 0; i < kNodes; ++i) {
             for (int k = 0; k < kNodes; ++k) {
                 const int j = i % 2 ? kCells - k : k;
-                visit(node_index(face, i, j), cube_point(face, 2.0 * i / kCells - 1, 2.0 * j / kCells - 1));
+                visit(node_index(face, i, j), node_point(node_index(face, i, j)));
             }
         }
     }
 }
 
-// Support bounds hold within the ball of radius q.outer. If they put the part of the body in that
-// ball strictly inside it, then that part is the whole body, which is convex.
-void find_outer_ball(PolynomialSurface& q) {
-    q.outer = 4 * radial_scale(q, unit({1, 0.7, 0.4}));
-    for (int attempt = 0; attempt < 16; ++attempt, q.outer *= 8) {
-        require(q.outer > 0 && q.outer < 1e30, "the body is not bounded");
-        double squared = 0;
-        for (int axis = 0; axis < 3; ++axis) {
-            const Vec3 m = kIdentity[axis];
-            squared += std::pow(std::max(polynomial_support(q, m, m).bound, polynomial_support(q, -m, -m).bound), 2);
-        }
-        if (root(squared) < 0.9 * q.outer) {
-            q.outer = 1.01 * root(squared);
-            return;
-        }
-    }
-    require(false, "the body is not bounded");
-}
-
-// Triangulates the surface as seen from the centre. The triangles lie in the body, so their planes
-// give inner balls; their cones give the moments for the proxy. Returns the inner radius in u.
-double measure_inside(Convex& piece, const PolynomialSurface& q) {
-    constexpr int cells = 6;
-    double volume = 0, inner_u = kInfinity;
-    Vec3 first{};
-    Mat3 second{};
-    piece.inner = kInfinity;
-    const auto height = [](const Vec3& a, const Vec3& b, const Vec3& c) {
-        return magnitude(dot(a, unit(cross(b - a, c - a))));
-    };
-    const auto add = [&](const Vec3& p, const Vec3& r, const Vec3& s) {
-        const Vec3 a = piece.unframe * p, b = piece.unframe * r, c = piece.unframe * s, sum = a + b + c;
-        inner_u = std::min(inner_u, height(p, r, s));
-        piece.inner = std::min(piece.inner, 0.999 * height(a, b, c));
-        const double weight = magnitude(dot(p, cross(r, s)));
-        volume += weight;
-        first = first + sum * (weight / 4);
-        for (const Vec3& v : {a, b, c, sum}) {
-            const Vec3 w = v * (weight / 20);
-            second = {second.x + w * v.x, second.y + w * v.y, second.z + w * v.z};
-        }
-    };
-    for (int face = 0; face < 6; ++face) {
-        Vec3 grid[cells + 1][cells + 1];
-        for (int i = 0; i <= cells; ++i) {
-            for (int j = 0; j <= cells; ++j) {
-                const Vec3 ray = cube_point(face, 2.0 * i / cells - 1, 2.0 * j / cells - 1);
-                grid[i][j] = ray * radial_scale(q, ray);
-                if (i == 0 || j == 0) continue;
-                add(grid[i - 1][j - 1], grid[i][j - 1], grid[i][j]);
-                add(grid[i - 1][j - 1], grid[i - 1][j], grid[i][j]);
-            }
-        }
-    }
-    const Vec3 mean = piece.proxy_center = first * (1 / volume);
-    // A solid ellipsoid's covariance is a fifth of its shape; the triangles fall a little short.
-    const auto row = [&](int i) { return (second[i] * (1 / volume) - mean * mean[i]) * 5.3; };
-    piece.proxy = {row(0), row(1), row(2)};
-    piece.thinnest = {0.6, 0.3, 0.7};
-    for (int i = 0; i < 20; ++i) piece.thinnest = unit(cofactors(piece.proxy) * piece.thinnest);
-    return inner_u;
-}
-
-struct FlatSide {
-    Vec3 normal;
-    double radius;  // about the lesser radius of curvature
-};
-
-// Keeps the flattest of the sides, no two of them alike.
-void keep_flats(PolynomialSurface& q, const std::vector<FlatSide>& sides, double least) {
-    for (q.flat_count = 0; q.flat_count < int(std::size(q.flats));) {
-        FlatSide best{{0, 0, 0}, least};
-        for (const FlatSide& side : sides) {
-            const auto alike = [&](const Vec3& kept) { return dot(kept, side.normal) > 0.9; };
-            if (side.radius > best.radius && std::none_of(q.flats, q.flats + q.flat_count, alike)) best = side;
-        }
-        if (best.radius == least) return;
-        q.flats[q.flat_count++] = best.normal;
-    }
-}
-
-void fill_table(Convex& piece, PolynomialSurface& q, double inner_u) {
+// Fills the support table, and estimates the rounding and the curvature at its nodes.
+void survey_surface(Convex& piece, PolynomialSurface& q, double inner_u) {
     // With every sign made positive, the polynomial bounds the terms whose rounding matters.
     const auto sizes = std::make_unique<PolynomialSurface>(q);
     for (double& term : sizes->terms) term = magnitude(term);
     // Horner's rule rounds once a degree when fused, and twice more where the three variables join.
     const double rounding = (q.degree + 2) * kEpsilon / 2;
-    const double single = kTableRounding * q.outer;
-    double outer = 0, noise = 0;
+    double noise = 0;
+    Support supports[kTableSize];
     Vec3 guess{};
     std::vector<FlatSide> sides;
     piece.rolling = kInfinity;
     for_each_node([&](int index, const Vec3& m) {
         const Support found = polynomial_support(q, m, guess);
         guess = found.point;
-        outer = std::max(outer, found.bound / norm(m));
-        const Vec3 inside = found.point * std::max(1 - single / inner_u, 0.0);
-        for (int k = 0; k < 3; ++k) q.points[index][k] = float(inside[k]);
-        const int cells[4]{index, index - 1, index - kNodes, index - kNodes - 1};
-        for (int k = 0; k < 4; ++k) {
-            if (cells[k] >= 0) q.bounds[cells[k]][k] = float(found.bound + single);
-        }
+        supports[index] = found;
 
         const LevelJet<double> jet = polynomial_jet(q, found.point),
                                size = polynomial_jet(*sizes, absolute(found.point));
@@ -193,16 +105,17 @@ void fill_table(Convex& piece, PolynomialSurface& q, double inner_u) {
         noise = std::max(noise, rounding * size.value);
         piece.slack =
             std::max(piece.slack, rounding * (size.value + 2 * q.outer * norm(size.gradient)) / norm(gradient));
-        const Patch<double> patch(jet, piece.frame, Tangents<double>(unit(gradient)), unit(gradient), q.unscale, 1e100,
-                                  q.outer);
+        const Patch<double> patch(jet, piece.frame, Tangents<double>(unit(gradient)), unit(gradient), piece.unscale,
+                                  1e100, q.outer);
         sides.push_back({unit(gradient), patch.radii.determinant() / (patch.radii.xx + patch.radii.yy)});
         piece.rolling = lesser(0.7 * sides.back().radius, piece.rolling);
     });
     keep_flats(q, sides, 3 * piece.inner);
-    q.outer = std::min(q.outer, outer / kNodeCosine + single);
+    store_supports(q, supports, inner_u);
     q.noise = 2 * noise;
     const Vec3 steepest = polynomial_jet(*sizes, {q.outer, q.outer, q.outer}).gradient;
-    q.steep = norm(piece.frame.x) * steepest.x + norm(piece.frame.y) * steepest.y + norm(piece.frame.z) * steepest.z;
+    piece.steep =
+        norm(piece.frame.x) * steepest.x + norm(piece.frame.y) * steepest.y + norm(piece.frame.z) * steepest.z;
 }
 
 }  // namespace
@@ -221,31 +134,13 @@ Solid make_polynomial(int degree, const double* coefficients, const Vec3& origin
             }
         }
     }
-    Convex piece{Kind::polynomial, origin, frame};
-    const Mat3 adjugate = transpose(cofactors(frame));
-    const double inverse = 1 / dot(frame.x, cross(frame.y, frame.z));
-    const Mat3 rough{adjugate.x * inverse, adjugate.y * inverse, adjugate.z * inverse};
-    // Cofactors lose digits on a thin body, and one round of refinement restores them.
-    const Mat3 twice = rough * (frame * rough);
-    piece.unframe = {rough.x * 2 - twice.x, rough.y * 2 - twice.y, rough.z * 2 - twice.z};
-    const Mat3 sizes = Mat3{absolute(rough.x), absolute(rough.y), absolute(rough.z)} *
-                       Mat3{absolute(frame.x), absolute(frame.y), absolute(frame.z)};
-    const double condition = norm(sizes.x) + norm(sizes.y) + norm(sizes.z);
-    require(condition < 1e12 && norm(origin) < 1e100, "the frame is singular or not finite");
-
-    q->noise = 1e-14, q->unscale = inverse;
-    find_outer_ball(*q);
-    const double inner_u = measure_inside(piece, *q);
-    fill_table(piece, *q, inner_u);
-    piece.smooth = (piece.owner = q).get();
-    for_each_node(
-        [&](int, const Vec3& n) { piece.outer = std::max(piece.outer, support_bound(piece, unit(n)) / kNodeCosine); });
-    // The nodes can miss the sharp rim of a thin body, which is at least as sharp as an ellipsoid's.
-    piece.rolling = std::min(piece.rolling, piece.inner * piece.inner / piece.outer);
-    // frame * unframe is the identity to kEpsilon times the condition, and a point passes through both.
-    piece.slack += 2 * kEpsilon * condition * piece.outer;
-    require(piece.inner > 0 && piece.outer < 1e100 && piece.slack < 1e100, "the body is empty or not bounded");
-    return finish_solid(piece);
+    Convex piece{Kind::polynomial, origin};
+    const double condition = set_frame(piece, frame);
+    q->noise = 1e-14;
+    find_outer_ball(*q, radial_scale(*q, unit({1, 0.7, 0.4})),
+                    [&](const Vec3& m) { return polynomial_support(*q, m, m).bound; });
+    survey_surface(piece, *q, measure_inside(piece, [&](const Vec3& u) { return radial_scale(*q, u); }));
+    return finish_smooth(piece, q, condition);
 }
 
 Support PolynomialCore::support(const Vec3& direction) const {

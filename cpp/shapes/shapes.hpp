@@ -17,6 +17,7 @@
 
 #include "shapes/half_space.hpp"
 #include "shapes/polynomial.hpp"
+#include "shapes/power_sum.hpp"
 #include "shapes/primitives.hpp"
 
 namespace sosgeom {
@@ -24,6 +25,8 @@ namespace sosgeom {
 // No default: with -Werror=switch, a kind that is missing here is a compile error.
 template <class Visitor> SG_INLINE auto visit_core(const Convex& piece, const Visitor& visitor) {
     switch (piece.kind) {
+        case Kind::power_sum:
+            return visitor(PowerSumCore{{piece}});
         case Kind::polynomial:
             return visitor(PolynomialCore{{piece}});
         case Kind::cylinder:

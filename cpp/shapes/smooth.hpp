@@ -8,6 +8,7 @@ namespace sosgeom {
 
 constexpr int kCells = 12;  // along one side of a face of the support table's cube
 constexpr int kNodes = kCells + 1;
+constexpr int kTableSize = 6 * kNodes * kNodes;
 
 // A level function's value, gradient and Hessian at a point.
 template <class T> struct LevelJet {
@@ -18,16 +19,15 @@ template <class T> struct LevelJet {
 };
 
 struct SmoothSurface {
-    double floor;    // the user's level is floor + (1 - floor) q
-    double outer;    // no point of the body has a larger |u|
-    double unscale;  // the inverse of the frame's determinant
-    double noise;    // rounding error of q near the body
-    double steep;    // bounds the gradient of q inside the body, per unit of length
+    bool gauge;    // q is linear along rays, and the user's level is its square; or else
+    double floor;  // the user's level is floor + (1 - floor) q
+    double outer;  // no point of the body has a larger |u|
+    double noise;  // rounding error of q near the body
     int flat_count;
     Vec3 flats[6];  // the outward normals of the flattest sides, in the body's axes
     // For a grid of directions on a cube: the support point of each node, and upper bounds on the
     // support at the four corners of the cell that begins there.
-    alignas(16) float points[6 * kNodes * kNodes][4], bounds[6 * kNodes * kNodes][4];
+    alignas(16) float points[kTableSize][4], bounds[kTableSize][4];
 };
 
 // Of a smooth piece.

@@ -22,7 +22,7 @@ struct SmoothCore {
         return {jet.value - 1, transpose(piece.frame) * jet.gradient};
     }
     double depth(const Vec3& x) const {
-        return (1 - piece.smooth->noise - level_value(piece, piece.frame * x)) / piece.smooth->steep;
+        return (1 - piece.smooth->noise - level_value(piece, piece.frame * x)) / piece.steep;
     }
     Symmetric2<double> radii(const Vec3& x, const Tangents<double>& plane, double flat) const {
         const LevelJet<double> jet = level_jet(piece, piece.frame * x);

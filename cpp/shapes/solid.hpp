@@ -16,7 +16,7 @@ extern int iteration_limit;
 struct SmoothSurface;
 
 // In the order in which a pair is solved: the earlier kind is the first body.
-enum class Kind { polynomial, cylinder, box, segment, point, half_space };
+enum class Kind { power_sum, polynomial, cylinder, box, segment, point, half_space };
 
 // A core, grown by `radius`. A sphere's core is a point and a capsule's a segment.
 // Points and radii are relative to `center`, in the body's axes.
@@ -24,6 +24,8 @@ struct Convex {
     Kind kind;
     Vec3 center{0, 0, 0};
     Mat3 frame = kIdentity, unframe = kIdentity;  // u = frame * x, x = unframe * u
+    double unscale = 1;                           // the inverse of the frame's determinant
+    double steep = 1;                             // bounds the gradient of the field inside the core
     Vec3 half{0, 0, 0};                           // half extents of a primitive's core
     double radius = 0;
     double outer = 0, inner = 0;             // balls around and inside the core

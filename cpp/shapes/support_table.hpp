@@ -19,6 +19,11 @@ SG_INLINE Vec3 cube_point(int face, double s, double t) {
     return face < 2 ? Vec3{side, s, t} : face < 4 ? Vec3{t, side, s} : Vec3{s, t, side};
 }
 
+SG_INLINE Vec3 node_point(int index) {
+    return cube_point(index / (kNodes * kNodes), 2.0 * (index / kNodes % kNodes) / kCells - 1,
+                      2.0 * (index % kNodes) / kCells - 1);
+}
+
 // Where a direction in u meets the cube.
 template <class T> struct CubeCell {
     T first;  // the face's first node

@@ -2,7 +2,7 @@
 // Nothing here may call an inline library function: see SG_INLINE.
 #include "narrowphase/engine.hpp"
 
-#include "narrowphase/simd/newton.hpp"
+#include "narrowphase/simd/power_newton.hpp"
 #include "narrowphase/simd/prepare.hpp"
 #include "narrowphase/simd/scan.hpp"
 
@@ -18,9 +18,29 @@ template <class T> SG_INLINE T decisive(const PiecePair& pair, T inverse_scale, 
     return 0.9 * greater((inverse_scale - 1.0) * inner, (1.0 - inverse_scale) * span - margin);
 }
 
+template <Goal Wanted, bool Smooth> struct PolynomialNewton {
+    static constexpr Goal goal = Wanted;
+    template <class T>
+    SG_INLINE NewtonStep<T> step(const PiecePair& pair, const RelativePose<T>& place, Witnesses<T>& now,
+                                 T trust) const {
+        return newton_step<goal, Smooth>(pair, place, now, trust);
+    }
+};
+
+// Its steps are long enough that branching on the goal and the kinds costs nothing, and one copy compiles faster.
+struct PowerNewton {
+    Goal goal;
+    template <class T>
+    SG_INLINE NewtonStep<T> step(const PiecePair& pair, const RelativePose<T>& place, Witnesses<T>& now,
+                                 T trust) const {
+        return power_step(pair, goal, place, now, trust);
+    }
+};
+
 // Each lane takes the next trial as soon as its own is finished. With a margin, a verdict finishes it.
-template <Goal goal, bool Smooth, class T>
-void refine_in(const PiecePair& pair, Trial* trials, size_t count, const double* margin) {
+template <class T, class Method>
+void refine_in(const PiecePair& pair, Method method, Trial* trials, size_t count, const double* margin) {
+    const Goal goal = method.goal;
     RelativePose<T> place;
     Witnesses<T> now;
     T steps{}, enough{};
@@ -42,7 +62,7 @@ void refine_in(const PiecePair& pair, Trial* trials, size_t count, const double*
     while (busy) {
         // Shrinking the trusted step breaks the cycles that full steps can fall into.
         const T trust = lesser(splat<T>(1), greater(1.8 - 0.1 * steps, 0.3 - 0.005 * steps));
-        const NewtonStep<T> step = newton_step<goal, Smooth>(pair, place, now, trust);
+        const NewtonStep<T> step = method.step(pair, place, now, trust);
         const Witnesses<T> was = now;
         now = step.next, steps += 1.0;
         unsigned solved = below(step.error, enough);
@@ -69,14 +89,17 @@ void refine_in(const PiecePair& pair, Trial* trials, size_t count, const double*
     }
 }
 
-template <Goal goal, bool Smooth>
-void refine_as(const PiecePair& pair, Trial* trials, size_t count, const double* margin) {
-    if (count > 2) return refine_in<goal, Smooth, Lanes>(pair, trials, count, margin);
-    for (size_t i = 0; i < count; ++i) refine_in<goal, Smooth, double>(pair, trials + i, 1, margin);
+template <class Method>
+void refine_by(const PiecePair& pair, Method method, Trial* trials, size_t count, const double* margin) {
+    if (count > 2) return refine_in<Lanes>(pair, method, trials, count, margin);
+    for (size_t i = 0; i < count; ++i) refine_in<double>(pair, method, trials + i, 1, margin);
 }
 
 template <Goal goal> void refine_for(const PiecePair& pair, Trial* trials, size_t count, const double* margin) {
-    (pair.b.smooth ? refine_as<goal, true> : refine_as<goal, false>)(pair, trials, count, margin);
+    const Kind first = lesser(pair.a.kind, pair.b.kind);
+    if (first == Kind::power_sum) return refine_by(pair, PowerNewton{goal}, trials, count, margin);
+    if (pair.b.smooth) return refine_by(pair, PolynomialNewton<goal, true>{}, trials, count, margin);
+    refine_by(pair, PolynomialNewton<goal, false>{}, trials, count, margin);
 }
 
 void refine(const PiecePair& pair, Goal goal, Trial* trials, size_t count) {
@@ -88,12 +111,12 @@ void decide(const PiecePair& pair, Trial* trials, size_t count, double margin) {
     refine_for<Goal::scale>(pair, trials, count, &margin);
 }
 
-LevelJet<double> jet(const PolynomialSurface& q, const Vec3& u) { return evaluate<2>(q, u); }
-double value(const PolynomialSurface& q, const Vec3& u) { return evaluate<0>(q, u).value; }
+template <class Surface> LevelJet<double> jet(const Surface& q, const Vec3& u) { return evaluate<2>(q, u); }
+template <class Surface> double value(const Surface& q, const Vec3& u) { return evaluate<0>(q, u).value; }
 
 }  // namespace
 
-const Engine SG_ENGINE{SG_ENGINE_NAME, read_poses, near_rows, screen, relate, start, aim,
-                       refine,         decide,     scan,      jet,    value};
+const Engine SG_ENGINE{SG_ENGINE_NAME, read_poses, near_rows, screen, relate, start, aim,          refine,
+                       decide,         scan,       jet,       value,  jet,    value, find_supports};
 
 }  // namespace sosgeom

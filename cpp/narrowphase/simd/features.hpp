@@ -11,9 +11,28 @@ namespace {
 template <class T> struct FeaturePoint {
     Vector<T> point;
     Vector2<T> turn;
+    Vector2<T> slide;  // of the first body's point, if its stiffness gives that
 };
 
-template <class T> struct FeatureStep {
+// K as a plain matrix. Another form of it needs the same members.
+template <class T> struct RadiiStiffness {
+    Symmetric2<T> matrix;
+
+    struct Inverse {
+        Symmetric2<T> matrix;
+        SG_INLINE FeaturePoint<T> at(const Vector<T>& y, const Vector2<T>& apart) const {
+            return {y, matrix * apart, apart};
+        }
+    };
+    SG_INLINE T least_eigenvalue() const { return matrix.least_eigenvalue(); }
+    SG_INLINE T sliding(double size) const { return splat<T>(20 * size); }
+    SG_INLINE RadiiStiffness operator+(const Symmetric2<T>& more) const { return {matrix + more}; }
+    SG_INLINE RadiiStiffness mirrored(double least) const { return {matrix.mirrored(least)}; }
+    SG_INLINE Inverse inverse() const { return {matrix.inverse()}; }
+};
+
+template <class T, class Stiffness> struct FeatureStep {
+    using Compliance = typename Stiffness::Inverse;
     const Tangents<T>& plane;
     const Vector<T>& normal;
     const Vector2<T>& residual;
@@ -21,21 +40,21 @@ template <class T> struct FeatureStep {
 
     // K^-1. Where the point slides along an edge or a face, the normal cannot turn that way, so
     // stiffness there is free; adding it spares an indefinite K from being mirrored as a whole.
-    SG_INLINE Symmetric2<T> compliance_of(Symmetric2<T> stiffness, const Matrix<T>& axes, const Vec3& half,
-                                          const Vector<T>& point, int first_axis) const {
+    SG_INLINE Compliance compliance_of(Stiffness stiffness, const Matrix<T>& axes, const Vec3& half,
+                                       const Vector<T>& point, int first_axis) const {
         const T least = stiffness.least_eigenvalue(), enough = splat<T>(1e-12 * size);
         if (!below(least, enough)) return stiffness.inverse();
         for (int i = first_axis; i < 3; ++i) {
             const Vector2<T> a = project(plane, axes[i]);
-            const T sliding = magnitude(dot(axes[i], point)) < half[i] * (1 - 1e-9) ? splat<T>(20 * size) : T{};
+            const T sliding = magnitude(dot(axes[i], point)) < half[i] * (1 - 1e-9) ? stiffness.sliding(size) : T{};
             const T k = least < enough ? sliding : T{};
             stiffness = stiffness + Symmetric2<T>::along(a, k);
         }
         return stiffness.mirrored(1e-12 * size).inverse();
     }
 
-    SG_INLINE FeaturePoint<T> at(const Symmetric2<T>& compliance, const Vector<T>& y) const {
-        return {y, compliance * (residual + project(plane, y))};
+    SG_INLINE FeaturePoint<T> at(const Compliance& compliance, const Vector<T>& y) const {
+        return compliance.at(y, residual + project(plane, y));
     }
 
     // The cost over base + s e + t f: its Hessian and its gradient at the base.
@@ -43,21 +62,21 @@ template <class T> struct FeatureStep {
         Symmetric2<T> curve;
         Vector2<T> slope;
     };
-    SG_INLINE Cost over(const Symmetric2<T>& compliance, const Vector<T>& base, const Vector<T>& e,
+    SG_INLINE Cost over(const Compliance& compliance, const Vector<T>& base, const Vector<T>& e,
                         const Vector<T>& f) const {
         const Vector2<T> a = project(plane, e), b = project(plane, f), turn = at(compliance, base).turn;
-        return {{a.dot(compliance * a), a.dot(compliance * b), b.dot(compliance * b)},
+        return {{a.dot(compliance.matrix * a), a.dot(compliance.matrix * b), b.dot(compliance.matrix * b)},
                 {a.dot(turn) + dot(normal, e), b.dot(turn) + dot(normal, f)}};
     }
 
-    SG_INLINE FeaturePoint<T> segment(const Symmetric2<T>& compliance, const Vector<T>& base, const Vector<T>& e,
+    SG_INLINE FeaturePoint<T> segment(const Compliance& compliance, const Vector<T>& base, const Vector<T>& e,
                                       double half) const {
         const Cost cost = over(compliance, base, e, e);
         return at(compliance, base + e * clamp(-cost.slope.x / (cost.curve.xx + 1e-200), splat<T>(half)));
     }
 
     // Only the face that looks most at the other body; a later step may pick another.
-    SG_INLINE FeaturePoint<T> box(const Symmetric2<T>& compliance, const Matrix<T>& axes, const Vec3& half) const {
+    SG_INLINE FeaturePoint<T> box(const Compliance& compliance, const Matrix<T>& axes, const Vec3& half) const {
         const Vector<T> n = axes * normal, h = splat<T>(half);
         const T x = magnitude(n.x), y = magnitude(n.y), z = magnitude(n.z), xy = greater(x, y);
         const auto pick = [&](const Vector<T>& p, const Vector<T>& q, const Vector<T>& r)
@@ -72,7 +91,7 @@ template <class T> struct FeatureStep {
         return at(compliance, base + e * s + f * t);
     }
 
-    SG_INLINE FeaturePoint<T> cap(const Symmetric2<T>& compliance, const Matrix<T>& axes, const Vec3& half) const {
+    SG_INLINE FeaturePoint<T> cap(const Compliance& compliance, const Matrix<T>& axes, const Vec3& half) const {
         const Vector<T> base = axes.z * (-sign(dot(axes.z, normal)) * half.z);
         const Cost cost = over(compliance, base, axes.x, axes.y);
         // The rim's multiplier, by Newton's method on 1 / |point|, which is nearly linear in it.
@@ -91,33 +110,33 @@ template <class T> struct FeatureStep {
     }
 
     // The wall is a segment plus a circle, and the circle has curvature like any smooth body.
-    SG_INLINE FeaturePoint<T> wall(const Symmetric2<T>& stiffness, const Matrix<T>& axes, const Vec3& half,
+    SG_INLINE FeaturePoint<T> wall(const Stiffness& stiffness, const Matrix<T>& axes, const Vec3& half,
                                    const Vector<T>& point) const {
         const Vector<T> around = cross(axes.z, normal);
         const T inverse = inverse_root(dot(around, around) + 1e-100), k = half.x * inverse * inverse * inverse;
         const Vector2<T> a = project(plane, around);
-        const Symmetric2<T> compliance = compliance_of(stiffness + Symmetric2<T>::along(a, k), axes, half, point, 2);
+        const Compliance compliance = compliance_of(stiffness + Symmetric2<T>::along(a, k), axes, half, point, 2);
         const FeaturePoint<T> found = segment(compliance, cross(axes.z, around) * (half.x * inverse), axes.z, half.z);
         const Vector<T> next = cross(axes.z, cross(axes.z, normal + plane.span(found.turn.x, found.turn.y)));
         const Vector<T> rim = next * (half.x * inverse_root(dot(next, next) + 1e-100));
-        return {axes.z * dot(axes.z, found.point) + rim, found.turn};
+        return {axes.z * dot(axes.z, found.point) + rim, found.turn, found.slide};
     }
 
     SG_INLINE FeaturePoint<T> solve(BoxCore core, const Matrix<T>& axes, const Vector<T>& point,
-                                    const Symmetric2<T>& stiffness) const {
+                                    const Stiffness& stiffness) const {
         return box(compliance_of(stiffness, axes, core.piece.half, point, 0), axes, core.piece.half);
     }
     SG_INLINE FeaturePoint<T> solve(SegmentCore core, const Matrix<T>& axes, const Vector<T>& point,
-                                    const Symmetric2<T>& stiffness) const {
+                                    const Stiffness& stiffness) const {
         return segment(compliance_of(stiffness, axes, core.piece.half, point, 2), Vector<T>{}, axes.z,
                        core.piece.half.z);
     }
     // A half-space has a closed form, and never comes to Newton's method.
-    SG_INLINE FeaturePoint<T> solve(HalfSpaceCore, const Matrix<T>&, const Vector<T>&, const Symmetric2<T>&) const {
+    SG_INLINE FeaturePoint<T> solve(HalfSpaceCore, const Matrix<T>&, const Vector<T>&, const Stiffness&) const {
         __builtin_unreachable();
     }
     SG_INLINE FeaturePoint<T> solve(CylinderCore core, const Matrix<T>& axes, const Vector<T>& point,
-                                    const Symmetric2<T>& stiffness) const {
+                                    const Stiffness& stiffness) const {
         const Vec3& half = core.piece.half;
         // Both models hold on the rim, but only the wall's can offset an indefinite K with the rim's curvature.
         const T steep = magnitude(dot(axes.z, normal));
@@ -126,8 +145,8 @@ template <class T> struct FeatureStep {
         const FeaturePoint<T> end = cap(stiffness.mirrored(1e-12 * size).inverse(), axes, half);
         if (!below(steep, edge)) return end;
         const FeaturePoint<T> side = wall(stiffness, axes, half, point);
-        return {choose(steep > edge, end.point, side.point),
-                {steep > edge ? end.turn.x : side.turn.x, steep > edge ? end.turn.y : side.turn.y}};
+        return {choose(steep > edge, end.point, side.point), choose(steep > edge, end.turn, side.turn),
+                choose(steep > edge, end.slide, side.slide)};
     }
 };
 

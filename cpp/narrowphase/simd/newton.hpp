@@ -28,31 +28,22 @@ template <class T> struct NewtonStep {
 // The longest steps over which the quadratic models are trusted: in units of a body's radius in u, and in radians.
 constexpr double kStride = 0.3, kTurn = 0.3;
 
-template <class T> SG_INLINE LevelJet<T> jet_of(const Convex& piece, const Vector<T>& u) {
-    return visit_known<true, LevelJet<T>>(piece, [&](auto core) SG_UNROLLED { return evaluate<2>(core.surface(), u); });
-}
-
-SG_INLINE LevelJet<Duo> jets_of(const PiecePair& pair, const Vector<Duo>& u) {
-    return visit_known<true, LevelJet<Duo>>(pair.a, [&](auto a) SG_UNROLLED {
-        return visit_known<true, LevelJet<Duo>>(
-            pair.b, [&](auto b) SG_UNROLLED { return evaluate(a.surface(), b.surface(), u); });
-    });
-}
+SG_INLINE const PolynomialSurface& polynomial(const Convex& piece) { return PolynomialCore{{piece}}.surface(); }
 
 // `side` is 1 for a, whose outward normal is the trial's, and -1 for b.
 template <class T>
 SG_INLINE Patch<T> patch_of(const Convex& piece, const LevelJet<T>& jet, const Matrix<T>& into,
                             const Tangents<T>& plane, const Vector<T>& normal, double side) {
     const SmoothSurface& q = *piece.smooth;
-    return Patch<T>(jet, into, plane, normal * side, side * q.unscale, piece.outer, q.outer);
+    return Patch<T>(jet, into, plane, normal * side, side * piece.unscale, piece.outer, q.outer);
 }
 
 template <class T>
 SG_INLINE void both_patches(const PiecePair& pair, const RelativePose<T>& place, const Witnesses<T>& now,
                             const Tangents<T>& plane, Patch<T>& a, Patch<T>& b) {
     const Matrix<T> into_a = splat<T>(pair.a.frame);
-    const LevelJet<T> jet_a = jet_of(pair.a, into_a * now.on_a);
-    const LevelJet<T> jet_b = jet_of(pair.b, place.into_b * now.on_b);
+    const LevelJet<T> jet_a = evaluate<2>(polynomial(pair.a), into_a * now.on_a);
+    const LevelJet<T> jet_b = evaluate<2>(polynomial(pair.b), place.into_b * now.on_b);
     a = patch_of(pair.a, jet_a, into_a, plane, now.normal, 1);
     b = patch_of(pair.b, jet_b, place.into_b, plane, now.normal, -1);
 }
@@ -64,9 +55,9 @@ SG_INLINE void both_patches(const PiecePair& pair, const RelativePose<double>& p
                             const Tangents<double>& plane, Patch<double>& a, Patch<double>& b) {
     const Mat3 &p = pair.a.frame, &q = place.into_b;
     const Matrix<Duo> into{join(p.x, q.x), join(p.y, q.y), join(p.z, q.z)};
-    const LevelJet<Duo> jet = jets_of(pair, into * join(now.on_a, now.on_b));
+    const LevelJet<Duo> jet = evaluate(polynomial(pair.a), polynomial(pair.b), into * join(now.on_a, now.on_b));
     const Patch<Duo> both(jet, into, Tangents<Duo>(splat<Duo>(plane.first), splat<Duo>(plane.second)),
-                          join(now.normal, -now.normal), Duo{pair.a.smooth->unscale, -pair.b.smooth->unscale},
+                          join(now.normal, -now.normal), Duo{pair.a.unscale, -pair.b.unscale},
                           Duo{pair.a.outer, pair.b.outer}, Duo{pair.a.smooth->outer, pair.b.smooth->outer});
     const auto take = [&](int i, Patch<double>& one) SG_UNROLLED {
         one.radii = {both.radii.xx[i], both.radii.xy[i], both.radii.yy[i]};
@@ -77,7 +68,7 @@ SG_INLINE void both_patches(const PiecePair& pair, const RelativePose<double>& p
     take(0, a), take(1, b);
 }
 
-// Steps are cut to the fraction `trust` of the usual limits. Smooth: b is smooth too.
+// Steps are cut to the fraction `trust` of the usual limits. Smooth: b is a polynomial too.
 template <Goal goal, bool Smooth, class T>
 SG_INLINE NewtonStep<T> newton_step(const PiecePair& pair, const RelativePose<T>& place, const Witnesses<T>& now,
                                     T trust) {
@@ -96,12 +87,12 @@ SG_INLINE NewtonStep<T> newton_step(const PiecePair& pair, const RelativePose<T>
     if constexpr (goal == Goal::growth) {
         // The point of a is the point of b, on whichever level set passes through it.
         if constexpr (Smooth) {
-            b = patch_of(pair.b, jet_of(pair.b, place.into_b * now.on_b), place.into_b, plane, n, -1);
+            b = patch_of(pair.b, evaluate<2>(polynomial(pair.b), place.into_b * now.on_b), place.into_b, plane, n, -1);
         }
         const Vector<T> u = into_a * now.on_a;
-        const LevelJet<T> jet = jet_of(pair.a, u);
+        const LevelJet<T> jet = evaluate<2>(polynomial(pair.a), u);
         const T lift = -b.rise;
-        a = Patch<T>(jet, into_a, plane, n, q.unscale, pair.a.outer, q.outer, &lift);
+        a = Patch<T>(jet, into_a, plane, n, pair.a.unscale, pair.a.outer, q.outer, &lift);
         // The tilt acts across the whole of b.
         a.error += 2 * pair.b.outer * a.tilt.norm1();
         stride_a = greater(stride_a, kStride * kStride * dot(u, u));
@@ -109,7 +100,7 @@ SG_INLINE NewtonStep<T> newton_step(const PiecePair& pair, const RelativePose<T>
     } else if constexpr (Smooth) {
         both_patches(pair, place, now, plane, a, b);
     } else {
-        a = patch_of(pair.a, jet_of(pair.a, into_a * now.on_a), into_a, plane, n, 1);
+        a = patch_of(pair.a, evaluate<2>(polynomial(pair.a), into_a * now.on_a), into_a, plane, n, 1);
     }
 
     Vector<T> offset = place.offset;
@@ -135,9 +126,9 @@ SG_INLINE NewtonStep<T> newton_step(const PiecePair& pair, const RelativePose<T>
         step_b = b.radii * (Vector2<T>{} - turn - b.tilt);
     } else {
         const Vector2<T> residual = project(plane, offset - now.on_a) + pull;
-        const FeatureStep<T> step{plane, n, residual, pair.size()};
+        const FeatureStep<T, RadiiStiffness<T>> step{plane, n, residual, pair.size()};
         const FeaturePoint<T> touch = visit_known<false, FeaturePoint<T>>(pair.b, [&](auto core) SG_UNROLLED {
-            return step.solve(core, place.into_b, now.on_b, a.radii.shifted(gap));
+            return step.solve(core, place.into_b, now.on_b, {a.radii.shifted(gap)});
         });
         turn = touch.turn, target = touch.point;
     }

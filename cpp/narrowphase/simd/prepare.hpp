@@ -3,6 +3,7 @@
 
 #include "narrowphase/engine.hpp"
 #include "shapes/horner.hpp"
+#include "shapes/power_terms.hpp"
 
 namespace sosgeom {
 namespace {
