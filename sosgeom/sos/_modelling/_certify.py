@@ -23,6 +23,7 @@ from sosgeom.sos._certificates import (
 )
 from sosgeom.sos._modelling import _solvers as solvers
 from sosgeom.sos._modelling._model import ConicIdentity
+from sosgeom.sos._modelling._options import PRECISE
 from sosgeom.sos._polynomials import tables
 
 # A sum of k products errs by at most k EPS of their magnitudes, and this covers k up to 450.
@@ -33,7 +34,7 @@ _EIGENVALUE_ROUNDING = 1e-14
 # Digits are dear with SCS, and away from the cone's boundary a few of them settle the question.
 _ACCURACIES: dict[str, list[dict[str, Any]]] = {
     # The identity is scaled already, and on a singular face Clarabel's own scaling can cost it digits.
-    "CLARABEL": [solvers.PRECISE, {**solvers.PRECISE, "equilibrate_enable": False}],
+    "CLARABEL": [PRECISE, {**PRECISE, "equilibrate_enable": False}],
     "SCS": [{"eps_abs": 1e-5, "eps_rel": 1e-5}, {"eps_abs": 1e-9, "eps_rel": 1e-9}],
 }
 

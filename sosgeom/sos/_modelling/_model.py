@@ -159,9 +159,15 @@ def solve(
         messages.append(attempt.message)
         if attempt.doubtful:
             messages[-1] += ", but its proof of that fails. If the numbers are far from 1, rescale them"
-            # A solution this large would defeat the next solver too.
-            break
         status, value, residual, values, found = attempt.status, math.nan, math.inf, None, {}
+        if attempt.doubtful:
+            status = "failed"
+        elif status == "unbounded":
+            # A ray shows only that there is no optimum, which is also so if there is no point.
+            point = solvers.run(cp.Problem(cp.Minimize(0), problem.constraints), name, options, deadline)
+            if point.status not in ("optimal", "feasible"):
+                messages[-1] += f", but with no objective {point.message}"
+                status = "infeasible" if point.status == "infeasible" and not point.doubtful else "failed"
         if status in ("optimal", "feasible"):
             values = {v.id: np.zeros(v.shape) for v in declared}
             values |= {v.id: np.array(v.value) for v in problem.variables() + problem.parameters()}
