@@ -40,9 +40,10 @@ class FitReport:
     converged: bool = True
     margin: float = 0.0
     notes: tuple[str, ...] = ()
-    hull_gap: float = math.nan
-    mesh_gap: float = math.nan
-    tolerance: float = math.nan
+    # These are often NaN, which would keep a report from equalling its own copy.
+    hull_gap: float = dataclasses.field(default=math.nan, compare=False)
+    mesh_gap: float = dataclasses.field(default=math.nan, compare=False)
+    tolerance: float = dataclasses.field(default=math.nan, compare=False)
 
     def __post_init__(self) -> None:
         # NumPy's scalars become Python's, so that a report goes into JSON as it is.

@@ -16,7 +16,7 @@ CLOUD = np.random.default_rng(5).normal(size=(30, 3))
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        *[({"degree": degree}, "degree") for degree in (0, -2, 5, 14, 6.0, "6", None, True, 10**5000)],
+        *[({"degree": degree}, "degree") for degree in (0, -2, 5, 14, 6.0, "6", [6], True, 10**5000)],
         *[({"margin": margin}, "margin") for margin in (-1, np.nan, np.inf, "1", None, [1], 10**400)],
         *[({"pieces": pieces}, "pieces") for pieces in (0, 1.5, 10**9, None)],
         *[({"tolerance": tolerance}, "tolerance") for tolerance in (0, -1, np.nan)],
