@@ -73,7 +73,7 @@ class Union(Geometry):
     @cached_property
     def volume(self) -> float:
         """The volume, with overlaps counted once, to about 1e-3."""
-        directions, depths = _ball_samples(8192)
+        directions, depths = _ball_samples(max(1024, min(8192, 65536 // len(self._pieces))))
         pieces = sorted(self._pieces, key=lambda piece: -piece.volume)
         total = pieces[0].volume
         for number, piece in enumerate(pieces[1:], 1):

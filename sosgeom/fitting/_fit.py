@@ -91,16 +91,14 @@ def _compute(shape: Shape, options: Options, progress: Progress | None) -> Body 
     # Imported here, so that a fit found in the cache does not wait for SciPy.
     from sosgeom.fitting._convex import fit_points
 
-    shared: dict[str, Any] = {"objective": options.objective, "margin": options.margin, "progress": progress}
     if options.tolerance is not None:
         from sosgeom.fitting._pieces import fit_tolerance
 
-        most = options.pieces if options.pieces > 1 else None
-        return fit_tolerance(shape, options.tolerance, max_degree=options.degree, max_pieces=most, **shared)
+        return fit_tolerance(shape, options, progress)
     if options.pieces > 1:
         from sosgeom.fitting._pieces import fit_pieces
 
-        return fit_pieces(shape, options.degree, options.pieces, **shared)
+        return fit_pieces(shape, options, progress)
     # A quadratic sum of squares is convex of itself.
     if options.degree > 2 and (options.nonconvexity or options.method == "inverse-moment"):
         from sosgeom.fitting._nonconvex import fit_nonconvex

@@ -2,6 +2,7 @@
 
 import dataclasses
 import time
+from typing import Any
 
 import numpy as np
 
@@ -39,6 +40,15 @@ def with_report(
         notes=notes,
     )
     return body._with_report(report)
+
+
+def with_volumes(body: Body, hull: Hull) -> Body:
+    sizes: dict[str, Any] = {
+        "volume": body.volume,
+        "hull_volume": hull.volume,
+        "hull_ratio": body.volume / hull.volume,
+    }
+    return body._with_report(dataclasses.replace(body.report or FitReport(), **sizes))
 
 
 def measured(body: Body, hull: Hull, started: float) -> Body:

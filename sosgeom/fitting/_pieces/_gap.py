@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sosgeom._mesh import DEEP, OUTSIDE, MeshSolid, areas, cube_sphere, triangle_distance
+from sosgeom._mesh import DEEP, OUTSIDE, MeshSolid, areas, triangle_distance
 from sosgeom._types import Array
 from sosgeom.bodies import Body
-from sosgeom.fitting._pieces._parts import PartHull
+from sosgeom.fitting._pieces._parts import Fragment, PartHull
 
 _QUARTERS = np.array([[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]])
 _MOST_PATCHES = 400_000
@@ -32,7 +32,7 @@ def measure_gap(piece: Body, solid: MeshSolid, limit: float, *, climbs: int = 5)
     `limit`. Distance to one triangle is convex, so over a flat patch it is largest at a corner; the
     patch's bulge is added. Once a point beyond `limit` turns up, only the highest patches are followed.
     """
-    directions, faces = cube_sphere(6)
+    directions, faces = piece._patches
     patches, spent = directions[faces], 0
     distance, point, within = 0.0, piece.center, True
     while len(patches) and (within or climbs >= 0):
@@ -88,3 +88,9 @@ def _measure(
     # The ball about an inner point that reaches to the surface is all inside.
     bounds[inside] = np.minimum(bounds, np.maximum(radius - depths, 0))[inside]
     return centres, np.where(inside, 0.0, depths), bounds
+
+
+class Piece(NamedTuple):
+    part: Fragment
+    body: Body
+    gap: SurfaceGap

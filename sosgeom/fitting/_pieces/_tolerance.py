@@ -2,189 +2,67 @@
 
 import dataclasses
 import time
-from functools import cache
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from sosgeom._errors import InputError, SolverError
+from sosgeom._errors import InputError
 from sosgeom._mesh import MeshSolid
 from sosgeom._progress import Meter, Progress
 from sosgeom.bodies import Body, FitReport, Union
 from sosgeom.fitting._blas import one_blas_thread
-from sosgeom.fitting._convex import fit_convex
-from sosgeom.fitting._pieces._cut import best_cut, wall_planes
-from sosgeom.fitting._pieces._gap import SurfaceGap, concavities, measure_gap
-from sosgeom.fitting._pieces._parts import Fragment
-from sosgeom.fitting._pieces._reshape import reshape
-from sosgeom.fitting._pieces._search import joining_cost, neighbours
-from sosgeom.fitting._pieces._union import assemble, fit_part, hull_volume, is_point, with_slack
+from sosgeom.fitting._convex import fit_points
+from sosgeom.fitting._hull import build_hull
+from sosgeom.fitting._options import Options
+from sosgeom.fitting._pieces._gap import measure_gap
+from sosgeom.fitting._pieces._polynomials import refine_polynomials
+from sosgeom.fitting._pieces._powers import refine_powers
+from sosgeom.fitting._pieces._union import assemble, is_point
 from sosgeom.io import Shape
 
 DEFAULT_PIECES = 128
-_FLOOR = 0.85  # A hull further out than this share of the limit leaves no room for a polynomial.
-_WORKING_DEGREE = 6  # Higher degrees are slow, so they are tried only where they may save a cut.
+# This many of the pieces that stand furthest out have their gaps measured again, more finely.
+_REMEASURED = 12
 
 
-class _Piece(NamedTuple):
-    part: Fragment
-    body: Body
-    gap: SurfaceGap
+def fit_tolerance(shape: Shape, options: Options, progress: Progress | None) -> Body | Union:
+    """A body or union that covers the shape, and whose surface is within `options.tolerance` of it.
 
-
-def _worst(pieces: list[_Piece]) -> float:
-    return max(piece.gap.distance for piece in pieces)
-
-
-class _Refiner:
-    """Cuts the piece that stands furthest out, again and again."""
-
-    def __init__(self, solid: MeshSolid, limit: float, max_degree: int, options: dict[str, Any]) -> None:
-        self.solid, self.limit, self.max_degree, self.options = solid, limit, max_degree, options
-        self.concavities = cache(lambda part: concavities(part.hull, solid))
-
-    def floor(self, part: Fragment) -> float:
-        """Roughly the gap of the part's hull and margin, which no body around the part can beat."""
-        return float(self.concavities(part)[1].max(initial=0.0)) + self.options["margin"] / self.solid.size
-
-    def fit(self, part: Fragment, degree: int) -> _Piece:
-        body = fit_part(part, self.solid, degree, self.options)
-        return _Piece(part, body, measure_gap(body, self.solid, self.limit, climbs=3))
-
-    def piece(self, part: Fragment) -> _Piece:
-        return self.fit(part, min(self.max_degree, _WORKING_DEGREE))
-
-    def _reshaped(self, piece: _Piece) -> _Piece:
-        if piece.gap.within:
-            return piece
-        points, report = self.solid.outward(piece.part.spanning), piece.body.report or FitReport()
-        try:
-            body = reshape(points, report, piece.body.degree, self.solid, self.limit)
-            body = with_slack(body, points, self.solid)
-        except SolverError:
-            return piece
-        gap = measure_gap(body, self.solid, self.limit, climbs=3)
-        # Reshaping evens the gap out. Where it was largest before is the better guide for a cut.
-        gap = gap._replace(point=piece.gap.point)
-        return _Piece(piece.part, body, gap) if gap.distance < piece.gap.distance else piece
-
-    def improved(self, piece: _Piece, *, last: bool) -> _Piece:
-        """The piece reshaped or raised in degree, where that may save a cut, or no cut is left to make."""
-        floor = self.floor(piece.part)
-        if floor > _FLOOR * (piece.gap.distance if last else self.limit):
-            return piece
-        piece = self._reshaped(piece)
-        for degree in range(piece.body.degree + 2, self.max_degree + 1, 2):
-            # The polynomial's share of the gap falls about as 1 / degree^2.
-            hope = floor + (piece.gap.distance - floor) * (piece.body.degree / self.max_degree) ** 2
-            if piece.gap.within or (hope > self.limit and not last):
-                break
-            piece = min(piece, self._reshaped(self.fit(piece.part, degree)), key=lambda p: p.gap.distance)
-        return piece
-
-    def cut(self, piece: _Piece, seed: int) -> list[_Piece]:
-        """Two pieces to replace this one, or none if it cannot be cut."""
-        halves, hull = None, piece.part.hull
-        if self.floor(piece.part) <= _FLOOR * self.limit:
-            # A body bulges in proportion to its depth. A slab bulges less, and hides the bulge of the rest.
-            normal = hull.planes[np.argmax(hull.planes @ np.append(piece.gap.point, 1)), :3]
-            heights = hull.vertices @ normal
-            share = np.clip(0.7 * self.limit / max(piece.gap.distance, self.limit), 0.15, 0.4871)
-            halves = piece.part.cut(np.append(normal, heights.max() - share * np.ptp(heights)), self.solid)
-        if halves is None:
-            points, _, walls = self.concavities(piece.part)
-            # These keep the search from slicing off sheets or nibbling at corners.
-            options: dict[str, Any] = {"area_weight": self.limit / 2, "least": 0.12}
-            halves = best_cut(
-                piece.part, self.solid, seed, along=wall_planes(points[:20], walls[:20]), **options
-            )
-        return [self.piece(half) for half in halves or ()]
-
-    def join(self, pieces: list[_Piece]) -> list[_Piece]:
-        """Join neighbours where the result is still within the limit. Early cuts often prove needless."""
-        by_part, costs = {piece.part: piece for piece in pieces}, {}
-        for _ in range(len(pieces) // 2):
-            pairs = neighbours(list(by_part))
-            costs.update({pair: joining_cost(pair) for pair in pairs if pair not in costs})
-            pair = min(pairs, key=costs.__getitem__, default=None)
-            if pair is None or costs[pair] == np.inf:
-                break
-            costs[pair] = np.inf
-            if (joined := self.piece(pair[0].join(pair[1]))).gap.within:
-                del by_part[pair[0]], by_part[pair[1]]
-                by_part[joined.part] = joined
-        return list(by_part.values())
-
-    def simplest(self, piece: _Piece) -> _Piece:
-        """The piece at the lowest degree that keeps it within the limit."""
-        while piece.body.degree > 2 and (lower := self.fit(piece.part, piece.body.degree - 2)).gap.within:
-            piece = lower
-        return piece
-
-    def grow(self, most: int) -> list[_Piece]:
-        """Improve or cut the worst piece until all are within the limit. Returns the best set on the way."""
-        best = pieces = [self.piece(Fragment.whole(self.solid))]
-        improved, stuck = set(), set()
-        while failing := [piece for piece in pieces if not piece.gap.within and piece.part not in stuck]:
-            self.solid.tick(0.8 * len(pieces) / most)
-            worst, full = max(failing, key=lambda piece: piece.gap.distance), len(pieces) == most
-            if (worst.part, full) not in improved and worst.body.degree <= _WORKING_DEGREE:
-                improved.add((worst.part, full))
-                successors = [self.improved(worst, last=full)]
-            elif full:
-                break
-            else:
-                successors = self.cut(worst, len(pieces))
-            if successors:
-                pieces = [piece for piece in pieces if piece is not worst] + successors
-            else:
-                stuck.add(worst.part)
-            if _met(pieces) or _worst(pieces) < _worst(best):
-                best = pieces
-        return best
-
-
-def _met(pieces: list[_Piece]) -> bool:
-    return all(piece.gap.within for piece in pieces)
-
-
-def fit_tolerance(
-    shape: Shape,
-    tolerance: float,
-    *,
-    max_degree: int,
-    max_pieces: int | None = None,
-    objective: str = "logdet",
-    margin: float = 0.0,
-    progress: Progress | None = None,
-) -> Body | Union:
-    """A body or union that covers the shape, and whose surface is within `tolerance` of it.
-
-    If `max_pieces` are not enough, the closest fit found is returned. Its report then has
+    If the pieces allowed are not enough, the closest fit found is returned. Its report then has
     `converged` false, and says how close it came.
     """
+    tolerance, margin = options.tolerance or 0.0, options.margin
     if margin >= tolerance:
         raise InputError(
             f"tolerance ({tolerance:g}) must be larger than margin ({margin:g}), which it includes"
         )
-    started, meter, most = time.perf_counter(), Meter(progress), max_pieces or DEFAULT_PIECES
-    options: dict[str, Any] = {"objective": objective, "margin": margin}
+    started, meter, most = (
+        time.perf_counter(),
+        Meter(progress),
+        options.pieces if options.pieces > 1 else DEFAULT_PIECES,
+    )
+    powers = options.method == "powers"
     if is_point(shape):
-        body = fit_convex(shape.vertices, 2, progress=progress, **options)
+        body = fit_points(
+            shape.vertices, options if powers else dataclasses.replace(options, degree=2), progress
+        )
         gap = float(np.linalg.norm(np.abs(body.bounds - shape.vertices[0]).max(axis=0)))
         return _judged(body, gap <= tolerance, gap, tolerance, most)
     with one_blas_thread():
-        hull = hull_volume(shape.vertices, meter)
+        hull = build_hull(shape.vertices, meter.stage(0.02, "convex hull"))
         solid = MeshSolid(shape, meter.stage(0.05, "finding the interior"))
         solid.tick = meter.stage(1.0, "fitting pieces to the tolerance")
-        refiner = _Refiner(solid, tolerance / solid.size, max_degree, options)
-        pieces = refiner.grow(most)
-        if _met(pieces):
-            pieces = [refiner.simplest(piece) for piece in refiner.join(pieces)]
-        gap = max(_worst(pieces), *(measure_gap(piece.body, solid, np.inf).distance for piece in pieces))
+        limit = tolerance / solid.size
+        pieces = (refine_powers if powers else refine_polynomials)(solid, limit, most, options)
+        furthest = sorted(pieces, key=lambda piece: -piece.gap.distance)[:_REMEASURED]
+        gap = max(
+            *(piece.gap.distance for piece in pieces),
+            *(measure_gap(piece.body, solid, np.inf).distance for piece in furthest),
+        )
         result = assemble([piece.body for piece in pieces], solid, hull, gap, started)
     solid.tick(1.0)
-    return _judged(result, _met(pieces) and gap <= refiner.limit, gap * solid.size, tolerance, most)
+    return _judged(
+        result, all(piece.gap.within for piece in pieces) and gap <= limit, gap * solid.size, tolerance, most
+    )
 
 
 def _judged(result: Body | Union, met: bool, gap: float, tolerance: float, most: int) -> Body | Union:
@@ -194,4 +72,8 @@ def _judged(result: Body | Union, met: bool, gap: float, tolerance: float, most:
         f"limit of {most} pieces: the fit stands up to {gap:.3g} from the input. Raise pieces or degree"
     )
     notes = report.notes if met else (missed, *report.notes)
-    return result._with_report(dataclasses.replace(report, max_gap=gap, converged=met, notes=notes))
+    return result._with_report(
+        dataclasses.replace(
+            report, max_gap=gap, mesh_gap=gap, tolerance=tolerance, converged=met, notes=notes
+        )
+    )

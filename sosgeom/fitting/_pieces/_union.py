@@ -3,7 +3,6 @@
 import dataclasses
 import time
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -13,8 +12,10 @@ from sosgeom._progress import Meter, Progress
 from sosgeom._types import Array
 from sosgeom.bodies import Body, FitReport, Union
 from sosgeom.fitting._blas import one_blas_thread
-from sosgeom.fitting._convex import fit_convex
-from sosgeom.fitting._hull import build_hull
+from sosgeom.fitting._convex import fit_hull, fit_points
+from sosgeom.fitting._hull import Hull, build_hull
+from sosgeom.fitting._measure import largest_gap, with_volumes
+from sosgeom.fitting._options import Options
 from sosgeom.fitting._pieces._gap import measure_gap
 from sosgeom.fitting._pieces._parts import Fragment
 from sosgeom.fitting._pieces._search import split
@@ -26,12 +27,12 @@ _TETRAHEDRON = 1.75 * np.array([(1, 1, 1), (1, -1, -1), (-1, 1, -1), (-1, -1, 1)
 _NOTABLE_CAPS = 0.01
 
 
-def fit_part(part: Fragment, solid: MeshSolid, degree: int, options: dict[str, Any]) -> Body:
-    """A convex body that holds the part."""
-    points = solid.outward(part.spanning)
-    return with_slack(
-        fit_convex(points, degree, progress=lambda *_: solid.tick(0.0), **options), points, solid
-    )
+def fit_part(part: Fragment, solid: MeshSolid, options: Options, gap: float | None = None) -> Body:
+    """A convex body that holds the part. A sum of powers may aim at a `gap` to its hull, in local units."""
+    points, meter = solid.outward(part.spanning), Meter(lambda *_: solid.tick(0.0))
+    hull = build_hull(points, meter.stage(0.0, ""))
+    body = fit_hull(points, hull, options, meter, None if gap is None else gap * solid.size)
+    return with_slack(with_volumes(body, hull), points, solid)
 
 
 def with_slack(body: Body, points: Array, solid: MeshSolid) -> Body:
@@ -48,13 +49,8 @@ def is_point(shape: Shape) -> bool:
     return bool((high - low).max() <= 1e-11 * np.abs(shape.bounds).max() + 1e-30)
 
 
-def hull_volume(vertices: Array, meter: Meter) -> float:
-    """The volume of the hull. This also refuses coordinates that no fit can take."""
-    return build_hull(vertices, meter.stage(0.02, "convex hull")).volume
-
-
 def assemble(
-    pieces: Sequence[Body], solid: MeshSolid, hull: float, gap: float, started: float
+    pieces: Sequence[Body], solid: MeshSolid, hull: Hull, gap: float, started: float
 ) -> Body | Union:
     """The union of the pieces, or the only one, with its report. `gap` is in the solid's local units."""
     result: Body | Union = Union(pieces) if len(pieces) > 1 else pieces[0]
@@ -70,8 +66,10 @@ def assemble(
     report = dataclasses.replace(
         reports[0],
         volume=result.volume,
-        hull_volume=hull,
-        hull_ratio=result.volume / hull,
+        hull_volume=hull.volume,
+        hull_ratio=result.volume / hull.volume,
+        hull_gap=max(largest_gap(piece, hull) for piece in pieces),
+        mesh_gap=gap * solid.size,
         max_gap=gap * solid.size,
         iterations=sum(report.iterations for report in reports),
         seconds=time.perf_counter() - started,
@@ -81,35 +79,26 @@ def assemble(
     return result._with_report(report)
 
 
-def fit_pieces(
-    shape: Shape,
-    degree: int,
-    pieces: int,
-    *,
-    objective: str = "logdet",
-    margin: float = 0.0,
-    progress: Progress | None = None,
-) -> Body | Union:
-    """A union of at most `pieces` convex bodies that covers the shape's triangles and interior.
+def fit_pieces(shape: Shape, options: Options, progress: Progress | None) -> Body | Union:
+    """A union of at most `options.pieces` convex bodies that covers the shape's triangles and interior.
 
     Where one body is as small as the union, as for a ball, that body is returned.
     """
     started, meter = time.perf_counter(), Meter(progress)
-    options: dict[str, Any] = {"objective": objective, "margin": margin}
     if is_point(shape):
-        return fit_convex(shape.vertices, degree, progress=progress, **options)
+        return fit_points(shape.vertices, options, progress)
     with one_blas_thread():
-        hull = hull_volume(shape.vertices, meter)
+        hull = build_hull(shape.vertices, meter.stage(0.02, "convex hull"))
         solid = MeshSolid(shape, meter.stage(0.05, "finding the interior"))
         solid.tick = meter.stage(0.7, "splitting")
-        parts = split(solid, pieces, solid.tick)
+        parts = split(solid, options.pieces, solid.tick)
         solid.tick = meter.stage(0.92, "fitting the pieces")
         bodies = []
         for part in parts:
-            bodies.append(fit_part(part, solid, degree, options))
+            bodies.append(fit_part(part, solid, options))
             solid.tick(len(bodies) / len(parts))
-        if (volume := Union(bodies).volume) > hull and len(bodies) > 1:
-            single = fit_part(Fragment.whole(solid), solid, degree, options)
+        if (volume := Union(bodies).volume) > hull.volume and len(bodies) > 1:
+            single = fit_part(Fragment.whole(solid), solid, options)
             bodies = [single] if single.volume <= volume else bodies
         solid.tick = meter.stage(1.0, "measuring the gap")
         gap = max(measure_gap(body, solid, np.inf).distance for body in bodies)
