@@ -1,9 +1,10 @@
 """Robots: their models, kinematics, pairs of links and files."""
 
 from sosgeom.robots._model import Part
+from sosgeom.robots._points import PointDistances
 from sosgeom.robots._robot import Robot
 from sosgeom.robots.formats import ROBOT_SUFFIXES, is_robot_file
 from sosgeom.scene import Clearances, SegmentCheck
 
 # The public names. The others above are for sosgeom's own packages, and may change.
-__all__ = ["Clearances", "Part", "Robot", "SegmentCheck"]
+__all__ = ["Clearances", "Part", "PointDistances", "Robot", "SegmentCheck"]

@@ -19,12 +19,12 @@ class Kinematics:
 
     @property
     def name(self) -> str:
-        """The name in the URDF."""
+        """The name in the description."""
         return self._model.name
 
     @property
     def joint_names(self) -> tuple[str, ...]:
-        """The joints that make up `q`, in Pinocchio's order. Fixed and mimic joints are left out."""
+        """The joints that make up `q`, in Pinocchio's order or MuJoCo's, but for fixed and mimic joints."""
         return self._model.tree.variables
 
     @property
@@ -59,8 +59,21 @@ class Kinematics:
 
     @property
     def neutral(self) -> Array:
-        """The configuration within the limits that is nearest to zero."""
-        return np.clip(np.zeros(len(self.joint_names)), *self.joint_limits.T)
+        """The configuration within the limits that is nearest to zero, or to an MJCF's `qpos0`."""
+        return self._model.neutral
+
+    @property
+    def named_states(self) -> dict[str, Array]:
+        """An SRDF's group states and an MJCF's keyframes, each as a `q` with other joints at `neutral`."""
+        neutral = dict(zip(self.joint_names, self.neutral, strict=True))
+        return {
+            name: np.array([*(neutral | dict(state)).values()]) for name, state in self._model.states.items()
+        }
+
+    @property
+    def locked(self) -> dict[str, float]:
+        """The values of the joints that `with_locked` fixed, and of their mimics."""
+        return dict(self._model.locked)
 
     def random_configurations(self, count: int, *, seed: Any = None) -> Array:
         """(count, joints) uniform samples of `joint_ranges`."""

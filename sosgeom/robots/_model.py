@@ -1,29 +1,31 @@
-"""What a robot is made of, how it is stored, and its form in the kernel."""
+"""What a robot is made of, and its form in the kernel."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import warnings
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import combinations
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from sosgeom._checks import as_name, finite_array, finite_number, known_name, real_array, stored_list
-from sosgeom._errors import InputError
+from sosgeom._checks import known_name, real_array
+from sosgeom._errors import InputError, SosgeomWarning
 from sosgeom._kernel import _core
-from sosgeom._poses import IDENTITY, LARGEST, one_pose, pose_stack
+from sosgeom._poses import IDENTITY, LARGEST, pose_stack
 from sosgeom._types import Array
-from sosgeom.bodies import Geometry, HalfSpace, pack_bodies, unpack_bodies
+from sosgeom.bodies import Geometry, HalfSpace
 from sosgeom.queries import bounding_solid, index_pairs
-from sosgeom.robots._tree import Joint, Mimic, Tree
+from sosgeom.robots._tree import Tree
 from sosgeom.scene import NamePair, Posed
 
 if TYPE_CHECKING:
     from sosgeom.io import Shape
 
-REASONS = ("srdf", "adjacent", "always", "loose", "user")
+# How far a measured mimic or locked joint may be from where the model puts it, in metres or radians.
+_JOINT_NOISE = 0.005
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,11 +43,22 @@ class Part:
     shape: Shape | None = None
 
 
+class Visual(NamedTuple):
+    """A URDF's <visual> as text, for export. `shape` stands in for a mesh that has no file of its own."""
+
+    link: str
+    element: str
+    shape: Shape | None = None
+
+
 @dataclass(frozen=True, eq=False)
 class Model:
     """`disabled` maps sets of two links to a reason. Links fixed to each other need no entry.
 
-    `listed` says that a file, such as an SRDF, names the ignored pairs, so that none is to be guessed.
+    `listed` says that a file, such as an SRDF, names the ignored pairs, so that none is to be guessed,
+    but for those of the `unlisted` links, which matter only while the robot is built.
+    `srdf` is the SRDF's text. `states` and `rest` give some of the variables a value; `rest` replaces zero
+    in the neutral configuration. `locked` holds the values of joints that were made fixed.
     """
 
     name: str
@@ -57,6 +70,45 @@ class Model:
     loose: tuple[NamePair, ...] = ()
     attached: tuple[str, ...] = ()
     listed: bool = False
+    unlisted: frozenset[str] = frozenset()
+    srdf: str | None = None
+    states: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    rest: Mapping[str, float] = field(default_factory=dict)
+    locked: Mapping[str, float] = field(default_factory=dict)
+    link_padding: Mapping[str, float] = field(default_factory=dict)
+    pair_padding: Mapping[frozenset[str], float] = field(default_factory=dict)
+    visuals: tuple[Visual, ...] = ()
+
+    @property
+    def neutral(self) -> Array:
+        return np.clip([self.rest.get(name, 0.0) for name in self.tree.variables], *self.tree.limits.T)
+
+    def guessed(self, pair: NamePair) -> bool:
+        """Whether no file says if the pair is to be ignored."""
+        return not (self.listed and self.unlisted.isdisjoint(pair))
+
+    @cached_property
+    def padded(self) -> bool:
+        return bool(self.link_padding or self.pair_padding)
+
+    @cached_property
+    def padded_rigs(self) -> dict[float, Any]:
+        """For each padding, a rig with the parts of only the links that have it."""
+        groups: dict[float, list[Part]] = {}
+        for part in self.parts:
+            groups.setdefault(self.link_padding.get(part.link, 0.0), []).append(part)
+        return {size: self._rig(parts) for size, parts in groups.items()}
+
+    @cached_property
+    def paddings(self) -> Array:
+        """[a, b] is how far link a grows towards link b. The last row and column stand for any other body."""
+        table = np.zeros((len(self.places) + 1,) * 2)
+        for link, size in self.link_padding.items():
+            table[self.places[link]] = size
+        for pair, size in self.pair_padding.items():
+            places = [self.places[link] for link in pair]
+            table[places, places[::-1]] += size / 2
+        return table
 
     @cached_property
     def places(self) -> dict[str, int]:
@@ -94,15 +146,18 @@ class Model:
 
     @cached_property
     def rig(self) -> Any:
-        solids = [bounding_solid(part.body, "body") for part in self.parts]
-        offsets = (part.origin @ offset for part, (_, offset) in zip(self.parts, solids, strict=True))
+        return self._rig(self.parts)
+
+    def _rig(self, parts: Sequence[Part]) -> Any:
+        solids = [bounding_solid(part.body, "body") for part in parts]
+        offsets = (part.origin @ offset for part, (_, offset) in zip(parts, solids, strict=True))
         try:
             return _core.rig(
                 *self.tree.arrays(self.base),
                 len(self.tree.variables),
                 np.array([self.tree.nodes[link] for link in self.tree.links], dtype=np.int64),
                 tuple(solid for solid, _ in solids),
-                np.array([self.places[part.link] for part in self.parts], dtype=np.int64),
+                np.array([self.places[part.link] for part in parts], dtype=np.int64),
                 pose_stack(offsets),
             )
         except ValueError as error:
@@ -111,13 +166,7 @@ class Model:
     def configurations(self, q: Any, name: str = "q") -> tuple[Array, bool]:
         """Checked (N, joints) rows, and whether `q` was a batch."""
         joints = self.tree.variables
-        if isinstance(q, Mapping):
-            for joint in q:
-                known_name(joint, joints, "joint that moves on its own")
-            if missing := [joint for joint in joints if joint not in q]:
-                raise InputError(f"{name} gives no value for {', '.join(map(repr, missing))}")
-            q = real_array([q[joint] for joint in joints], name).T
-        array = real_array(q, name)
+        array = self._from_mapping(q, name) if isinstance(q, Mapping) else real_array(q, name)
         if array.ndim not in (1, 2) or array.shape[-1] != len(joints):
             raise InputError(
                 f"{name} must have shape ({len(joints)},) or (N, {len(joints)}), not {array.shape}: "
@@ -130,6 +179,29 @@ class Model:
             where = f" in row {row}" if array.ndim == 2 else ""
             raise InputError(f"{name} gives joint {joints[column]!r} the value {rows[row, column]}{where}")
         return rows, array.ndim == 2
+
+    def _from_mapping(self, q: Mapping[str, Any], name: str) -> Array:
+        """A joint state may list mimic and locked joints too, whose values the model already knows."""
+        joints = self.tree.variables
+        drives = {joint: (-1, 0.0, value) for joint, value in self.locked.items()} | self.tree.drives
+        for joint in q:
+            known_name(joint, drives, "joint that moves")
+        if missing := [joint for joint in joints if joint not in q]:
+            raise InputError(f"{name} gives no value for {', '.join(map(repr, missing))}")
+        values = real_array([q[joint] for joint in joints], name)
+        for joint in q.keys() - set(joints):
+            column, multiplier, offset = drives[joint]
+            known, given = (
+                offset + (multiplier * values[column] if column >= 0 else 0),
+                real_array(q[joint], name),
+            )
+            if given.shape not in ((), values.shape[1:]):
+                raise InputError(f"{name} gives joint {joint!r} values of another shape than the others")
+            if not (np.abs(given - known) <= _JOINT_NOISE).all():
+                cause = "the joint that it mimics" if column >= 0 else "the value at which it is locked"
+                message = f"{name} gives joint {joint!r} a value that contradicts {cause}, and is not used"
+                warnings.warn(message, SosgeomWarning, stacklevel=4)
+        return values.T
 
     def posed_links(self, q: Array) -> list[Posed]:
         """Every link's bodies in the world, at one configuration."""
@@ -145,92 +217,3 @@ def bounded_body(body: Geometry) -> Geometry:
     if isinstance(body, HalfSpace):
         raise InputError("a link cannot carry a half-space")
     return body
-
-
-def model_state(model: Model) -> dict[str, Any]:
-    joints, parts = model.tree.joints, model.parts
-    return {
-        "name": model.name,
-        "links": list(model.tree.links),
-        "joints": [
-            {
-                "name": joint.name,
-                "type": joint.kind,
-                "parent": joint.parent,
-                "child": joint.child,
-                "origin": joint.origin.tolist(),
-                "axis": joint.axis.tolist(),
-                "limits": [limit if np.isfinite(limit) else None for limit in joint.limits],
-                "mimic": joint.mimic and list(joint.mimic),
-            }
-            for joint in joints
-        ],
-        "parts": [{"link": part.link, "origin": part.origin.tolist(), "mesh": part.mesh} for part in parts],
-        "bodies": pack_bodies([part.body for part in parts]),
-        "base": model.base.tolist(),
-        "ignored": sorted([*sorted(pair), reason] for pair, reason in model.disabled.items()),
-        "loose": [list(pair) for pair in model.loose],
-        "attached": list(model.attached),
-        "skeleton": model.skeleton,
-    }
-
-
-def model_from_state(state: dict[str, Any]) -> Model:
-    """Undo `model_state`, with every check."""
-    names = [as_name(name, "a link's name") for name in stored_list(state["links"], "links")]
-    tree = Tree(names, [_stored_joint(joint) for joint in stored_list(state["joints"], "joints")])
-
-    def link(name: Any) -> str:
-        return known_name(name, tree.nodes, "link")
-
-    def rows(key: str, width: int) -> list[list[Any]]:
-        return [stored_list(row, f"entries of {key}", width) for row in stored_list(state[key], key)]
-
-    bodies = unpack_bodies(state["bodies"])
-    parts = tuple(
-        Part(
-            link(part["link"]),
-            bounded_body(body),
-            one_pose(part["origin"], "a part's origin"),
-            None if part["mesh"] is None else as_name(part["mesh"], "a mesh's name"),
-        )
-        for part, body in zip(stored_list(state["parts"], "parts", len(bodies)), bodies, strict=True)
-    )
-    attached = tuple(link(name) for name in stored_list(state["attached"], "attached objects"))
-    if not set(attached) <= {joint.child for joint in tree.joints if joint.kind == "fixed"}:
-        raise InputError("an attached object is not fixed to a link")
-    model = Model(
-        as_name(state["name"], "the robot's name"),
-        tree,
-        parts,
-        as_name(state["skeleton"], "the stored URDF"),
-        one_pose(state["base"], "the base"),
-        {
-            frozenset((link(a), link(b))): known_name(why, REASONS, "reason")
-            for a, b, why in rows("ignored", 3)
-        },
-        tuple((link(a), link(b)) for a, b in rows("loose", 2)),
-        attached,
-    )
-    model.rig  # noqa: B018 (so that the kernel's checks fail the load, and not the first query)
-    return model
-
-
-def _stored_joint(state: dict[str, Any]) -> Joint:
-    name, kind, parent, child = (
-        as_name(state[key], f"a joint's {key}") for key in ("name", "type", "parent", "child")
-    )
-    low, high = stored_list(state["limits"], "limits", 2)
-    limits = (
-        -np.inf if low is None else finite_number(low, "a limit"),
-        np.inf if high is None else finite_number(high, "a limit"),
-    )
-    mimic = None
-    if state["mimic"] is not None:
-        leader, *factors = stored_list(state["mimic"], "entries of a mimic", 3)
-        mimic = Mimic(as_name(leader, "a mimic's joint"), *(finite_number(x, "a factor") for x in factors))
-    origin, axis = (
-        one_pose(state["origin"], "a joint's origin"),
-        finite_array(state["axis"], "axis", (3,)),
-    )
-    return Joint(name, kind, parent, child, origin, axis, limits, mimic)

@@ -18,6 +18,7 @@ from sosgeom._types import Array
 from sosgeom.queries import distance
 from sosgeom.robots._model import Model, Part
 from sosgeom.robots._queries import Workcell
+from sosgeom.robots._tree import Joint
 from sosgeom.scene import NamePair
 
 SAMPLES = 500
@@ -25,6 +26,8 @@ SAMPLES = 500
 OFTEN = 0.2
 _SPOT_CHECKS = 40
 _LISTED = 8
+# Joints this near, in metres, make one universal or ball joint.
+_SAME_PIVOT = 1e-3
 # The least tolerance worth advising, as a share of a part's size.
 _FINEST = 0.002
 
@@ -44,10 +47,9 @@ def survey_pairs(
 
     The `first` survey of a robot that has no list of ignored pairs drops those whose meshes always touch.
     """
-    dropping = first and not model.listed
     low, high = model.tree.ranges(open_locked=True).T
     q = np.random.default_rng(0).uniform(low, high, (SAMPLES, len(low)))
-    q[0] = np.clip(0, *model.tree.limits.T)
+    q[0] = model.neutral
     hits = model.rig.hits(q, model.pair_indices, None, 0.0, 1)
     sources, cell = _Sources(model, q), Workcell(model)
     suspects = np.flatnonzero(hits[0] | (hits.mean(axis=0) >= OFTEN))
@@ -56,6 +58,7 @@ def survey_pairs(
         progress(done / len(suspects))
         pair, indices = model.pairs[column], model.pair_indices[column : column + 1]
         rows, always = np.flatnonzero(hits[:, column]), hits[:, column].all()
+        dropping = first and model.guessed(pair)
         if always and all(
             sources.gap(pair, row, 1e-12) == 0 for row in rows[: None if dropping else _SPOT_CHECKS]
         ):
@@ -77,12 +80,13 @@ def survey_pairs(
             loose.append(Loose(pair, gap, rate))
 
     notes, disabled = [_loose_note(model, loose)] if loose else [], dict(model.disabled)
-    if dropping:
-        disabled |= {frozenset(pair): "always" for pair in stuck}
-    elif stuck and first:
+    if first:
+        disabled |= {frozenset(pair): "always" for pair in stuck if model.guessed(pair)}
+    if first and (stuck := [pair for pair in stuck if not model.guessed(pair)]):
         notes.append(
-            f"the SRDF does not ignore {pair_list(stuck)}, whose source geometry always collides, so every "
-            "configuration is in collision. Add these pairs to it, or use with_ignored."
+            f"the {'SRDF' if model.srdf else 'MJCF'} does not ignore {pair_list(stuck)}, whose source "
+            "geometry always collides, so every configuration is in collision. Add these pairs to it, or use "
+            "with_ignored."
         )
     if resting and first:
         notes.append(
@@ -96,16 +100,53 @@ def pair_list(pairs: list[NamePair]) -> str:
     return _some([f"{a} and {b}" for a, b in pairs], ", ")
 
 
-def adjacent_pairs(model: Model) -> dict[frozenset[str], str]:
-    """Each link with the nearest link above it that has geometry."""
-    found, tree = {}, model.tree
-    for link in model.carried:
-        above = tree.parents.get(link)
-        while above is not None and above not in model.carried:
-            above = tree.parents.get(above)
-        if above is not None and tree.groups[above] != tree.groups[link]:
-            found[frozenset((above, link))] = "adjacent"
+def adjacent_pairs(model: Model, notes: list[str]) -> dict[frozenset[str], str]:
+    """Each link with the nearest link above it that has geometry, where no file lists the pairs.
+
+    Across several joints they must all turn, and either share a pivot or leave the links touching at
+    neutral. Such a pair can still collide in earnest, so it is noted.
+    """
+    found, distant = {}, []
+    leading = {joint.child: joint for joint in model.tree.joints}
+    # A link that only borrows its visual geometry does not come between two others.
+    for solid in (set(model.carried), set(model.carried) - model.unlisted):
+        for link in filter(solid.__contains__, model.carried):
+            above = link
+            joints: list[Joint] = []
+            while above in leading and (not joints or above not in solid):
+                joints.append(leading[above])
+                above = leading[above].parent
+            pair, moving = (above, link), [joint for joint in joints if joint.kind != "fixed"]
+            if (
+                above not in solid
+                or not moving
+                or not model.guessed(pair)
+                or frozenset(pair) in model.disabled
+            ):
+                continue
+            if len(moving) == 1 and moving[0].kind not in ("planar", "floating"):
+                found[frozenset(pair)] = "adjacent"
+            elif (
+                len(solid) == len(model.carried)
+                and frozenset(pair) not in found
+                and _acts_as_one(model, pair, moving)
+            ):
+                found[frozenset(pair)] = "adjacent"
+                distant.append(" and ".join(pair))
+    if distant:
+        notes.append(
+            f"{', '.join(distant)} are ignored as adjacent, though several joints lie between them; "
+            "with_checked checks them"
+        )
     return found
+
+
+def _acts_as_one(model: Model, pair: NamePair, joints: list[Joint]) -> bool:
+    if any(joint.kind not in ("revolute", "continuous") for joint in joints):
+        return False
+    q = model.neutral[None]
+    pivots = model.rig.poses(q, 1)[0, [model.places[joint.child] for joint in joints], :3, 3]
+    return np.ptp(pivots, axis=0).max() < _SAME_PIVOT or _Sources(model, q).gap(pair, 0, 1e-12) == 0
 
 
 class _Sources:

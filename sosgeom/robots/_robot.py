@@ -3,33 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from sosgeom._checks import as_items, as_margin, as_name, as_path, known_name, thread_count
+from sosgeom._checks import as_items, as_margin, thread_count
 from sosgeom._errors import InputError
-from sosgeom._kernel import _core
-from sosgeom._poses import one_pose
 from sosgeom._progress import Progress
-from sosgeom._types import Array, PathLike, Pose
-from sosgeom.bodies import Geometry
-from sosgeom.queries import INDEX, distance_fields, index_pairs, unbatched
-from sosgeom.robots._kinematics import Kinematics
-from sosgeom.robots._model import Model, Part, bounded_body, model_from_state, model_state
+from sosgeom._types import Array, PathLike
+from sosgeom.queries import INDEX, index_pairs, unbatched
+from sosgeom.robots._editing import Editing
+from sosgeom.robots._points import PointDistances, point_distances
 from sosgeom.robots._queries import NO_PAIRS, Workcell
-from sosgeom.robots._tree import Joint, Tree
+from sosgeom.robots._state import model_from_state, model_state
+from sosgeom.robots.formats import PackageDirs, RobotSource, export, write_srdf
 from sosgeom.scene import Clearances, Distances, NamePair, Scene, SegmentCheck
 
 if TYPE_CHECKING:
     from pathlib import Path
 
-    from sosgeom.robots.formats import PackageDirs
 
-
-class Robot(Kinematics):
+class Robot(Editing):
     """A kinematic tree with collision bodies. It is immutable: the `with_` methods return a new robot.
 
     `q` is one value for each of `joint_names`, an (N, joints) batch, or a mapping from those names.
@@ -50,25 +46,31 @@ class Robot(Kinematics):
         cls,
         path: PathLike,
         package_dirs: PackageDirs = (),
-        srdf: PathLike | None = None,
+        srdf: PathLike | Literal[False] | None = None,
         degree: int | None = None,
         *,
         link_options: Mapping[str, Mapping[str, Any]] | None = None,
-        visual_fallback: bool = False,
+        visual_fallback: bool | None = None,
+        xacro_args: Mapping[str, object] | None = None,
+        gltf_up: Literal["y", "z"] | None = None,
         progress: Progress | None = None,
         **fit_options: Any,
     ) -> Self:
         """Read a robot's description, and fit bodies to its collision meshes. Primitives stay exact.
 
         Args:
-            path: The description. Its suffix tells the format.
-            package_dirs: Folders that hold or are the packages of `package://` names, or a mapping from
-                package to folder.
-            srdf: The file of ignored pairs. Without one, adjacent links and links whose meshes collide in
-                every sampled configuration are ignored.
+            path: A URDF, xacro or MJCF file, or the text of a URDF. Xacro runs Python, so trust the file.
+            package_dirs: Folders that hold or are the packages of `package://` and `$(find)`, or a mapping
+                from package to folder.
+            srdf: The file of ignored pairs and named states. None looks in the usual places, and False
+                does not. Without one, adjacent links and links whose meshes always touch are ignored.
             degree: As in `sosgeom.fit`.
             link_options: For single links, fit options that replace the common ones.
-            visual_fallback: Whether a link without collision elements uses its visual ones.
+            visual_fallback: Whether a link without collision elements uses its visual ones. By default it
+                does in a URDF, with a warning, and does not in an MJCF.
+            xacro_args: The values of a xacro's arguments.
+            gltf_up: The axis of a glTF mesh that becomes z: "y" as in Drake and RViz 2, or "z" as in
+                Pinocchio. By default "z", with a warning.
             progress: Called often with the fraction done and a message. It cancels by raising.
             fit_options: As in `sosgeom.fit`, for every mesh.
 
@@ -78,11 +80,11 @@ class Robot(Kinematics):
         Raises:
             FileError: A file is missing, or cannot be read as a robot.
             InputError: An option is not valid.
+            MissingDependencyError: An MJCF needs the `mujoco` extra.
         """
         from sosgeom.robots._build import build_model
-        from sosgeom.robots.formats import RobotSource
 
-        source = RobotSource(as_path(path, "path"), package_dirs, srdf, visual_fallback, automatic=True)
+        source = RobotSource(path, package_dirs, srdf, visual_fallback, gltf_up, xacro_args, automatic=True)
         options = fit_options if degree is None else {"degree": degree, **fit_options}
         return cls._of(build_model(source, options, link_options, progress))
 
@@ -92,26 +94,23 @@ class Robot(Kinematics):
         path: PathLike,
         package_dirs: PackageDirs = (),
         srdf: PathLike | None = None,
-        degree: int = 6,
+        degree: int | None = None,
         *,
         link_options: Mapping[str, Mapping[str, Any]] | None = None,
         visual_fallback: bool = False,
+        gltf_up: Literal["y", "z"] | None = None,
         progress: Progress | None = None,
         **fit_options: Any,
     ) -> Self:
-        """Fit each collision mesh of a URDF with `sosgeom.fit` and its options. Primitives stay exact.
+        """`from_file` for a URDF or its text, with nothing left to choose.
 
-        `package_dirs` are folders that hold or are the packages of `package://` names, or a mapping from
-        package to folder. `srdf` names the ignored pairs; without it, adjacent links and links that collide
-        in every sampled configuration are ignored. Pairs that collide only because the fit is loose draw
-        a warning. With `visual_fallback`, a link without collision elements uses its visual ones.
-        `link_options` maps a link to options that replace the common ones for its meshes.
-        `progress(fraction, message)` is called often, and cancels by raising.
+        Each mesh gets one body of degree 6 unless the options say otherwise. No SRDF is looked for, and a
+        link that has only visual elements is left out, with a warning. The arguments, the result and the
+        errors are those of `from_file`.
         """
         from sosgeom.robots._build import build_model
-        from sosgeom.robots.formats import RobotSource
 
-        source = RobotSource(as_path(path, "path"), package_dirs, srdf, visual_fallback)
+        source = RobotSource(path, package_dirs, srdf, bool(visual_fallback), gltf_up)
         return cls._of(build_model(source, {"degree": degree, **fit_options}, link_options, progress))
 
     @property
@@ -121,7 +120,7 @@ class Robot(Kinematics):
 
     @property
     def ignored(self) -> Mapping[NamePair, str]:
-        """The other pairs, each with its reason: srdf, rigid, adjacent, always, loose or user."""
+        """The other pairs, each with its reason: rigid, srdf, filter, adjacent, always or user."""
         return MappingProxyType(self._model.ignored)
 
     @property
@@ -156,13 +155,32 @@ class Robot(Kinematics):
         assert cell.built is not None
         (rows, batch), workers = model.configurations(q), thread_count(threads)
         records, slopes = cell.clearances(rows, workers), None
+        pairs = index_pairs((model.places[link], len(model.places)) for link in model.carried)
         if jacobian:
-            pairs = index_pairs((model.places[link], len(model.places)) for link in model.carried)
             slopes = unbatched(model.rig.distance_jacobians(rows, pairs, records, workers), batch)
         names = unbatched(cell.built.labels[records[..., INDEX].astype(int)], batch)
         return Clearances(
-            **distance_fields(records, batch), links=tuple(model.carried), name=names, jacobian=slopes
+            **cell.fields(records, pairs, batch), links=tuple(model.carried), name=names, jacobian=slopes
         )
+
+    def point_distances(
+        self, q: ArrayLike | Mapping[str, float], points: ArrayLike, *, threads: int | None = None
+    ) -> PointDistances:
+        """The signed distance from each point to the robot, padding included.
+
+        Args:
+            q: One configuration.
+            points: (..., 3) points in the world, such as a scan.
+            threads: The most threads to use.
+
+        Returns:
+            For each point its `distance`, which is the depth in the deepest part if negative, and that
+            part's `link`, nearest `point` and outward `normal`.
+
+        Raises:
+            InputError: `q` is a batch, or a point is not finite.
+        """
+        return point_distances(self._model, self._one(q, "point_distances"), points, threads)
 
     def self_collides(self, q: Any, *, margin: float = 0.0, threads: int | None = None) -> Any:
         """Whether any of `pairs` collides: a bool, or (N,) for a batch. It stops at the first."""
@@ -182,12 +200,9 @@ class Robot(Kinematics):
         self, q: Any, scene: Scene | None = None, *, margin: float = 0.0
     ) -> tuple[NamePair, ...]:
         """Why `collides` says True of one configuration: (link, link) pairs, then (link, body) pairs."""
-        rows, batch = self._model.configurations(q)
-        if batch:
-            raise InputError(f"colliding_pairs takes one configuration, not a batch of {len(rows)}")
-        cell = Workcell(self._model, scene)
+        row, cell = self._one(q, "colliding_pairs"), Workcell(self._model, scene)
         pairs = np.vstack([self._model.pair_indices, cell.scene_pairs()])
-        return cell.names(pairs[cell.hits(rows[0], pairs, as_margin(margin))])
+        return cell.names(pairs[cell.hits(row, pairs, as_margin(margin))])
 
     def check_segment(
         self,
@@ -214,16 +229,7 @@ class Robot(Kinematics):
             if 1 not in (len(starts), len(ends)):
                 raise InputError(f"q_start has {len(starts)} rows and q_end has {len(ends)}")
             starts, ends = (rows.copy() for rows in np.broadcast_arrays(starts, ends))
-        found = _core.check_segments(
-            model.rig,
-            starts,
-            ends,
-            model.pair_indices,
-            cell.world,
-            cell.skipped,
-            as_margin(margin),
-            thread_count(threads),
-        )
+        found = cell.segments(starts, ends, as_margin(margin), thread_count(threads))
         free, converged = found[:, 0] == np.inf, found[:, 1] == 1
         stopped, names = np.flatnonzero(~free), np.full(len(found), None)
         culprits = found[stopped, 2:].astype(np.int64)
@@ -233,10 +239,6 @@ class Robot(Kinematics):
         return SegmentCheck(
             *(unbatched(f, many_starts or many_ends) for f in (free, found[:, 0], names, converged))
         )
-
-    def with_base(self, pose: Pose) -> Self:
-        """The robot with its root link at `pose`."""
-        return self._of(replace(self._model, base=one_pose(pose, "pose")))
 
     def with_refitted(
         self,
@@ -269,72 +271,49 @@ class Robot(Kinematics):
         )
         return self._of(refit_model(self._model, set(map(self._link, named)), fit_options, progress))
 
-    def with_ignored(self, pairs: Iterable[NamePair]) -> Self:
-        """The robot with these pairs of links left unchecked too."""
-        return self._of(replace(self._model, disabled=self._link_sets(pairs) | dict(self._model.disabled)))
+    def save(self, path: PathLike, *, meshes: bool = False) -> None:
+        """Write one file that `sosgeom.load` reads without the description or the meshes.
 
-    def with_checked(self, pairs: Iterable[NamePair]) -> Self:
-        """The robot with these ignored pairs checked after all, unless they are fixed to each other."""
-        wanted = self._link_sets(pairs)
-        disabled = {pair: reason for pair, reason in self._model.disabled.items() if pair not in wanted}
-        return self._of(replace(self._model, disabled=disabled))
+        Args:
+            path: The file, by custom `*.sosg`.
+            meshes: Whether to store each part's `shape` too, so that the loaded robot can be refitted.
 
-    def with_attached(
-        self, name: str, body: Geometry, link: str, pose: Pose = None, *, touching: Iterable[str] = ()
-    ) -> Self:
-        """The robot holding `body` at `pose` in the frame of `link`, as a new link called `name`.
-
-        The object is checked against the scene and all links, but for those fixed to `link` and those
-        in `touching`, such as the fingers.
+        Raises:
+            FileError: It cannot be written. An older file stays whole.
         """
-        model, name, link = self._model, as_name(name, "name"), self._link(link)
-        if name in model.places:
-            raise InputError(f"the robot already has a link or an attached object named {name!r}")
-        mount = f"{name}_mount"
-        while any(joint.name == mount for joint in model.tree.joints):
-            mount += "_"
-        joint = Joint(mount, "fixed", link, name, one_pose(pose, "pose"), np.array([1.0, 0.0, 0.0]))
-        others = [touching] if isinstance(touching, str) else as_items(touching, "touching")
-        changed = replace(
-            model,
-            tree=Tree([*model.tree.links, name], [*model.tree.joints, joint]),
-            parts=(*model.parts, Part(name, bounded_body(body), one_pose(None, "origin"))),
-            disabled={**model.disabled, **{frozenset((name, self._link(other))): "user" for other in others}},
-            attached=(*model.attached, name),
-        )
-        return self._of(changed)
-
-    def without_attached(self, name: str) -> Self:
-        """The robot without that attached object."""
-        model = self._model
-        known_name(name, model.attached, "attached object")
-        if held := [child for child, parent in model.tree.parents.items() if parent == name]:
-            raise InputError(f"{held[0]!r} is attached to {name!r}, so take that off first")
-        links = [link for link in model.tree.links if link != name]
-        changed = replace(
-            model,
-            tree=Tree(links, [joint for joint in model.tree.joints if joint.child != name]),
-            parts=tuple(part for part in model.parts if part.link != name),
-            disabled={pair: reason for pair, reason in model.disabled.items() if name not in pair},
-            attached=tuple(other for other in model.attached if other != name),
-        )
-        return self._of(changed)
-
-    def save(self, path: PathLike) -> None:
-        """Write one file that `sosgeom.load` reads without the URDF or the meshes."""
         from sosgeom.io import write_container
 
-        write_container(path, self._kind, self._state())
+        write_container(path, self._kind, self._state(meshes=meshes))
 
-    def export(self, folder: PathLike, *, format: str = "stl") -> Path:
-        """Write NAME_fitted.urdf, its SRDF and its meshes ("stl" or "obj"), and return the URDF's path.
+    def save_srdf(self, path: PathLike) -> None:
+        """Write `ignored` and `named_states` as an SRDF, with the groups of the one that was read, if any.
 
-        Each convex piece becomes a convex mesh that encloses it, as both collision and visual geometry.
-        Primitives, inertias and the rest of the original URDF are kept.
+        Raises:
+            FileError: It cannot be written. An older file stays whole.
         """
-        from sosgeom.robots.formats import export
+        write_srdf(self._model, path)
 
-        return export(self._model, folder, format)
+    def export(
+        self, folder: PathLike, *, format: str = "stl", visuals: Literal["fitted", "original"] = "fitted"
+    ) -> Path:
+        """Write NAME_fitted.urdf, its SRDF and its meshes, for other simulators.
+
+        Each convex piece becomes a convex mesh that encloses it and its link's padding. Primitives,
+        inertias and the rest of the original URDF are kept.
+
+        Args:
+            folder: Where to write.
+            format: "stl" or "obj".
+            visuals: "fitted" shows the collision geometry. "original" keeps the description's visual
+                elements, and copies their meshes and textures.
+
+        Returns:
+            The URDF's path.
+
+        Raises:
+            FileError: A file cannot be written, or an original mesh is gone.
+        """
+        return export(self._model, folder, format, visuals)
 
     def __repr__(self) -> str:
         counts = f"{len(self.joint_names)} joints, {len(self.parts)} parts, {len(self.pairs)} pairs"
@@ -343,19 +322,11 @@ class Robot(Kinematics):
     def __reduce__(self) -> tuple[Any, ...]:
         return self._from_state, (self._state(),)
 
-    def _link(self, name: str) -> str:
-        return known_name(name, self._model.places, "link")
-
-    def _link_sets(self, pairs: Iterable[NamePair]) -> dict[frozenset[str], str]:
-        found = {}
-        for pair in as_items(pairs, "pairs"):
-            if (
-                not isinstance(pair, tuple | list | set | frozenset)
-                or len(links := {*map(self._link, pair)}) != 2
-            ):
-                raise InputError(f"pairs must be a list of pairs of two links, and holds {pair!r:.80}")
-            found[frozenset(links)] = "user"
-        return found
+    def _one(self, q: Any, query: str) -> Array:
+        rows, batch = self._model.configurations(q)
+        if batch:
+            raise InputError(f"{query} takes one configuration, not a batch of {len(rows)}")
+        return rows[0]
 
     def _distances(
         self,
@@ -370,22 +341,16 @@ class Robot(Kinematics):
         records, slopes = cell.distances(rows, pairs, workers), None
         if jacobian:
             slopes = unbatched(self._model.rig.distance_jacobians(rows, pairs, records, workers), batch)
-        return Distances(**distance_fields(records, batch), pairs=names, jacobian=slopes)
+        return Distances(**cell.fields(records, pairs, batch), pairs=names, jacobian=slopes)
 
     def _collides(self, cell: Workcell, q: Any, pairs: Array, margin: float, threads: int | None) -> Any:
         rows, batch = self._model.configurations(q)
         hits = cell.collides(rows, pairs, as_margin(margin), thread_count(threads))
         return hits if batch else bool(hits[0])
 
-    def _state(self) -> dict[str, Any]:
-        return model_state(self._model)
+    def _state(self, *, meshes: bool = False) -> dict[str, Any]:
+        return model_state(self._model, meshes=meshes)
 
     @classmethod
     def _from_state(cls, state: dict[str, Any]) -> Self:
         return cls._of(model_from_state(state))
-
-    @classmethod
-    def _of(cls, model: Model) -> Self:
-        robot = object.__new__(cls)
-        robot._model = model
-        return robot

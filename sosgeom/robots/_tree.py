@@ -41,9 +41,10 @@ class Tree:
     """Links in depth-first order with siblings sorted by joint name, which is Pinocchio's order.
 
     The kernel sees nodes of at most one degree of freedom, so a planar or floating joint is several.
+    `order` puts the variables of `q` in another order than the joints'. Its other names are skipped.
     """
 
-    def __init__(self, links: Sequence[str], joints: Sequence[Joint]) -> None:
+    def __init__(self, links: Sequence[str], joints: Sequence[Joint], order: Sequence[str] = ()) -> None:
         root = _find_root(links, joints)
         self.joints = _depth_first(root, joints)
         self.links = (root, *(joint.child for joint in self.joints))
@@ -51,9 +52,13 @@ class Tree:
         free = [
             step
             for joint in self.joints
-            for step in _steps(joint)
+            for step in joint_steps(joint)
             if step.kind != "fixed" and step.mimic is None
         ]
+        ranks = {name: rank for rank, name in enumerate(order)}
+        ranked = sorted(free, key=lambda step: ranks.get(step.name, len(order)))
+        self.reordered = [step.name for step in ranked] != [step.name for step in free]
+        free = ranked
         self.variables = tuple(step.name for step in free)
         _refuse_repeats("joint", self.variables)
         self.kinds = tuple(step.kind for step in free)
@@ -62,13 +67,17 @@ class Tree:
         self.nodes = {root: 0}
         # Links that only fixed joints connect share the name of their topmost link.
         self.groups = {root: root}
+        # For each step that moves: its column of q or -1, its multiplier and its offset.
+        self.drives: dict[str, tuple[int, float, float]] = {}
         self._rows = [(-1, 0, -1, 0.0, 0.0, np.eye(4), np.array([0.0, 0.0, 1.0]))]
         by_name = {joint.name: joint for joint in self.joints}
         columns = {name: column for column, name in enumerate(self.variables)}
         for joint in self.joints:
             node = self.nodes[joint.parent]
-            for step in _steps(joint):
+            for step in joint_steps(joint):
                 drive = _drive(step, by_name, columns)
+                if step.kind != "fixed":
+                    self.drives[step.name] = drive
                 self._rows.append((node, _KERNEL_KINDS[step.kind], *drive, step.origin, step.axis))
                 node = len(self._rows) - 1
             self.nodes[joint.child] = node
@@ -164,7 +173,7 @@ def _depth_first(root: str, joints: Sequence[Joint]) -> tuple[Joint, ...]:
     return tuple(order)
 
 
-def _steps(joint: Joint) -> Iterator[Joint]:
+def joint_steps(joint: Joint) -> Iterator[Joint]:
     """The joint as a chain of joints with at most one degree of freedom."""
     x, y, z = np.eye(3)
     if joint.kind == "floating":
@@ -182,6 +191,36 @@ def _steps(joint: Joint) -> Iterator[Joint]:
         kind = "prismatic" if suffix in slides else "continuous"
         yield joint._replace(name=f"{joint.name}_{suffix}", kind=kind, origin=origin, axis=axis)
         origin = np.eye(4)
+
+
+def motion(step: Joint, value: float) -> Array:
+    """The pose of the child of a one-axis joint at `value`, in its frame at zero."""
+    pose = np.eye(4)
+    if step.kind == "prismatic":
+        pose[:3, 3] = value * step.axis
+    else:
+        cross = np.cross(np.eye(3), step.axis)
+        pose[:3, :3] += math.sin(value) * cross + (1 - math.cos(value)) * cross @ cross
+    return pose
+
+
+def fixed_joint(name: str, parent: str, child: str, origin: Array) -> Joint:
+    return Joint(name, "fixed", parent, child, origin, np.array([1.0, 0.0, 0.0]))
+
+
+def chained(steps: Sequence[Joint], parent: str, child: str, links: set[str]) -> list[Joint]:
+    """`steps` as joints in a row from `parent` to `child`. The new links between are added to `links`."""
+    between = [unused_name(f"{step.name}_frame", links) for step in steps[:-1]]
+    ends = zip(steps, [parent, *between], [*between, child], strict=True)
+    return [step._replace(parent=above, child=below) for step, above, below in ends]
+
+
+def unused_name(name: str, taken: set[str]) -> str:
+    """`name`, lengthened until it is not among `taken`, to which it is added."""
+    while name in taken:
+        name += "_"
+    taken.add(name)
+    return name
 
 
 def _drive(joint: Joint, joints: dict[str, Joint], columns: dict[str, int]) -> tuple[int, float, float]:

@@ -16,8 +16,6 @@ import trimesh
 
 import sosgeom as sg
 from sosgeom._kernel import _core
-from sosgeom.robots.formats._srdf import read_srdf
-from sosgeom.robots.formats._urdf import read_urdf
 
 
 def by_parts(robot, q, pairs, scene=None):
@@ -129,7 +127,7 @@ def test_every_pair_is_checked_or_listed(meshes):
 def test_options_reach_the_fits(meshes):
     own = {"left_finger": {"degree": 2, "objective": "volume"}, "forearm": {"margin": 0.001}}
     path = meshes / "arm/arm.urdf"
-    robot = sg.Robot.from_file(path, degree=6, link_options=own)
+    robot = sg.Robot.from_file(path, srdf=False, degree=6, link_options=own)
     bodies = {part.link: part.body for part in robot.parts}
     assert (bodies["left_finger"].degree, bodies["right_finger"].degree) == (2, 6)
     assert bodies["left_finger"].report.objective == "volume"
@@ -152,7 +150,7 @@ def test_links_of_several_pieces(urdf, tmp_path):
     )
     assert whole.self_collides([1.9]) and split.self_collides([[1.9], [1.1]]).tolist() == [False, True]
     assert split.check_segment([1.9], [5]) and not split.check_segment([1.9], [-5])
-    assert len(read_urdf(split.export(tmp_path)).solids) == 3
+    assert split.export(tmp_path).read_text().count("<collision>") == 3
 
 
 def test_progress_cancels(meshes):
@@ -189,6 +187,7 @@ def test_pairs_that_always_collide(two_cubes, tmp_path):
         assert ("a", "b") in sg.Robot.from_urdf(two_cubes(0.2, 0.9), srdf=tmp_path / "empty.srdf").pairs
 
 
+@pytest.mark.filterwarnings("ignore:.*collides in the neutral")
 @pytest.mark.parametrize(("low", "high"), [(1.1, 1.3), (1.1, 9), (0.9, 1.3)])
 def test_a_loose_fit_is_named_and_the_advice_cures_it(two_cubes, low, high):
     with pytest.warns(sg.SosgeomWarning, match="only because the fit is loose:\n  a and b") as caught:
@@ -262,6 +261,7 @@ def test_a_saved_robot_needs_no_meshes_and_only_numpy(meshes, tmp_path, at):
     subprocess.run([sys.executable, "-c", code, tmp_path / "arm.sosg"], check=True)
 
 
+@pytest.mark.filterwarnings("ignore:.*the fit is loose")
 @pytest.mark.parametrize("format", ["stl", "obj"])
 def test_an_export_loads_in_pinocchio_and_encloses_the_bodies(arm, meshes, tmp_path, at, format):
     robot = arm.with_attached(
@@ -283,8 +283,8 @@ def test_an_export_loads_in_pinocchio_and_encloses_the_bodies(arm, meshes, tmp_p
             reach = (part.body.support(directions) * directions).sum(axis=1)
             assert ((theirs.geometry.vertices() @ directions.T).max(axis=0) >= reach).all()
             assert 1 < trimesh.load(theirs.meshPath).volume / part.body.volume < 1.06
-    assert read_srdf(path.with_suffix(".srdf"), robot.link_names) == set(map(frozenset, robot.ignored))
-    assert read_urdf(path).tree.links == robot.link_names
+    again = sg.Robot.from_urdf(path, srdf=path.with_suffix(".srdf"), degree=2)
+    assert (again.link_names, again.pairs) == (robot.link_names, robot.pairs)
 
 
 def test_batches_threads_and_mappings(arm, cell):

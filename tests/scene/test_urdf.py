@@ -1,7 +1,9 @@
 import codecs
 import contextlib
+import re
 import shutil
 import warnings
+from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
@@ -11,9 +13,7 @@ import trimesh
 
 import sosgeom as sg
 from sosgeom.robots._model import Model
-from sosgeom.robots.formats._paths import MeshFinder
-from sosgeom.robots.formats._srdf import read_srdf
-from sosgeom.robots.formats._urdf import read_urdf
+from sosgeom.robots.formats import RobotSource, read_description
 
 LIMIT = '<limit lower="-1" upper="1" effort="1" velocity="1"/>'
 
@@ -23,6 +23,7 @@ def solid(shape, origin="", tag="collision"):
 
 
 BALL = solid('<sphere radius="0.1"/>')
+INERTIA = '<mass value="1"/><inertia ixx="1" iyy="1" izz="1" ixy="0" ixz="0" iyz="0"/>'
 
 
 def test_every_public_urdf_agrees_with_pinocchio(peers):
@@ -33,9 +34,9 @@ def test_every_public_urdf_agrees_with_pinocchio(peers):
             model = pin.buildModelFromUrdf(str(path))
         except ValueError:
             with pytest.raises(sg.FileError):
-                read_urdf(path)
+                read_description(RobotSource(path))
             continue
-        found = read_urdf(path)
+        found = read_description(RobotSource(path))
         robot = sg.Robot._of(Model(found.name, found.tree, (), found.skeleton))
         names = list(model.names)[1:]
         assert [name for name in names if name in robot.joint_names] == list(robot.joint_names)
@@ -55,7 +56,7 @@ def test_every_public_urdf_agrees_with_pinocchio(peers):
             index = model.joints[model.getJointId(name)].idx_q
             if kind != "continuous":
                 assert np.allclose(limits, [model.lowerPositionLimit[index], model.upperPositionLimit[index]])
-        finder = MeshFinder(path, ())
+        finder = RobotSource(path).finder
         assert all(finder.find(element.filename).is_file() for element in found.solids if element.filename)
         compared += 1
     assert compared > 60
@@ -153,7 +154,7 @@ def test_primitives_are_exact_and_keep_their_origins(urdf):
 
 def test_visual_geometry_is_used_only_on_request(urdf):
     seen = solid('<box size="1 1 1"/>', tag="visual")
-    with pytest.warns(sg.SosgeomWarning, match="visual_fallback"):
+    with pytest.warns(sg.SosgeomWarning, match="visual_fallback|no collision geometry"):
         assert sg.Robot.from_urdf(urdf({"a": seen})).parts == ()
     path = urdf({"a": seen + BALL, "b": seen}, [("j", "fixed", "a", "b", "")])
     assert [type(part.body) for part in sg.Robot.from_urdf(path, visual_fallback=True).parts] == [
@@ -176,7 +177,7 @@ def test_mimic_chains_planar_and_floating_joints(urdf, at):
         ("cart", "planar", "a", "e", '<axis xyz="0 0 1"/>'),
         ("free", "floating", "a", "f", '<origin xyz="0 0 10"/>'),
     ]
-    robot = sg.Robot.from_urdf(urdf(dict.fromkeys("abcdef", BALL), joints))
+    robot = sg.Robot.from_urdf(urdf(dict.fromkeys("abcdef", "") | {"a": BALL}, joints))
     free = [f"free_{name}" for name in ("x", "y", "z", "yaw", "pitch", "roll")]
     assert robot.joint_names == ("cart_x", "cart_y", "cart_angle", *free, "lead")
     poses = robot.link_poses([1, 2, 0.3, 4, 5, 6, 0.1, 0.2, 0.3, 0.25])
@@ -204,21 +205,10 @@ def test_a_mimic_of_nothing_moves_on_its_own(urdf):
         ([("i", "fixed", "a", "z", "")], "'z', which does not exist"),
         ([("i", "fixed", "a", "b", ""), ("i", "fixed", "a", "c", "")], "2 joints are named 'i'"),
         ([("i", "screw", "a", "b", "")], "type 'screw'"),
-        ([("i", "revolute", "a", "b", "<axis>0 0 1</axis>")], "as the attributes"),
-        ([("i", "revolute", "a", "b", '<axis xzy="0 0 1"/>')], "attribute 'xzy'"),
         ([("i", "revolute", "a", "b", '<axis xyz="0 0 0"/>')], "joint 'i'.*no direction"),
-        ([("i", "revolute", "a", "b", '<limit lower="1" upper="-1"/>')], "lower limit 1.0"),
         ([("i", "fixed", "a", "b", '<origin xyz="0,1 0 0"/>')], "not 3 finite numbers"),
         ([("i", "fixed", "a", "b", '<origin xyz="nan 0 0"/>')], "not 3 finite numbers"),
         ([("i", "fixed", "a", "b", '<origin rpy="${pi} 0 0"/>')], "xacro"),
-        ([("i", "fixed", "a", "b", '<origin xzy="1 0 0"/>')], "attribute 'xzy'"),
-        (
-            [
-                ("i", "revolute", "a", "b", '<mimic joint="j"/>'),
-                ("j", "revolute", "a", "c", '<mimic joint="i"/>'),
-            ],
-            "cycle",
-        ),
     ],
 )
 def test_bad_joints_are_refused(urdf, joints, message):
@@ -231,19 +221,8 @@ def test_bad_joints_are_refused(urdf, joints, message):
     [
         (solid('<cone radius="1"/>'), "<cone> is not one of"),
         (solid(""), "no shape"),
-        (BALL.replace("collision", "Collision"), "the name in a URDF is 'collision'"),
-        (BALL.replace("origin", "orgin"), "the name in a URDF is 'origin'"),
-        (BALL.replace("origin", "pose"), "SDF"),
-        (BALL.replace("<origin />", "<origin/><origin/>"), "2 <origin>"),
-        (BALL.replace("<origin />", "<origin>0 0 1</origin>"), "as the attributes"),
-        (f"<visual>{BALL}</visual>", "stands in <visual>"),
-        (solid('<sphere radius="1"><origin xyz="1 0 0"/></sphere>'), "not read inside"),
-        (solid('<box size="1 1 1" scale="2 2 2"/>'), "not read inside"),
-        (solid('<mesh filename="a.stl" Scale="2 2 2"/>'), "the name in a URDF is 'scale'"),
         (solid('<mesh filename="package://nowhere/a.stl"/>'), r"Tried:\n .*nowhere.a\.stl"),
         (solid('<box size="1 1"/>'), "not 3 finite"),
-        (solid('<sphere radius="-1"/>'), "negative"),
-        (solid('<mesh filename="a.stl" scale="1 0 1"/>'), "flattens"),
         (solid('<mesh filename="ftp://a.stl"/>'), "not a local file"),
         (solid('<mesh filename="robot.urdf"/>'), "urdf"),
     ],
@@ -265,7 +244,7 @@ NESTED = "".join(f'<!ENTITY e{n + 1} "{f"&e{n};" * 10}">' for n in range(9))
         ('<!DOCTYPE robot [<!ENTITY e SYSTEM "other.xml">]><robot name="r">&e;</robot>', "entit"),
         ('<sdf><model name="r"/></sdf>', "not <robot>"),
         ('<robot name="r"/>', "no links"),
-        ('<robot name="r"><link name="a"/><xacro:include filename="b"/></robot>', "expand it first"),
+        ('<robot name="r"><xacro:include filename="b"/></robot>', r"no links.*\*\.xacro"),
         ("<robot>" + "".join(f'<link name="l{n}"/>' for n in range(2001)) + "</robot>", "limit is 2000"),
     ],
     ids=range(8),
@@ -289,17 +268,54 @@ def test_encodings_and_line_ends(urdf, mark, encoding):
     assert sg.Robot.from_urdf(path).link_names == ("épaule & [b]",)
 
 
-def test_srdf_defaults_exceptions_and_mistakes(tmp_path, meshes):
-    path = tmp_path / "a.srdf"
-    path.write_text(
-        '<robot><disable_default_collisions link="a"/><enable_collisions link1="c" link2="a"/>'
-        '<disable_collisions link1="b" link2="c"/><disable_collisions link1="b" link2="optional"/></robot>'
-    )
-    assert read_srdf(path, "abc") == {frozenset("ab"), frozenset("bc")}
-    with pytest.raises(sg.FileError, match="none of its pairs"):
-        read_srdf(path, "xyz")
-    with pytest.raises(sg.FileError, match="not an SRDF"):
-        read_srdf(meshes / "arm/arm.urdf", "abc")
+SHIFT = '<origin xyz="1 2 3"/>'
+CUBE = Path(__file__).parents[1] / "fixtures/robots/cube.stl"
+
+
+@pytest.mark.parametrize(
+    ("link", "joint", "message"),
+    [
+        (BALL, "<axis>0 0 1</axis>", "joint 'j': passed over the content of <axis>"),
+        (BALL, '<axis xyz="0 1 0" rpy="1 0 0"/>', "attribute 'rpy' of <axis>"),
+        (BALL, '<origin xzy="1 0 0"/>', "attribute 'xzy'"),
+        (BALL, SHIFT + '<origin xyz="4 5 6"/>', "all but the first of 2 <origin>"),
+        (BALL, '<parent link="b"/>', "all but the first of 2 <parent>"),
+        (BALL, '<limit lower="2" upper="-2" effort="1" velocity="1"/>', "swapped"),
+        (BALL, '<mimic joint="j"/>', "closes a cycle"),
+        (BALL, BALL, "<collision> that stands in <joint>"),
+        (BALL + BALL.replace("collision", "Collision"), "", "link 'b'.*the name in a URDF is 'collision'"),
+        (BALL.replace("<origin />", '<orgin xyz="1 2 3"/>'), "", "the name in a URDF is 'origin'"),
+        (BALL.replace("<origin />", "<pose>1 2 3 0 0 0</pose>"), "", "SDF"),
+        (BALL.replace("<origin />", SHIFT + "<origin/>"), "", "2 <origin>"),
+        (BALL.replace("<origin />", "<origin>0 0 1</origin>"), "", "as the attributes"),
+        (BALL + f"<inertial>{INERTIA}{BALL}</inertial>", "", "stands in <inertial>"),
+        (solid(f'<sphere radius="1">{SHIFT}</sphere>'), "", "'origin' inside <sphere>"),
+        (solid('<box size="1 2 3" scale="2 2 2"/>'), "", "'scale' inside <box>"),
+        (solid('<box size="1 2 3"/><material name="red"/>'), "", "<material> beside the shape"),
+        (solid(f'<mesh filename="{CUBE}" Scale="2 2 2"/>'), "", "the name in a URDF is 'scale'"),
+        (solid(f'<mesh filename="{CUBE}" scale="1 0 1"/>'), "", "flattens"),
+        (solid('<box size="1 -2 3"/>'), "", "negative size"),
+        (BALL + '<xacro:wheel side="left"/>', "", "<xacro:wheel> and any other xacro"),
+        (BALL + "<!-- -- old --->", "", "slip that urdfdom lets through"),
+        (BALL + '<gazebo note="a < b & c">R&D &nbsp;</gazebo>', "", "slip that urdfdom"),
+        (solid('<sphere radius="1"/>', 'xyz="1 2 3"rpy="1 0 0"'), "", "slip that urdfdom"),
+    ],
+)
+def test_what_urdfdom_passes_over_means_the_same_and_is_named(urdf, capfd, link, joint, message):
+    path = urdf({"a": "", "b": link}, [("j", "revolute", "a", "b", joint + LIMIT * ("<limit" not in joint))])
+    model = pin.buildModelFromUrdf(str(path))
+    geometry = pin.buildGeomFromUrdf(model, str(path), pin.COLLISION)
+    assert capfd.readouterr().err == ""
+    with pytest.warns(sg.SosgeomWarning) as caught:
+        robot = sg.Robot.from_urdf(path, degree=2)
+    assert any(re.search(message, str(warning.message)) for warning in caught)
+    q, placed = np.array([0.0 if "<axis>" in joint else 0.7]), pin.GeometryData(geometry)
+    pin.updateGeometryPlacements(model, model.createData(), geometry, placed, q)
+    assert np.allclose(robot.part_poses(q), [pose.homogeneous for pose in placed.oMg], atol=1e-12)
+    (part,), theirs = robot.parts, geometry.geometryObjects[0].geometry
+    theirs.computeLocalAABB()
+    sides = np.abs(theirs.aabb_local.max_ - theirs.aabb_local.min_)
+    assert np.allclose(np.ptp((part.shape or part.body).bounds, axis=0), sides, atol=1e-6)
 
 
 def test_options_are_checked_even_without_meshes(urdf):

@@ -2,15 +2,21 @@
 
 import os
 import re
+from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import TypeAlias
 from urllib.parse import unquote
 
 from sosgeom._errors import FileError, InputError
 from sosgeom._types import PathLike
+from sosgeom.io import read_xml
 
 PackageDirs: TypeAlias = PathLike | Sequence[PathLike] | Mapping[str, PathLike] | None
+
+# The most folders that are looked into for packages below one that was named.
+_MAX_CRAWLED = 2000
 
 
 class MeshFinder:
@@ -39,15 +45,28 @@ class MeshFinder:
 
     def find(self, filename: str) -> Path:
         """The first candidate that exists. The FileError lists them all."""
-        spellings = dict.fromkeys([filename, unquote(filename), filename.strip().replace("\\", "/")])
-        tried = dict.fromkeys(path for spelling in spellings for path in self._candidates(spelling))
-        for path in tried:
-            if os.path.isfile(path):
-                return path
-        hint = "\nName the package's folder in package_dirs." if filename.startswith("package:") else ""
+        if found := self.locate(filename):
+            return found
+        tried = "".join(f"\n  {path}" for path in dict.fromkeys(self._spelt(filename)))
+        hint = "\nName the package's folder in package_dirs, as {package: folder} if it has another name."
         raise FileError(
-            f"mesh {filename!r} was not found. Tried:" + "".join(f"\n  {p}" for p in tried) + hint
+            f"mesh {filename!r} was not found. Tried:{tried}{hint * filename.startswith('package:')}"
         )
+
+    def locate(self, filename: str) -> Path | None:
+        """The first candidate that exists, if any does."""
+        try:
+            return next(filter(os.path.isfile, self._spelt(filename)), None)
+        except FileError:
+            return None
+
+    def package(self, name: str) -> Path | None:
+        """The package's folder, if it is found."""
+        return next(filter(os.path.isdir, self._package_folders(name)), None)
+
+    def _spelt(self, filename: str) -> Iterator[Path]:
+        for spelling in dict.fromkeys([filename, unquote(filename), filename.strip().replace("\\", "/")]):
+            yield from self._candidates(spelling)
 
     def _candidates(self, filename: str) -> Iterator[Path]:
         scheme, separator, rest = filename.partition("://")
@@ -70,26 +89,57 @@ class MeshFinder:
         yield from (folder for folder in self._folders if _is_package(folder, package))
         above = [folder for home in self._homes for folder in (home, *home.parents)]
         yield from (folder for folder in above if _is_package(folder, package))
+        if package in self._crawled:
+            yield self._crawled[package]
         yield from (folder / package for folder in above if os.path.isdir(folder / package))
         for folder in _environment("ROS_PACKAGE_PATH"):
             yield folder if _is_package(folder, package) else folder / package
         yield from (prefix / "share" / package for prefix in _environment("AMENT_PREFIX_PATH"))
-        # A folder that the caller named may be the package under another name, as in a download.
-        yield from self._folders
+        # A download is named for its package and its version, and may have no package.xml.
+        download = re.compile(rf"{re.escape(package)}-(main|master|devel|v?\d[\w.]*|\w+-devel)")
+        yield from (
+            folder for folder in (*self._folders, *above) if download.fullmatch(folder.absolute().name)
+        )
         yield self._homes[0].parent / package
+
+    @cached_property
+    def _crawled(self) -> dict[str, Path]:
+        """The packages at any depth in the named folders, and in the folder that holds the URDF's own."""
+        own = [
+            folder.parent for folder in (self._homes[0], *self._homes[0].parents) if _declared_name(folder)
+        ]
+        found: dict[str, Path] = {}
+        for top in (*self._folders, *_environment("ROS_PACKAGE_PATH"), *own[:1]):
+            queue = deque([top])
+            for _ in range(_MAX_CRAWLED):
+                if not queue:
+                    break
+                if name := _declared_name(folder := queue.popleft()):
+                    found.setdefault(name, folder)
+                else:
+                    queue.extend(_subfolders(folder))
+        return found
+
+
+def _subfolders(folder: Path) -> list[Path]:
+    try:
+        with os.scandir(folder) as entries:
+            return sorted(folder / e.name for e in entries if e.is_dir() and not e.name.startswith("."))
+    except OSError:
+        return []
 
 
 def _is_package(folder: Path, package: str) -> bool:
-    if folder.absolute().name == package:
-        return True
-    if not os.path.isfile(folder / "package.xml"):
-        return False
-    from sosgeom.io import read_xml
+    return package in (folder.absolute().name, _declared_name(folder))
 
+
+def _declared_name(folder: Path) -> str | None:
+    if not os.path.isfile(folder / "package.xml"):
+        return None
     try:
-        return read_xml(folder / "package.xml").findtext("name", "").strip() == package
+        return read_xml(folder / "package.xml").findtext("name", "").strip()
     except FileError:
-        return False
+        return None
 
 
 def _environment(variable: str) -> list[Path]:

@@ -1,13 +1,11 @@
-"""Slips in a URDF that a reader would pass over, leaving a shape out or in the wrong place.
+"""Slips in a URDF that urdfdom passes over in silence, though they may leave a shape out or misplace it.
 
-Other programs add tags of their own, so an unknown name is refused only where it resembles a known one.
+Other programs add tags of their own, so an unknown name counts only where it resembles a known one.
 """
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from xml.etree.ElementTree import Element
-
-from sosgeom._errors import InputError
 
 _CHILDREN = {
     "robot": ("link", "joint"),
@@ -25,64 +23,48 @@ _ATTRIBUTES = {
 _PLACEMENTS = ("origin", "pose", "scale", "xyz", "rpy")
 
 
-def check_children(element: Element) -> None:
-    """For <robot>, <link>, <joint>, and a <collision> or <visual> that is read."""
+def slips(element: Element) -> Iterator[str]:
+    """What is passed over in a <robot>, <link>, <joint>, or a <collision> or <visual> that is read."""
     known = _CHILDREN[element.tag]
-    _refuse_lookalikes((child.tag for child in element), known)
-    if element.tag != "link" and element.find("collision") is not None:
-        raise InputError(f"a <collision> stands in <{element.tag}>, and belongs directly in a <link>")
+    yield from _lookalikes((child.tag for child in element), known)
     if element.tag == "link":
         for outer in ("visual", "inertial", "link"):
             if element.find(f"{outer}//collision") is not None:
-                raise InputError(f"a <collision> stands in <{outer}>, and belongs directly in a <link>")
+                yield f"a <collision> that stands in <{outer}>, and belongs directly in a <link>"
+    elif element.find("collision") is not None:
+        yield f"a <collision> that stands in <{element.tag}>, and belongs directly in a <link>"
     if "origin" not in known:
         return
     if element.find("pose") is not None:
-        raise InputError("<pose> belongs to SDF; a URDF has <origin xyz rpy>")
-    for tag in ("origin", "axis", "mimic"):
+        yield "<pose>, which belongs to SDF; a URDF has <origin xyz rpy>"
+    for tag in set(known) - {"geometry"}:
         found = element.findall(tag)
         if len(found) > 1:
-            raise InputError(f"a <{element.tag}> has {len(found)} <{tag}> elements")
-        for child in found:
-            _check_values(child)
+            yield f"all but the first of {len(found)} <{tag}> elements"
+        if found and tag in _ATTRIBUTES:
+            yield from _misplaced_values(found[0])
     for shape in element.findall("geometry/*"):
-        _refuse_lookalikes(shape.attrib, _ATTRIBUTES.get(shape.tag, ()))
-        for name in (
-            *(child.tag for child in shape),
-            *(set(shape.attrib) - {*_ATTRIBUTES.get(shape.tag, ())}),
-        ):
+        own = _ATTRIBUTES.get(shape.tag, ())
+        yield from _lookalikes(shape.attrib, own)
+        for name in (*(child.tag for child in shape), *(set(shape.attrib) - set(own))):
             if name.lower() in _PLACEMENTS:
-                raise InputError(
-                    f"{name!r} is not read inside <{shape.tag}>; "
-                    "use <origin> beside <geometry>, or a mesh's scale="
-                )
+                yield f"{name!r} inside <{shape.tag}>; use <origin> beside <geometry>, or a mesh's scale="
 
 
-def _check_values(element: Element) -> None:
+def _misplaced_values(element: Element) -> Iterator[str]:
     known = _ATTRIBUTES[element.tag]
     if len(element) or any(character.isdigit() for character in element.text or ""):
-        raise InputError(f"<{element.tag}> takes its values as the attributes {', '.join(known)}")
-    if unknown := set(element.attrib) - set(known):
-        raise InputError(
-            f"<{element.tag}> has the attribute {min(unknown)!r}; only {', '.join(known)} are read"
-        )
+        yield f"the content of <{element.tag}>, which takes its values as the attributes {', '.join(known)}"
+    for name in sorted(set(element.attrib) - set(known)):
+        yield f"the attribute {name!r:.80} of <{element.tag}>, which has only {', '.join(known)}"
 
 
-def _refuse_lookalikes(names: Iterable[str], known: tuple[str, ...]) -> None:
+def _lookalikes(names: Iterable[str], known: tuple[str, ...]) -> Iterator[str]:
     for name in sorted(set(names) - set(known)):
         if meant := difflib.get_close_matches(name.lower()[:80], known, 1, 0.8):
-            raise InputError(f"{name!r} is not read; the name in a URDF is {meant[0]!r}")
+            yield f"{name!r:.80}; the name in a URDF is {meant[0]!r}"
 
 
-def check_root(root: Element) -> None:
-    if root.tag != "robot":
-        raise InputError(f"its root element is <{root.tag}>, not <robot>")
-    for element in root.iter():
-        if element.tag.startswith("xacro:"):
-            raise InputError(f"it holds <{element.tag}>; expand it first, with: xacro FILE > robot.urdf")
-
-
-def attribute(element: Element, key: str) -> str:
-    if not (value := element.get(key)):
-        raise InputError(f"a <{element.tag}> has no {key}")
-    return value
+def xacro_tag(root: Element) -> str | None:
+    """The first tag that xacro would have expanded."""
+    return next((element.tag for element in root.iter() if element.tag.startswith("xacro:")), None)
