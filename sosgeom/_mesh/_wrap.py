@@ -37,9 +37,11 @@ def wrap_cloud(points: Array) -> Array:
     count = len(mesh.simplices)
     facets = mesh.simplices[:, [[1, 2, 3], [0, 2, 3], [0, 1, 3], [0, 1, 2]]].reshape(-1, 3)
     longest = np.linalg.norm(points[facets] - points[np.roll(facets, 1, axis=1)], axis=2).max(axis=1)
-    wall = longest <= 2.5 * np.median(spacing[facets], axis=1)
+    barrier = longest <= 2.5 * np.median(spacing[facets], axis=1)
     here, there = np.repeat(np.arange(count), 4), mesh.neighbors.ravel() % (count + 1)
-    passages = coo_array((np.ones((~wall).sum()), (here[~wall], there[~wall])), shape=(count + 1,) * 2)
-    rooms = connected_components(passages, directed=False)[1]
-    flooded = rooms == rooms[count]
-    return points[np.unique(np.sort(facets[wall & (flooded[here] | flooded[there])], axis=1), axis=0)]
+    passages = coo_array(
+        (np.ones((~barrier).sum()), (here[~barrier], there[~barrier])), shape=(count + 1,) * 2
+    )
+    components = connected_components(passages, directed=False)[1]
+    flooded = components == components[count]
+    return points[np.unique(np.sort(facets[barrier & (flooded[here] | flooded[there])], axis=1), axis=0)]

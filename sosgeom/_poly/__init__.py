@@ -22,15 +22,14 @@ from sosgeom._poly._convexity import (
 from sosgeom._poly._extent import (
     box_holds,
     outer_reach,
+    padded_box,
     prove_box,
     reach_by_exact_squares,
-    roomy_box,
     tighten_reach,
     world_box,
 )
 from sosgeom._poly._gram import find_gram, project_gram
 from sosgeom._poly._monomials import (
-    EPS,
     MAX_DEGREE,
     derivative,
     evaluate,
@@ -43,6 +42,7 @@ from sosgeom._poly._monomials import (
 from sosgeom._poly._octree import Cubes
 from sosgeom._poly._radial import radial_volume, radii, rounding_map, sphere_rule, support_bounds
 from sosgeom._poly._rational import as_fractions, in_frame, nearest_floats, parse_terms, value_at
+from sosgeom._poly._rounding import AFFINE_ROUNDING, EPS
 from sosgeom._poly._substitution import substitution
 from sosgeom._poly._system import Region, System, norms, units
 from sosgeom._poly._taylor import taylor_range

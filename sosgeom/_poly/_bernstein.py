@@ -6,7 +6,8 @@ from math import factorial
 
 import numpy as np
 
-from sosgeom._poly._monomials import EPS, as_tensor, evaluate, exponents
+from sosgeom._poly._monomials import as_tensor, evaluate, exponents
+from sosgeom._poly._rounding import EPS
 from sosgeom._types import Array
 
 
@@ -22,7 +23,10 @@ def bernstein_on_boxes(degree: int, coefficients: Array, cells: Array) -> Array:
     x, y, z = blossoms / [math.comb(degree, k) for k in range(side)]
     net = (x @ as_tensor(degree, coefficients).reshape(side, -1)).reshape(-1, side, side, side)
     net = y[:, None] @ net @ z.transpose(0, 2, 1)[:, None]
-    error = 12 * side * EPS * evaluate(degree, np.abs(coefficients), np.abs(cells).max(axis=1))
+    # Along each axis, a blossom takes 2 `degree` + 1 operations and the product with it `side` more.
+    # That is under 9 `side` for the three, and the rest covers the coefficients' own rounding.
+    precision = 12 * side * EPS
+    error = precision * evaluate(degree, np.abs(coefficients), np.abs(cells).max(axis=1))
     return net - error[:, None, None, None]
 
 
@@ -32,7 +36,8 @@ def bernstein_on_triangle(degree: int) -> tuple[Array, Array]:
     powers = exponents(degree)[exponents(degree).sum(axis=1) == degree]
     counts = factorial(degree) / np.vectorize(factorial)(powers).prod(axis=1)
     lattice = powers / degree
-    return lattice, np.linalg.inv(counts * (lattice[:, None] ** powers).prod(axis=2)).T
+    # An inverse has a small residual on its right only, so the transpose is the one to invert.
+    return lattice, np.linalg.inv((counts * (lattice[:, None] ** powers).prod(axis=2)).T)
 
 
 @cache

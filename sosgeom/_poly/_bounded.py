@@ -5,10 +5,18 @@ import itertools
 import numpy as np
 
 from sosgeom._poly import _extent, _rational
-from sosgeom._poly._monomials import EPS, exponents, index_of
+from sosgeom._poly._monomials import exponents, index_of
+from sosgeom._poly._rounding import EPS
 from sosgeom._types import Array
 
 _AXES = np.eye(3, dtype=int)
+# A normal's entries are at most 1 and were rounded twice. With the product by t, the difference and the
+# sum, each of the 3 entries of a residual errs by 8 roundings of the sum of t.
+_RESIDUAL_ROUNDING = 32 * EPS
+# An offset was rounded twice, and takes 1 operation to raise and 3 in the product by t.
+_OFFSET_ROUNDING = 8 * EPS
+# With residuals below this r, |x|_inf <= max(bounds) / (1 - r), so a bound is short by under 2 r max(bounds).
+_MOST_RESIDUAL = 1e-6
 
 
 def enclosing_box(degree: int, exact: Array) -> Array | None:
@@ -36,7 +44,7 @@ def _reach(degree: int, exact: Array) -> Array:
         return np.full(3, np.inf)
     terms = exact[index_of(degree, exponents(own))]
     used = powers.any(axis=0)
-    # A square of each absent variable leaves the set's shadow on the others as it is.
+    # A square of each absent variable leaves the set's projection on the others as it is.
     terms[index_of(own, 2 * _AXES[~used])] = 1
     terms[0] += 1
     with np.errstate(all="ignore"):
@@ -56,10 +64,11 @@ def _polytope_box(normals: Array, offsets: Array) -> Array | None:
     triples = triples[np.abs(np.linalg.det(normals[triples])) > 1e-12]
     inverses = np.linalg.inv(normals[triples])
     t = np.maximum(np.concatenate([-inverses, inverses], axis=1), 0)
-    leaks = np.abs(np.vstack([-_AXES, _AXES]) - t @ normals[triples]).sum(axis=2) + 32 * EPS * t.sum(axis=2)
-    limits = (t @ (offsets + 8 * EPS * np.abs(offsets))[triples][..., None])[..., 0]
-    bounds = np.where(leaks < 1e-6, limits, np.inf).min(axis=0, initial=np.inf)
+    residuals = np.abs(np.vstack([-_AXES, _AXES]) - t @ normals[triples]).sum(axis=2)
+    residuals += _RESIDUAL_ROUNDING * t.sum(axis=2)
+    limits = (t @ (offsets + _OFFSET_ROUNDING * np.abs(offsets))[triples][..., None])[..., 0]
+    bounds = np.where(residuals < _MOST_RESIDUAL, limits, np.inf).min(axis=0, initial=np.inf)
     if not np.isfinite(bounds).all():
         return None
-    bounds += 2e-6 * np.abs(bounds).max()
+    bounds += 2 * _MOST_RESIDUAL * np.abs(bounds).max()
     return np.array([-bounds[:3], bounds[3:]])

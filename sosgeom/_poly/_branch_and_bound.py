@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sosgeom._poly._monomials import EPS, index_of, monomials, term_count
+from sosgeom._poly._monomials import index_of, monomials, term_count
 from sosgeom._poly._substitution import substitution
 from sosgeom._poly._system import Region, System, norms, padded
 from sosgeom._poly._taylor import quadratic_majorant, quadratic_maximum
@@ -29,22 +29,22 @@ def cell_budget(system: System) -> int:
 class CellLayer:
     """Those of some cells of one size that may meet the set, with up to three planes that cut each.
 
-    The set's part of a cell obeys slopes @ w <= rooms. `kept` holds the rows of `centres` that survived.
+    The set's part of a cell obeys slopes @ w <= limits. `kept` holds the rows of `centres` that survived.
     """
 
     def __init__(self, system: System, centres: Array | None = None, half: Array | None = None) -> None:
         self.system, self.half = system, np.ones(3) if half is None else half
         centres = np.zeros((1, 3)) if centres is None else centres
         parts = [self._measure(centres[rows]) for rows in _chunks(len(centres), system.terms.size)]
-        alive, solid, slopes, rooms = (np.concatenate(column) for column in zip(*parts, strict=True))
+        alive, solid, slopes, limits = (np.concatenate(column) for column in zip(*parts, strict=True))
         self.kept = np.flatnonzero(alive)
-        self.centres, self.solid, slopes, rooms = centres[alive], solid[alive], slopes[alive], rooms[alive]
+        self.centres, self.solid, slopes, limits = centres[alive], solid[alive], slopes[alive], limits[alive]
         reach = np.abs(slopes).sum(axis=2) + 1e-300
         with np.errstate(over="ignore"):
-            self.cutters = np.argsort(rooms / reach, axis=1)[:, :3]
-        rows = np.arange(len(rooms))[:, None]
-        self.slopes, self.rooms = slopes[rows, self.cutters], rooms[rows, self.cutters]
-        self._cutting = self.rooms < reach[rows, self.cutters]
+            self.cuts = np.argsort(limits / reach, axis=1)[:, :3]
+        rows = np.arange(len(limits))[:, None]
+        self.slopes, self.limits = slopes[rows, self.cuts], limits[rows, self.cuts]
+        self._cutting = self.limits < reach[rows, self.cuts]
 
     def __len__(self) -> int:
         return len(self.centres)
@@ -52,6 +52,7 @@ class CellLayer:
     def _expand(self, centres: Array) -> tuple[Array, Array]:
         system = self.system
         terms = system.expand(centres) * monomials(system.degree, self.half[None])
+        # One `precision` for the expansion, and one for the sums that bound it.
         return terms, 2 * system.precision * system.magnitudes(np.abs(centres) + self.half)
 
     def _measure(self, centres: Array) -> tuple[Array, Array, Array, Array]:
@@ -94,7 +95,7 @@ class CellLayer:
         directions = directions * self.half
         t = self._multipliers(rows, directions)
         rest = np.abs(directions[:, None] - np.einsum("ncm,nmi->nci", t, self.slopes[rows]))
-        bounds = np.einsum("ncm,nm->nc", t, self.rooms[rows]) + np.einsum("nci->nc", rest)
+        bounds = np.einsum("ncm,nm->nc", t, self.limits[rows]) + np.einsum("nci->nc", rest)
         return np.fmin(bounds.min(axis=1), np.einsum("ni->n", np.abs(directions)))
 
     def upper_bounds(self, region: Region, other: Region, rows: Array) -> Array:
@@ -106,18 +107,18 @@ class CellLayer:
         degree = max(low, system.degree)
         edges = other.inverse @ region.matrix * self.half
         change = substitution(system.degree, edges, np.zeros(3))
-        blur = (region.slack + other.slack) * norms(other.inverse)
         found = np.empty((len(rows), len(system.terms)))
         for part in _chunks(len(rows), term_count(degree) * (len(self.system.terms) + len(system.terms) + 4)):
             cells = rows[part]
             centres = other.inward(region.outward(self.centres[cells]))
             reach = np.abs(centres) + np.abs(edges).sum(axis=1)
             with np.errstate(over="ignore", invalid="ignore"):
-                wide = system.magnitudes(reach * (1 + 16 * EPS) + blur)
+                wide = system.magnitudes(other.widened(reach, region.slack))
+                # One `precision` each for the expansion, the substitution, the subtraction and the majorant.
                 noise = wide - system.magnitudes(reach) + 4 * system.precision * wide
                 goals = padded(system.expand(centres) @ change, system.degree, degree)
-                cutters = np.arange(len(cells))[:, None], self.cutters[cells]
-                own, own_noise = (table[cutters] for table in self._expand(self.centres[cells]))
+                cuts = np.arange(len(cells))[:, None], self.cuts[cells]
+                own, own_noise = (table[cuts] for table in self._expand(self.centres[cells]))
                 own = padded(own, low, degree)
                 for k, goal in enumerate(goals.swapaxes(0, 1)):
                     t = self._multipliers(cells, goal[:, index_of(degree, _AXES)])
@@ -197,13 +198,13 @@ def surface_samples(system: System, count: int = 1500) -> Array:
     """Up to `count` points just inside the surface, spread over all of it. None if no interior is found."""
     layer, found = CellLayer(system), np.zeros((0, 3))
     while len(layer) and layer.half.max() > 1e-9:
-        skin = np.flatnonzero(~layer.solid)
-        crowded = len(skin) > cell_budget(system)
-        if crowded or len(skin) > count / 2:
-            chosen = np.random.default_rng(0).permutation(skin)[: 4 * count]
+        boundary = np.flatnonzero(~layer.solid)
+        crowded = len(boundary) > cell_budget(system)
+        if crowded or len(boundary) > count / 2:
+            chosen = np.random.default_rng(0).permutation(boundary)[: 4 * count]
             points, inside = system.project(layer.centres[chosen], 1e-7)
             found = points[inside][:count]
             if crowded or len(found) > count / 2:
                 break
-        layer, _ = layer.split(skin)
+        layer, _ = layer.split(boundary)
     return found

@@ -10,7 +10,8 @@ import numpy as np
 
 from sosgeom._errors import SolverError
 from sosgeom._poly._gram import project_gram, proves
-from sosgeom._poly._monomials import EPS, exponents, index_of, term_count
+from sosgeom._poly._monomials import exponents, index_of, term_count
+from sosgeom._poly._rounding import EPS
 from sosgeom._types import Array
 
 _PAIRS = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])
@@ -95,16 +96,17 @@ def strongly_convex(degree: int) -> tuple[Array, Array]:
 def absorb_residual(
     degree: int, coefficients: Array, gram: Array, gram_basis: Array | None = None, *, room: float = 4.0
 ) -> tuple[Array, Array]:
-    """Turn a solver's nearly right answer into coefficients and a Gram matrix that pass `check`.
+    """Turn a solver's nearly right answer into coefficients and a Gram matrix that pass `proves_convex`.
 
     The Gram matrix comes back in the monomial basis. Where moving it is not enough, a small multiple
-    of `bowl` is added to p, which keeps the value and gradient at u = 0. With `room` > 1 the pair
-    still passes after a common rescaling, and with another machine's linear algebra.
+    of `strongly_convex` is added to p, which keeps the value and gradient at u = 0. With `room` > 1 the
+    pair still passes after a common rescaling, and with another machine's linear algebra.
     """
     gram = in_monomials(gram, gram_basis)
     if not (np.isfinite(gram).all() and np.isfinite(coefficients).all()):
         raise SolverError("the convexity certificate holds numbers that are not finite")
     labels, (lift, lift_gram) = hessian_labels(degree), strongly_convex(degree)
+    # `proves` spends about size^2 EPS of the diagonal on rounding, and `room` - 1 times that is kept back.
     reserve = 1 - (room - 1) * len(gram) ** 2 * EPS
     first = EPS * max(
         float((np.abs(gram.diagonal()) / lift_gram.diagonal()).min()), 1e-6 * np.abs(gram).max()

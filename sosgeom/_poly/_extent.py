@@ -11,13 +11,23 @@ import numpy as np
 
 from sosgeom._poly import _gram
 from sosgeom._poly._bernstein import bernstein_on_boxes
-from sosgeom._poly._monomials import EPS, evaluate, exponents, index_of
+from sosgeom._poly._monomials import evaluate, exponents, index_of
+from sosgeom._poly._rounding import EPS
 from sosgeom._types import Array
 
 _TOLERANCE = 1e-3  # Of the box's sides.
 _BUDGET = 3e8  # Bernstein coefficients computed before a search gives up.
 _EXACT_DEGREE = 8
 _CORNERS = np.array(list(np.ndindex(2, 2, 2)))
+# The term t (b - 1) of a bound takes 2 operations of its own, and 3 sums after that.
+_MULTIPLIER_ROUNDING = 8 * EPS
+# The term n . g takes 5 operations on a cell's corner and 10 on its sides, which are up to twice as large.
+_HEIGHT_ROUNDING = 32 * EPS
+# An entry of I - inverse @ frame takes 3 operations for the product and 1 for the difference.
+_DEFECT_ROUNDING = 4 * EPS
+# `world_box` moves a corner by under 2 EPS of its size. A proof aims twice that inside its box, and a
+# stored box is padded by twice as much again. Whether a proof succeeds rests on this, but not its truth.
+_CORNER_ROUNDING = 4 * EPS
 
 
 def _blocks(degree: int, cells: Array) -> list[Array]:
@@ -67,7 +77,8 @@ def _reach_by_leading_terms(degree: int, coefficients: Array) -> Array | None:
         return None
     least = _least_on_cube(degree, np.where(order == top, coefficients, 0))
     rest = np.abs(coefficients[order < top])
-    rest[0] = max(1 - coefficients[0], 0) + EPS * rest[0]
+    constant_rounding = EPS * rest[0]  # The one that each coefficient may carry; 1.001 covers the others.
+    rest[0] = max(1 - coefficients[0], 0) + constant_rounding
     for doublings in np.arange(-60, 60, 0.5) if least > 0 else ():
         s = 2.0 ** (doublings / weights.max())
         if -600 < top * math.log2(s) < 600 and 1.001 * rest @ s ** (order[order < top] - top) < least:
@@ -134,9 +145,9 @@ def _cell_reach(degree: int, coefficients: Array, cells: Array, normals: Array) 
         run = sides * normal
         t = np.maximum((run * rise).sum(axis=1) / ((rise**2).sum(axis=1) + 1e-300), 0)
         tilted = (run @ grid.T - t[:, None] * (net - 1)).max(axis=1)
-        tilted += 8 * EPS * t * (np.abs(net).max(axis=1) + 1)
+        tilted += _MULTIPLIER_ROUNDING * t * (np.abs(net).max(axis=1) + 1)
         reach[alive, k] = cells[:, 0] @ normal + np.fmin(tilted, np.maximum(run, 0).sum(axis=1))
-        reach[alive, k] += 32 * EPS * np.abs(cells).max(axis=1) @ np.abs(normal)
+        reach[alive, k] += _HEIGHT_ROUNDING * np.abs(cells).max(axis=1) @ np.abs(normal)
     cube = net.reshape(-1, *(degree + 1,) * 3)
     bend = np.column_stack([np.abs(np.diff(cube, 2, axis)).max(axis=(1, 2, 3)) for axis in (1, 2, 3)])
     widest = np.argmax(np.nan_to_num(degree**2 * bend + 0.1 * np.abs(rise)), axis=1)
@@ -177,7 +188,7 @@ def tighten_reach(
 def _world_axes(frame: Array) -> tuple[Array, Array]:
     """Normals in u along -x and +x, and a matrix that bounds the error of the inverse in them."""
     inverse = np.linalg.inv(frame)
-    defect = np.abs(np.eye(3) - inverse @ frame) + 4 * EPS * np.abs(inverse) @ np.abs(frame)
+    defect = np.abs(np.eye(3) - inverse @ frame) + _DEFECT_ROUNDING * np.abs(inverse) @ np.abs(frame)
     return np.vstack([-inverse, inverse]), defect
 
 
@@ -188,10 +199,10 @@ def world_box(origin: Array, frame: Array, reach: Array) -> Array:
     return np.nextafter(corners, [[-np.inf], [np.inf]])
 
 
-def roomy_box(origin: Array, frame: Array, reach: Array) -> Array:
+def padded_box(origin: Array, frame: Array, reach: Array) -> Array:
     """`world_box` with room to spare, so that proving it again does not hang on the last digit."""
     reach = reach.reshape(2, 3)
-    return world_box(origin, frame, reach + 1e-6 * reach.sum(axis=0) + 8 * EPS * np.abs(origin))
+    return world_box(origin, frame, reach + 1e-6 * reach.sum(axis=0) + 2 * _CORNER_ROUNDING * np.abs(origin))
 
 
 def prove_box(degree: int, coefficients: Array, origin: Array, frame: Array) -> Array | None:
@@ -202,7 +213,7 @@ def prove_box(degree: int, coefficients: Array, origin: Array, frame: Array) -> 
     reach, _ = tighten_reach(degree, coefficients, outer, _world_axes(frame)[0])
     if not np.isfinite(reach).all():
         return None
-    return roomy_box(origin, frame, reach)
+    return padded_box(origin, frame, reach)
 
 
 def box_holds(degree: int, coefficients: Array, origin: Array, frame: Array, box: Array) -> bool:
@@ -212,7 +223,7 @@ def box_holds(degree: int, coefficients: Array, origin: Array, frame: Array, box
     if outer is None:
         return False
     goal = (box - origin) * [[-1], [1]]
-    goal = (goal - 1e-7 * goal.sum(axis=0) - 4 * EPS * np.abs(box)).ravel()
+    goal = (goal - 1e-7 * goal.sum(axis=0) - _CORNER_ROUNDING * np.abs(box)).ravel()
     reach, _ = tighten_reach(degree, coefficients, outer, _world_axes(frame)[0], goal)
     if not np.isfinite(reach).all():
         return bool((reach == -np.inf).all())

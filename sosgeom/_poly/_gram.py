@@ -6,7 +6,7 @@ A polynomial with coefficients `target` equals w' G w when, for each k, the entr
 
 import numpy as np
 
-from sosgeom._poly._monomials import EPS
+from sosgeom._poly._rounding import EPS
 from sosgeom._types import Array
 
 _RANGE = 1e60  # Diagonals within this of 1 keep the check clear of overflow and underflow.
@@ -36,13 +36,17 @@ def proves(labels: Array, target: Array, gram: Array) -> bool:
     root = 2.0 ** np.round(np.log2(diagonal) / 2)  # Powers of two scale without rounding.
     scale = np.outer(root, root)
     mismatch = np.abs(target - _sums(labels, gram, count))
-    mismatch += (entries + 2) * EPS * (np.abs(target) + _sums(labels, np.abs(gram), count))
+    # A sum of `entries` terms, its difference from the target, and the target's own rounding.
+    sum_rounding = (entries + 2) * EPS
+    mismatch += sum_rounding * (np.abs(target) + _sums(labels, np.abs(gram), count))
     # Shared out in proportion to scale^2, a mismatch r adds r^2 / sum(scale^2) to the squared norm.
     used = entries > 0
     with np.errstate(over="ignore"):
         norm = np.linalg.norm(mismatch[used] / np.sqrt(_sums(labels, scale**2, count)[used]))
     scaled = gram / scale
-    shift = 1.001 * norm + (size + 3) * EPS * scaled.trace()
+    # The factorisation's size + 1, and one each for forming the shift and for subtracting it.
+    cholesky_rounding = (size + 3) * EPS * scaled.trace()
+    shift = 1.001 * norm + cholesky_rounding
     if not shift < 2:
         return False
     try:

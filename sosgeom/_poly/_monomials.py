@@ -10,7 +10,6 @@ from sosgeom._checks import read_only
 from sosgeom._types import Array
 
 MAX_DEGREE = 12
-EPS = float(np.finfo(float).eps)
 _CHUNK = 16384  # Horner's temporaries stay in the processor's cache.
 
 

@@ -5,8 +5,14 @@ from functools import cache
 import numpy as np
 
 from sosgeom._errors import SolverError
-from sosgeom._poly._monomials import EPS, exponents, jet, monomials
+from sosgeom._poly._monomials import exponents, jet, monomials
+from sosgeom._poly._rounding import EPS
 from sosgeom._types import Array
+
+# The 1 in a tangent plane's offset, and the n in a residual n - t g, pass through at most 4 operations.
+_TERM_ROUNDING = 4 * EPS
+# A bound sums positive terms: 3 operations for a product with the widths, 2 to divide it, and 2 to finish.
+_BOUND_ROUNDING = 8 * EPS
 
 
 def radii(degree: int, coefficients: Array, directions: Array, level: float = 1.0) -> Array:
@@ -92,22 +98,22 @@ def _support_points(degree: int, coefficients: Array, rounding: Array, normals: 
         outward = gradient / slope[:, None]
         tangent = np.eye(3) - outward[:, :, None] * outward[:, None]
         bending = tangent @ rounding.T @ values[:, 4:].reshape(-1, 3, 3) @ rounding @ tangent
-        pull = np.einsum("nij,nj->ni", tangent, normals)
+        ascent = np.einsum("nij,nj->ni", tangent, normals)
         return (
             points,
-            pull,
+            ascent,
             bending / slope[:, None, None] + np.eye(3) - tangent,
             (points * normals).sum(axis=1),
         )
 
     state, damping = on_surface(normals), np.ones(len(normals))
     for _ in range(100):
-        points, pull, bending, height = state
-        error = np.linalg.norm(pull, axis=1)
+        points, ascent, bending, height = state
+        error = np.linalg.norm(ascent, axis=1)
         if error.max() < 1e-12:
             break
         system = bending + (damping * error + 1e-14)[:, None, None] * np.eye(3)
-        trial = on_surface(points + np.linalg.solve(system, pull[:, :, None])[:, :, 0])
+        trial = on_surface(points + np.linalg.solve(system, ascent[:, :, None])[:, :, 0])
         nearer = np.linalg.norm(trial[1], axis=1) < error
         better = (trial[3] > height + 1e-13) | (nearer & (trial[3] > height - 1e-13))
         for old, new in zip(state, trial, strict=True):
@@ -127,14 +133,18 @@ def support_bounds(degree: int, coefficients: Array, rounding: Array, normals: A
     points = _support_points(degree, coefficients, rounding, normals)
     terms, table = monomials(degree, points), jet(degree, coefficients)[:, :4]
     values = terms @ table
-    errors = (len(table) + degree + 8) * EPS * np.abs(terms) @ np.abs(table)
+    # A term takes `degree` products and a sum over all terms. The other 8 are for the derivative's factor
+    # and for the operations below that turn values and gradients into planes.
+    precision = (len(table) + degree + 8) * EPS
+    errors = precision * np.abs(terms) @ np.abs(table)
     gradient = values[:, 1:]
     t = np.maximum((normals * gradient).sum(axis=1) / (gradient**2).sum(axis=1), 0)
     plane = t * ((gradient * points).sum(axis=1) + 1 - values[:, 0])
-    plane += t * (errors[:, 0] + 2 * (errors[:, 1:] * np.abs(points)).sum(axis=1) + 4 * EPS)
-    leak = np.abs(normals - t[:, None] * gradient) + t[:, None] * errors[:, 1:] + 4 * EPS * np.abs(normals)
+    plane += t * (errors[:, 0] + 2 * (errors[:, 1:] * np.abs(points)).sum(axis=1) + _TERM_ROUNDING)
+    residual = np.abs(normals - t[:, None] * gradient) + t[:, None] * errors[:, 1:]
+    residual += _TERM_ROUNDING * np.abs(normals)
     widths = np.maximum(plane[:3], plane[3:6])
-    spill = (leak[:6] @ widths / np.tile(widths, 2)).max()
-    if not 0 <= spill < 0.5:
+    contraction = (residual[:6] @ widths / np.tile(widths, 2)).max()
+    if not 0 <= contraction < 0.5:
         raise SolverError("the body is too ill-conditioned for its bounds to be proved")
-    return (plane + leak @ widths / (1 - spill))[6:] * (1 + 8 * EPS)
+    return (plane + residual @ widths / (1 - contraction))[6:] * (1 + _BOUND_ROUNDING)

@@ -6,7 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from sosgeom._poly._monomials import EPS, exponents, index_of, jet, monomials, term_count
+from sosgeom._poly._monomials import exponents, index_of, jet, monomials, term_count
+from sosgeom._poly._rounding import AFFINE_ROUNDING, EPS
 from sosgeom._poly._taylor import taylor_table
 from sosgeom._types import Array
 
@@ -36,6 +37,9 @@ class System:
 
     def __init__(self, degree: int, terms: Array) -> None:
         self.degree, self.terms = degree, terms
+        # The relative error of a value or a Taylor coefficient. A term takes `degree` products for a
+        # monomial of the centre and as many for one of the cell's sides, and 4 for its own rounding and
+        # its factors. Then come the sum of all terms, and 2 `degree` + 12 to spare for a few more sums.
         self.precision = (term_count(degree) + 4 * degree + 16) * EPS
 
     @cached_property
@@ -124,7 +128,7 @@ class Region:
     def placed(self, pose: Array) -> Self:
         """The region after a rigid motion, whose entries may carry a few roundings."""
         turn, shift = pose[:3, :3], pose[:3, 3]
-        slack = self.slack + 16 * EPS * float(self.radius + norms(self.origin) + norms(shift))
+        slack = self.slack + AFFINE_ROUNDING * float(self.radius + norms(self.origin) + norms(shift))
         return replace(self, origin=turn @ self.origin + shift, matrix=turn @ self.matrix, slack=slack)
 
     def shifted(self, shift: Array) -> Self:
@@ -142,6 +146,12 @@ class Region:
     def outward(self, points: Array) -> Array:
         return points @ self.matrix.T + self.origin
 
+    def widened(self, reach: Array, distance: float) -> Array:
+        """Bounds on the true |u| within `distance` of points whose computed |u| is at most `reach`."""
+        # `inward` errs in every coordinate by a share of the whole of |x - origin|.
+        offset = (reach @ norms(self.matrix.T))[..., None]
+        return reach + (distance + self.slack + AFFINE_ROUNDING * offset) * norms(self.inverse)
+
     def upper_bounds(self, points: Array) -> Array:
         return self.system.upper_bounds(self.inward(points))
 
@@ -153,8 +163,7 @@ class Region:
         """Which points are proved to lie in the region itself, with all that is within `radius` of them."""
         u = self.inward(points)
         with np.errstate(over="ignore", invalid="ignore"):
-            blurred = np.abs(u) * (1 + 16 * EPS) + (radius + self.slack) * norms(self.inverse)
-            rise = self.system.magnitudes(blurred) * (1 + self.system.precision)
+            rise = self.system.magnitudes(self.widened(np.abs(u), radius)) * (1 + self.system.precision)
             return (self.system.upper_bounds(u) + rise - self.system.magnitudes(np.abs(u))).max(axis=1) < 0
 
     def jets(self, points: Array) -> tuple[Array, Array, Array]:
@@ -170,5 +179,5 @@ class Region:
 
     def inset(self, points: Array, depth: float) -> Array:
         """Points of the region moved to about `depth` below its surface, wherever there is room for that."""
-        sunk, inside = self.system.project(self.inward(points), depth / self.radius, surface=False)
-        return np.where(inside[:, None], self.outward(sunk), points)
+        moved, inside = self.system.project(self.inward(points), depth / self.radius, surface=False)
+        return np.where(inside[:, None], self.outward(moved), points)

@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sosgeom._poly._monomials import EPS, evaluate, exponents, index_of, monomials
+from sosgeom._poly._monomials import evaluate, exponents, index_of, monomials
 from sosgeom._poly._octree import Cubes
+from sosgeom._poly._rounding import EPS
 from sosgeom._types import Array
 
 _AXES = np.eye(3, dtype=int)
@@ -74,16 +75,14 @@ def taylor_range(degree: int, coefficients: Array, cells: Cubes) -> Range:
     powers = exponents(degree)
     table = taylor_table(degree, coefficients[None]) * cells.half ** powers.sum(axis=1)
     linear = index_of(degree, _AXES)
+    # A term takes up to `degree` products for the centre's monomial and as many for its other factors.
+    # It then passes through two sums over all terms: one for a coefficient, and one for the spread.
+    precision = 2 * (len(powers) + degree) * EPS
     parts = []
     for centres in np.array_split(cells.centres, 1 + len(cells.centres) // 2048):
         terms = monomials(degree, centres) @ table
         sizes = np.abs(terms)
-        error = (
-            2
-            * (len(powers) + degree)
-            * EPS
-            * evaluate(degree, np.abs(coefficients), np.abs(centres) + cells.half)
-        )
+        error = precision * evaluate(degree, np.abs(coefficients), np.abs(centres) + cells.half)
         spread = sizes[:, 1:].sum(axis=1) + error
         # A partial derivative keeps its sign if its constant term outweighs all its other terms.
         monotone = (2 * sizes[:, linear] > sizes @ powers + degree * error[:, None]).any(axis=1)

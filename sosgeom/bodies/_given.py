@@ -22,11 +22,11 @@ from sosgeom._poly import (
     monomials,
     nearest_floats,
     outer_reach,
+    padded_box,
     parse_terms,
     project_gram,
     proves_convex,
     reach_by_exact_squares,
-    roomy_box,
     rounding_map,
     sphere_rule,
     support_bounds,
@@ -112,7 +112,9 @@ def _refuse_if_unbounded(degree: int, coefficients: Array, frame: Array) -> None
     directions = np.vstack([np.eye(3), lattice[lattice.any(axis=1)], sphere_rule(16)[0]])
     terms = monomials(degree, directions) * coefficients
     by_order = exponents(degree).sum(axis=1)[:, None] == np.arange(degree + 1)
-    rays, noise = terms @ by_order, 1e3 * EPS * np.abs(terms) @ by_order
+    # A term takes at most 13 products, and a sum over at most 455 terms.
+    precision = 1e3 * EPS
+    rays, noise = terms @ by_order, precision * np.abs(terms) @ by_order
     rays[:, 0] -= 1
     leading = degree - np.argmax(rays[:, ::-1] != 0, axis=1)
     falling = (rays + noise)[np.arange(len(rays)), leading] < 0
@@ -235,5 +237,5 @@ def prove_body(terms: Any) -> dict[str, Any]:
         lowered, cut = _lowered(degree, coefficients, exact, np.abs(reach).max(axis=0))
         if cut:
             reach = _proved_reach(degree, as_fractions(lowered))
-    box = roomy_box(origin, frame, reach / frame.diagonal())
+    box = padded_box(origin, frame, reach / frame.diagonal())
     return {"degree": degree, "coefficients": lowered, "origin": origin, "frame": frame, "box": box}

@@ -6,6 +6,7 @@ import numpy as np
 
 from sosgeom._errors import InputError
 from sosgeom._poly import (
+    AFFINE_ROUNDING,
     EPS,
     Region,
     System,
@@ -24,6 +25,8 @@ from sosgeom.bodies._body import Body
 from sosgeom.bodies._primitives import Box, Capsule, Cylinder, Sphere
 from sosgeom.bodies._union import Union
 
+# A box's centre takes 2 operations to find and 4 to move to other axes. Its sides grow by that error.
+_CENTRE_ROUNDING = 8 * EPS
 _KNOWN: WeakKeyDictionary[Geometry, tuple[Region, ...]] = WeakKeyDictionary()
 
 
@@ -64,7 +67,7 @@ def region_of(system: System, origin: Array, matrix: Array, slack: float = 0.0) 
     samples = surface_samples(system)
     if not len(samples):
         raise InputError("the set is empty, or too thin for a point inside it to be found")
-    slack += 16 * EPS * float(np.linalg.norm(matrix) + norms(origin))
+    slack += AFFINE_ROUNDING * float(np.linalg.norm(matrix) + norms(origin))
     return Region(system, origin, matrix, slack, samples)
 
 
@@ -80,13 +83,13 @@ def _of_body(body: Body) -> Region:
         middle, half = (reach[3:] - reach[:3]) / 2, (reach[3:] + reach[:3]) / 2
     else:
         middle = axes @ frame @ (body._box.mean(axis=0) - body._origin)
-        sides = body._box[1] - body._box[0] + 8 * EPS * np.abs(body._box).max(axis=0)
+        sides = body._box[1] - body._box[0] + _CENTRE_ROUNDING * np.abs(body._box).max(axis=0)
         half = np.abs(axes @ frame) @ sides / 2
     system, centre, half = fill_cube(degree, exact, middle @ axes, axes, 1.001 * half, shrink=not body.convex)
     matrix = inverse @ axes.T * half
     # The inverse of the frame is the one step whose error grows with the body's aspect ratio.
     drift = np.abs(inverse) @ np.abs(frame) @ np.abs(inverse) @ (np.abs(centre) + np.abs(axes.T) @ half)
-    return region_of(system, body._origin + inverse @ centre, matrix, 16 * EPS * float(norms(drift)))
+    return region_of(system, body._origin + inverse @ centre, matrix, AFFINE_ROUNDING * float(norms(drift)))
 
 
 def fill_cube(
@@ -105,7 +108,7 @@ def fill_cube(
         if (box[1] - box[0]).min() > 1.6:
             return system, centre, half
         centre = centre + (half * box.mean(axis=0)) @ axes
-        half = 0.505 * half * (box[1] - box[0]) + 8 * EPS * np.abs(axes) @ np.abs(centre)
+        half = 0.505 * half * (box[1] - box[0]) + _CENTRE_ROUNDING * np.abs(axes) @ np.abs(centre)
         if half.min() < 1e-12 * half.max() or half.min() < 1e-100:
             break
     raise InputError("the set has no interior, or is too thin for its size and place")

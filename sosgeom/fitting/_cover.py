@@ -14,6 +14,9 @@ from sosgeom.fitting._solver import gather_violators
 # A patch is settled once its bound is within this factor of a value that p does take.
 _TIGHT = 1 + 2e-4
 _MOST_CELLS = 20_000
+_MOST_BISECTIONS = 18
+# Coordinates are at most `_LARGEST`, and the terms of p are sized as if none were below `_SMALLEST`.
+_SMALLEST, _LARGEST = 0.1, 6.0
 # A point counts as outside only if this share of rays escape, so a few missing triangles change nothing.
 _ESCAPING = 0.2
 
@@ -42,11 +45,18 @@ class MeshBound:
 
         Room is added for those errors, for the change of frame, and for one more evaluation of p.
         """
-        slip = (
-            40 + 8 * (np.abs(self.frame.matrix) @ np.abs(np.linalg.inv(self.frame.matrix))).sum(axis=1).max()
-        )
-        terms = evaluate(self.degree, np.abs(self.coefficients), np.maximum(sizes, 0.1))
-        error = EPS * terms * ((gain + 2) * (8 * self.degree + 100) + 60 * self.degree * slip)
+        degree, matrix = self.degree, self.frame.matrix
+        # Horner's rule takes 2 d + 3 operations, the 4 that place a node move p by 4 d, and a Bernstein
+        # coefficient sums up to 91 values. Over 50 EPS are left for the residual of that sum's matrix.
+        value_rounding = (8 * degree + 100) * EPS
+        # A point moves by 2 roundings in each bisection and 4 in all else. Entering the frame takes 4, here
+        # and again in a query, which the frame's condition number magnifies.
+        condition = (np.abs(matrix) @ np.abs(np.linalg.inv(matrix))).sum(axis=1).max()
+        point_rounding = (2 * _MOST_BISECTIONS + 4 + 8 * condition) * EPS * _LARGEST
+        # A term of degree d changes by d times the relative change in its coordinates. The 2 beside the
+        # gain are for dividing p by the bound, and for the query's evaluation.
+        share = (gain + 2) * value_rounding + degree * point_rounding / _SMALLEST
+        error = share * evaluate(degree, np.abs(self.coefficients), np.maximum(sizes, _SMALLEST))
         self.top = float(np.max(upper + error, initial=self.top))
 
     def points(self, points: Array) -> None:
@@ -64,7 +74,7 @@ class MeshBound:
             part, depth = pending.pop()
             values = self.look((lattice @ part).reshape(-1, 3)).reshape(len(part), -1)
             upper = (values @ to_bernstein).max(axis=1)
-            unsettled = (upper > self.best * _TIGHT) & (depth < 18)
+            unsettled = (upper > self.best * _TIGHT) & (depth < _MOST_BISECTIONS)
             self._settle(upper[~unsettled], np.abs(part[~unsettled]).max(axis=1), gain)
             pending += [
                 (half, depth + 1) for half in batches(bisect_triangles(part[unsettled]), self.tick, 2048)

@@ -10,7 +10,7 @@ import numpy as np
 
 from sosgeom._checks import whole
 from sosgeom._errors import InputError, SosgeomWarning
-from sosgeom._poly import EPS, Region, System, maximise, norms, units
+from sosgeom._poly import AFFINE_ROUNDING, Region, System, maximise, norms, units
 from sosgeom._poses import as_poses
 from sosgeom._progress import Progress, check_progress
 from sosgeom._types import Array
@@ -127,7 +127,8 @@ def _placed(bodies: Any, poses: Any, tick: Callable[[float], None]) -> list[Regi
 def _level_of(body: Body) -> Region:
     """The body's polynomial itself, as an objective."""
     matrix = np.linalg.inv(body._frame)
-    slack = 32 * EPS * float(np.linalg.cond(matrix) * np.linalg.norm(matrix) + norms(body._origin))
+    # The frame is inverted here and again by the region. Each time, the condition number scales the error.
+    slack = 2 * AFFINE_ROUNDING * float(np.linalg.cond(matrix) * np.linalg.norm(matrix) + norms(body._origin))
     return Region(
         System(body.degree, body._coefficients[None]), body._origin, matrix, slack, np.zeros((0, 3))
     )

@@ -11,6 +11,12 @@ from sosgeom._poly import EPS
 from sosgeom._types import Array
 from sosgeom.fitting._hull import Hull, batches, build_hull
 
+# A coordinate of v + r d takes 2 operations, and three such errors make a length sqrt(3) times as large.
+_SUM_ROUNDING = 4 * EPS
+# Heights, distances and the cosine take a few operations on numbers of about the input's size, or about 1.
+# This is a thousand times their error. Too much only keeps a few more points.
+_COMPARISON_ROUNDING = 1e-12
+
 
 def grow(points: Array, hull: Hull, margin: float, tick: Callable[[float], None]) -> tuple[Array, Hull]:
     """Points whose hull holds the input, its padding and `margin` around them; and that hull."""
@@ -22,7 +28,7 @@ def grow(points: Array, hull: Hull, margin: float, tick: Callable[[float], None]
 def _ball(count: int) -> tuple[Array, float]:
     """Unit vectors, and the cosine of the largest angle from any direction to the nearest of them."""
     directions = sphere_directions(count)
-    return directions, float(-ConvexHull(directions).equations[:, 3].max()) * (1 - 1e-12)
+    return directions, float(-ConvexHull(directions).equations[:, 3].max()) * (1 - _COMPARISON_ROUNDING)
 
 
 def _dilate(points: Array, margin: float, tick: Callable[[float], None]) -> Array:
@@ -34,24 +40,24 @@ def _dilate(points: Array, margin: float, tick: Callable[[float], None]) -> Arra
     """
     directions, cosine = _ball(600 if len(points) <= 300_000 else 150)
     centre = points[0]
-    leaders = np.broadcast_to(np.zeros(3), directions.shape)
+    supports = np.broadcast_to(np.zeros(3), directions.shape)
     for part in batches(points, tick, 1024):
-        pool = np.concatenate([part - centre, leaders])
-        leaders = pool[np.argmax(directions @ pool.T, axis=1)]
-    size = np.abs(leaders).max()
-    radius = margin / cosine + 4 * EPS * (np.abs(centre).max() + size + margin)
-    heights, sine = (directions * leaders).sum(axis=1), np.sqrt(1 - cosine**2)
-    spare = 1e-12 * size
-    # No point is farther from a leader than this, which makes for a cheap first sieve.
-    middle = leaders.mean(axis=0)
-    arms = np.linalg.norm(leaders - middle, axis=1)
+        pool = np.concatenate([part - centre, supports])
+        supports = pool[np.argmax(directions @ pool.T, axis=1)]
+    size = np.abs(supports).max()
+    radius = margin / cosine + _SUM_ROUNDING * (np.abs(centre).max() + size + margin)
+    heights, sine = (directions * supports).sum(axis=1), np.sqrt(1 - cosine**2)
+    spare = _COMPARISON_ROUNDING * size
+    # No point is farther from a support point than this, which makes for a cheap first filter.
+    middle = supports.mean(axis=0)
+    spans = np.linalg.norm(supports - middle, axis=1)
     sums = []
     for part in batches(points, tick, 256):
         moved = part - centre
-        farthest = arms + np.linalg.norm(moved - middle, axis=1).max()
+        farthest = spans + np.linalg.norm(moved - middle, axis=1).max()
         along = moved @ directions.T
         rows, columns = np.divmod(np.flatnonzero(along >= heights - sine * farthest - spare), len(directions))
-        apart = np.linalg.norm(moved[rows] - leaders[columns], axis=1)
+        apart = np.linalg.norm(moved[rows] - supports[columns], axis=1)
         needed = heights[columns] - along[rows, columns] <= sine * apart + spare
         sums.append(part[rows[needed]] + radius * directions[columns[needed]])
     return np.concatenate(sums)

@@ -33,12 +33,14 @@ def solve(
         # Each containment is stated in the region's own variables, where it is well scaled.
         change = substitution(degree, frame.matrix @ region.matrix, frame.inward(region.origin))
         level = sos.Polynomial(xyz, exponents(degree), change.T @ coefficients)
-        walls = [sos.Polynomial(xyz, exponents(region.system.degree), -row) for row in region.system.terms]
-        order = max(degree, multiplier_degree + max(wall.degree + wall.degree % 2 for wall in walls))
-        if any(wall.degree % 2 for wall in walls):
+        inequalities = [
+            sos.Polynomial(xyz, exponents(region.system.degree), -row) for row in region.system.terms
+        ]
+        order = max(degree, multiplier_degree + max(side.degree + side.degree % 2 for side in inequalities))
+        if any(side.degree % 2 for side in inequalities):
             # Inequalities of odd degree cannot outweigh the top terms of p. A ball around the region can.
-            walls.append(3 - sos.quadratic_form(np.eye(3), xyz))
-        program.add_sos(1 - level, inequalities=walls, degree=order)
+            inequalities.append(3 - sos.quadratic_form(np.eye(3), xyz))
+        program.add_sos(1 - level, inequalities=inequalities, degree=order)
     program.maximize(sos.log_det(gram))
     solution = program.solve(solver=solver, tolerance=1e-4)
     if not (solution or solution.status == "inaccurate"):

@@ -1,5 +1,6 @@
 """Nonconvex fits enclose triangles, interiors and margins, and not just vertices."""
 
+import math
 import warnings
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy.spatial import cKDTree
 
 import sosgeom as sg
 from sosgeom._mesh._surfaces import sphere_directions
+from sosgeom._poly import EPS, bernstein_on_triangle
 from sosgeom._poly._monomials import evaluate, index_of, term_count
 from sosgeom._poly._octree import Cubes
 from sosgeom._poly._taylor import taylor_range
@@ -156,3 +158,18 @@ def test_a_peak_between_the_samples_is_found():
     assert survey.top == pytest.approx(3 - (0.5 - 0.1234) ** 2, rel=3e-4)
     survey.interior(triangles, Cubes.around(1))
     assert 3 <= survey.top < 3.001
+
+
+@pytest.mark.parametrize("degree", range(2, 13, 2))
+def test_the_bernstein_matrix_is_within_its_allowance(degree):
+    lattice, to_bernstein = bernstein_on_triangle(degree)
+    powers = np.rint(lattice * degree).astype(int).tolist()
+    counts = [math.factorial(degree) // math.prod(map(math.factorial, row)) for row in powers]
+    # Whole numbers throughout: the basis times degree^degree, and the matrix times 2^200.
+    basis = [
+        [c * math.prod(map(pow, node, row)) for c, row in zip(counts, powers, strict=True)] for node in powers
+    ]
+    product = np.frompyfunc(int, 1, 1)(to_bernstein.T * 2.0**200) @ np.array(basis, dtype=object)
+    unit = degree**degree * 2**200
+    residual = np.abs(product - unit * np.eye(len(powers), dtype=object)).sum(axis=1).max() / unit
+    assert residual <= 50 * EPS * np.abs(to_bernstein).sum(axis=0).max()

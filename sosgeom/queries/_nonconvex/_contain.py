@@ -9,7 +9,7 @@ import numpy as np
 
 from sosgeom._checks import frozen, read_only
 from sosgeom._errors import InputError
-from sosgeom._poly import EPS, CellLayer, Region, as_fractions, cell_budget, norms
+from sosgeom._poly import AFFINE_ROUNDING, EPS, CellLayer, Region, as_fractions, cell_budget, norms
 from sosgeom._poses import as_poses
 from sosgeom._types import Array, Pose
 from sosgeom.bodies import Box, Geometry, HalfSpace, Union, regions_of
@@ -19,6 +19,11 @@ from sosgeom.queries._nonconvex._gap import box_gap
 from sosgeom.queries._nonconvex._hierarchy import least_value
 
 _CORNERS = np.array(list(itertools.product([-1.0, 1.0], repeat=3)))
+# A witness returns to the world by two sums: one that made the origin, and one that adds it.
+_WITNESS_ROUNDING = 8 * EPS
+# A face's normal takes 3 operations to turn into the inner frame, which is 6 as a length. Its product with
+# the offset takes 4, and 2 sums compare the total with the limit. The rest is for the poses' own entries.
+_FACE_ROUNDING = 32 * EPS
 _REASONS = {
     "identity": "the inner solid is the outer one, or pieces of it, at the same pose",
     "support": "the inner solid reaches past no face of the outer one",
@@ -109,7 +114,7 @@ def _decide(outer: Geometry, inner: Geometry, pose_outer: Array, pose_inner: Arr
         return _proved("support")
     placed = place(outer, inner, pose_outer, pose_inner)
     search = _ContainmentSearch(
-        placed.a, 8 * EPS * float(norms(placed.origin)), bounded=not isinstance(outer, HalfSpace)
+        placed.a, _WITNESS_ROUNDING * float(norms(placed.origin)), bounded=not isinstance(outer, HalfSpace)
     )
     methods = []
     for step in (search.by_samples, search.by_proof):
@@ -145,7 +150,7 @@ def _within_faces(outer: Box | HalfSpace, inner: Geometry, pose_outer: Array, po
     if inner._solid is None:
         return False
     offset = pose_inner[:3, 3] - pose_outer[:3, 3]
-    rounding = 32 * EPS * (norms(offset) + np.abs(inner.bounds).sum() + limits)
+    rounding = _FACE_ROUNDING * (norms(offset) + np.abs(inner.bounds).sum() + limits)
     reach = inner._solid.support(np.ascontiguousarray(directions))[1]
     return bool((reach + normals @ offset + rounding <= limits).all())
 
@@ -166,7 +171,7 @@ def _half_space_in(outer: Geometry, pose_outer: Array, pose_inner: Array) -> Con
     else:
         # Along this direction the inner half-space deepens, while the outer one is left behind.
         witness = base + (other - up) * 2 * (1 + norms(offset)) / max(norms(other - up) ** 2 / 2, EPS**2)
-    rounding = 16 * EPS * (norms(witness) + norms(base) + norms(offset))
+    rounding = AFFINE_ROUNDING * (norms(witness) + norms(base) + norms(offset))
     clear = (witness - base) @ up < -rounding and (witness - pose_outer[:3, 3]) @ other > rounding
     return _refuted(witness) if clear else _UNDECIDED
 

@@ -21,14 +21,14 @@ class RegionConstraint(NamedTuple):
 
 
 def descend(
-    walls: Sequence[RegionConstraint],
+    constraints: Sequence[RegionConstraint],
     objective: Callable[[Array, Array], tuple[Array, Array]],
     start: Array,
     size: float,
     *,
     stride: float = 30.0,
 ) -> tuple[Array, Array]:
-    """Local minimisers from (n,k) feasible starts, and the first wall's outward normals there.
+    """Local minimisers from (n,k) feasible starts, and the first constraint's outward normals there.
 
     `objective(x, rows)` gives the gradients and the one (k,k) Hessian of a quadratic, for these rows of the
     batch. This is a primal-dual barrier method, so edges and corners need no special care.
@@ -36,13 +36,13 @@ def descend(
     """
     x, rows = start.copy(), np.arange(len(start))
     depth = np.full(len(x), FIRST_DEPTH * size)
-    own = len(walls[0].region.system.terms)
-    prices = np.zeros((len(x), sum(len(wall.region.system.terms) for wall in walls)))
-    normals = walls[0].region.normals(x @ walls[0].lift.T)
+    own = len(constraints[0].region.system.terms)
+    multipliers = np.zeros((len(x), sum(len(constraint.region.system.terms) for constraint in constraints)))
+    normals = constraints[0].region.normals(x @ constraints[0].lift.T)
     with np.errstate(all="ignore"):
         for turn in range(80):
             slope, curvature = objective(x[rows], rows)
-            slack, gradients, hessians = _constraints(walls, x[rows])
+            slack, gradients, hessians = _linearised(constraints, x[rows])
             live = (slack > 0).all(axis=1) & (norms(slope) > 1e-14 * size * np.abs(curvature).max())
             if not live.any():
                 break
@@ -51,18 +51,20 @@ def descend(
             )
             mu = depth[rows] * norms(slope)
             central = mu[:, None] / slack
-            price = prices[rows].clip(central / 100, central * 100) if turn else central
-            pushes = np.einsum("nm,nmi->ni", central, gradients) + slope
-            system = curvature + np.einsum("nm,nmij->nij", price, hessians)
-            system += (gradients * (price / slack)[..., None]).swapaxes(1, 2) @ gradients
+            multiplier = multipliers[rows].clip(central / 100, central * 100) if turn else central
+            residual = np.einsum("nm,nmi->ni", central, gradients) + slope
+            system = curvature + np.einsum("nm,nmij->nij", multiplier, hessians)
+            system += (gradients * (multiplier / slack)[..., None]).swapaxes(1, 2) @ gradients
             rates, axes = np.linalg.eigh(system)
-            along = np.einsum("ni,nij->nj", pushes, axes)
+            along = np.einsum("ni,nij->nj", residual, axes)
             floor = np.maximum(np.abs(along) / (stride * size * 1.15**turn), 1e-15 * rates[:, -1:]) + 1e-300
             step = -np.einsum("nij,nj->ni", axes, along / np.maximum(np.abs(rates), floor))
 
             trials = x[rows, None] + _LENGTHS[:, None] * step[:, None]
             flat = trials.reshape(-1, x.shape[1])
-            left = -np.hstack([wall.region.upper_bounds(flat @ wall.lift.T) for wall in walls])
+            left = -np.hstack(
+                [constraint.region.upper_bounds(flat @ constraint.lift.T) for constraint in constraints]
+            )
             shares = left.reshape(len(rows), len(_LENGTHS), -1) / slack[:, None]
             change = np.outer((slope * step).sum(axis=1), _LENGTHS) - mu[:, None] * np.log(shares).sum(axis=2)
             change += np.outer((step @ curvature * step).sum(axis=1), _LENGTHS**2 / 2)
@@ -70,11 +72,11 @@ def descend(
             moved, choice = good.any(axis=1), good.argmax(axis=1)
             x[rows[moved]] = trials[moved, choice[moved]]
 
-            aim = central + price / slack * np.einsum("nmi,ni->nm", gradients, step)
-            prices[rows] = price + _LENGTHS[choice, None] * (aim - price)
+            aim = central + multiplier / slack * np.einsum("nmi,ni->nm", gradients, step)
+            multipliers[rows] = multiplier + _LENGTHS[choice, None] * (aim - multiplier)
             force = np.einsum("nm,nmi->ni", np.maximum(aim[:, :own], 0), gradients[:, :own, :3])
             normals[rows] = np.where(norms(force)[:, None] > 0, units(force), normals[rows])
-            centred = ~moved | (-(pushes * step).sum(axis=1) < 2 * mu)
+            centred = ~moved | (-(residual * step).sum(axis=1) < 2 * mu)
             # A crawl along a valley of equal minima must not keep the point off the surface.
             centred |= turn >= 50 and turn % 3 == 0
             finished = (
@@ -87,10 +89,10 @@ def descend(
     return x, normals
 
 
-def _constraints(walls: Sequence[RegionConstraint], x: Array) -> list[Array]:
+def _linearised(constraints: Sequence[RegionConstraint], x: Array) -> list[Array]:
     """The slack of every inequality, with the gradient and Hessian of its polynomial in x."""
     parts = []
-    for region, lift in walls:
+    for region, lift in constraints:
         values, gradients, hessians = region.jets(x @ lift.T)
         parts.append((-values, gradients @ lift, lift.T @ hessians @ lift))
     return [np.concatenate(column, axis=1) for column in zip(*parts, strict=True)]
@@ -113,8 +115,8 @@ def approach(a: Region, b: Region, on_a: Array, on_b: Array) -> list[WitnessPair
     size = min(a.radius, b.radius)
     start = np.hstack([a.inset(on_a, FIRST_DEPTH * size), b.inset(on_b, FIRST_DEPTH * size)])
     hessian = np.kron([[1.0, -1.0], [-1.0, 1.0]], np.eye(3))
-    walls = RegionConstraint(a, np.eye(3, 6)), RegionConstraint(b, np.eye(3, 6, 3))
-    found, normals = descend(walls, lambda x, _: (x @ hessian, hessian), start, size)
+    constraints = RegionConstraint(a, np.eye(3, 6)), RegionConstraint(b, np.eye(3, 6, 3))
+    found, normals = descend(constraints, lambda x, _: (x @ hessian, hessian), start, size)
     contacts = [WitnessPair(x[:3], x[3:], normal) for x, normal in zip(found, normals, strict=True)]
     return sorted(contacts, key=lambda contact: contact.gap)
 

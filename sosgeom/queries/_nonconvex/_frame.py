@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sosgeom._poly import EPS, Region, height_along, norms
+from sosgeom._poly import AFFINE_ROUNDING, EPS, Region, height_along, norms
 from sosgeom._types import Array
 from sosgeom.bodies import Geometry, HalfSpace, regions_of
 
@@ -31,16 +31,21 @@ def place(a: Geometry, b: Geometry, pose_a: Array, pose_b: Array) -> Placed:
     anchor, centre = poses[home][:3, 3].copy(), poses[home][:3, :3] @ sides[home][0].origin
     for pose in poses:
         pose[:3, 3] = pose[:3, 3] - anchor - centre
+    # The first difference above is as long as `centre` and the result together. `placed` covers the result.
+    shift_rounding = EPS * float(norms(centre))
     first, second = (
-        tuple(region.placed(pose) for region in side) or (_floor(pose),)
+        tuple(
+            replace(region, slack=region.slack + shift_rounding)
+            for region in [part.placed(pose) for part in side] or [_half_space(pose)]
+        )
         for side, pose in zip(sides, poses, strict=True)
     )
-    slack = max(region.slack for region in first + second) + EPS * float(norms(centre))
+    slack = max(region.slack for region in first + second)
     return Placed(first, second, anchor + centre, PRECISION * sum(sizes) + 32 * slack)
 
 
-def _floor(pose: Array) -> Region:
-    slack = 16 * EPS * float(norms(pose[:3, 3]))
+def _half_space(pose: Array) -> Region:
+    slack = AFFINE_ROUNDING * float(norms(pose[:3, 3]))
     return replace(height_along(np.eye(3)[2]), origin=pose[:3, 3], matrix=pose[:3, :3], slack=slack)
 
 

@@ -22,6 +22,12 @@ from sosgeom._types import Array
 # An interior-point step costs the cube of n(n+1)/2 for a block of order n. This is a few seconds in all.
 _MOST_WORK = 2.5 * 1300**3
 _BALL = np.vstack([np.zeros(3, dtype=int), 2 * np.eye(3, dtype=int)]), np.array([3.0, -1, -1, -1])
+# A term of the squared distance takes 2 roundings from the offset, and 3 in the product of the rows.
+_SQUARE_ROUNDING = 8 * EPS
+# A difference, a root and two products turn a bound on the square into one on the distance.
+_ROOT_ROUNDING = 4 * EPS
+# Like terms are merged in pairs, and 3 sums restore the constant to a bound no larger than all the terms.
+_CONSTANT_ROUNDING = 16 * EPS
 
 
 class Relaxation(NamedTuple):
@@ -50,8 +56,8 @@ def distance_bound(a: Region, b: Region, level: int, upper: float = math.inf) ->
     linear = np.eye(7, 6, -1, dtype=int)
     powers = (linear[:, None] + linear).reshape(-1, 6)
     found = _lower_bound(powers, (rows.T @ rows).ravel(), [a.system, b.system], level, (upper / unit) ** 2)
-    square = found.bound - 8 * EPS * (np.abs(rows).sum(axis=1) ** 2).sum()
-    return found._replace(bound=unit * math.sqrt(max(square, 0)) * (1 - 4 * EPS) - a.slack - b.slack)
+    square = found.bound - _SQUARE_ROUNDING * (np.abs(rows).sum(axis=1) ** 2).sum()
+    return found._replace(bound=unit * math.sqrt(max(square, 0)) * (1 - _ROOT_ROUNDING) - a.slack - b.slack)
 
 
 def least_value(
@@ -61,13 +67,14 @@ def least_value(
     system = other.system
     matrix, shift = other.inverse @ region.matrix, other.inward(region.origin)
     reach = np.abs(matrix).sum(axis=1) + np.abs(shift)
-    blurred = reach * (1 + 16 * EPS) + (region.slack + other.slack) * norms(other.inverse)
     with np.errstate(over="ignore", invalid="ignore"):
-        plain, wide = system.magnitudes(np.array([reach, blurred]))[:, index]
+        plain, wide = system.magnitudes(np.array([reach, other.widened(reach, region.slack)]))[:, index]
     if not wide < 1e100:
         return Relaxation(-math.inf, np.zeros((0, 3)))
     terms = system.terms[index] @ substitution(system.degree, matrix, shift)
     found = _lower_bound(exponents(system.degree), terms, [region.system], level, attained)
+    # The substitution takes up to 4 operations a degree and a sum over all terms: within one `precision`.
+    # The others are for the two magnitudes and the differences here.
     return found._replace(bound=float(found.bound - (wide - plain) - 4 * system.precision * wide))
 
 
@@ -96,7 +103,7 @@ def _lower_bound(
     bound, goal = identity.checked(gamma, factors), (attained - constant) / unit
     if abs(goal - gamma) < 1e-4:
         bound = max(bound, identity.repaired(goal - 1e-12, factors))
-    rounding = 16 * EPS * float(np.abs(terms).sum())
+    rounding = _CONSTANT_ROUNDING * float(np.abs(terms).sum())
     return Relaxation(bound * unit + constant - rounding, identity.minimisers(moments))
 
 
@@ -190,6 +197,8 @@ class _PutinarIdentity:
 
     def checked(self, gamma: float, factors: list[Array]) -> float:
         """The bound that these numbers prove, whatever they are."""
+        # `rounding` weighs each absolute term of the residual by the operations that it passes through: the
+        # product L L', a row of its map, the sum over the blocks, and 4 for its weight and the differences.
         rounding = 4 * (abs(gamma) + np.abs(self.target).sum())
         for table, factor in zip(self.maps, map(np.abs, factors), strict=True):
             operations = np.diff(table.indptr) + len(factor) + len(factors) + 4
@@ -214,8 +223,10 @@ class _PutinarIdentity:
             slopes = [2 * (m @ f).reshape(count, -1) for m, f in zip(stacked, factors, strict=True)]
             normal: Any = sum(slope @ slope.T for slope in slopes)
             normal[np.diag_indices(count)] += damping * error + 4 * EPS * normal.diagonal().max()
-            prices = np.linalg.solve(normal, residual)
-            trial = [f + (prices @ slope).reshape(f.shape) for f, slope in zip(factors, slopes, strict=True)]
+            multipliers = np.linalg.solve(normal, residual)
+            trial = [
+                f + (multipliers @ slope).reshape(f.shape) for f, slope in zip(factors, slopes, strict=True)
+            ]
             left = self._residual(gamma, trial)
             if norms(left) < error:
                 factors, residual, damping = trial, left, damping / (3 if norms(left) < 0.7 * error else 0.7)

@@ -45,17 +45,19 @@ class Overlap:
         # For a pair of regions by their numbers, where they have touched so far.
         self._touched: dict[tuple[int, int], list[WitnessPair]] = {}
 
-    def escape(self) -> tuple[Separation, float]:
-        """The best exit found from several starts, and a length of move that is proved to be enough."""
-        exits = sorted((self._leave(direction) for direction in self._directions()), key=lambda e: e.length)
-        best = self._improve(exits[0])
-        if exits[1].length < 1.5 * exits[0].length and exits[1].direction @ best.direction < 0.995:
-            best = min(best, self._improve(exits[1], [best.direction]), key=lambda found: found.length)
+    def separation(self) -> tuple[Separation, float]:
+        """The shortest separation found from several starts, and a length that is proved to be enough."""
+        moves = sorted(
+            (self._separate_along(direction) for direction in self._directions()), key=lambda e: e.length
+        )
+        best = self._improve(moves[0])
+        if moves[1].length < 1.5 * moves[0].length and moves[1].direction @ best.direction < 0.995:
+            best = min(best, self._improve(moves[1], [best.direction]), key=lambda found: found.length)
         for attempt in range(6):
             enough, blocking = clearance(self.a, self.b, best, self.tolerance)
             if not blocking:
                 break
-            best = self._leave(best.direction, best.length, blocking)
+            best = self._separate_along(best.direction, best.length, blocking)
             best = self._improve(best) if attempt < 3 else best
         return best, enough
 
@@ -81,7 +83,7 @@ class Overlap:
         normal = (gap.a.normals(gap.common) - gap.b.normals(gap.common)).sum(axis=0)
         return [units(normal), *free[spread(free, 4, 0.5)]]
 
-    def _leave(
+    def _separate_along(
         self, direction: Array, length: float = 0.0, blocking: list[GapBounds] | None = None
     ) -> Separation:
         """Slide on from `length`, where the gaps `blocking` overlap, until no common point can be found."""
@@ -101,14 +103,14 @@ class Overlap:
         size = min(a.radius, b.radius)
         points = gap.common[spread(gap.common, 5, 0.15 * size)]
         length = float((gap.b.origin - b.origin) @ direction)
-        sunk = gap.b.inset(a.inset(points, FIRST_DEPTH * size), FIRST_DEPTH * size)
-        points = np.vstack([points, shared(a, gap.b, sunk)])
-        walls = (
+        inset = gap.b.inset(a.inset(points, FIRST_DEPTH * size), FIRST_DEPTH * size)
+        points = np.vstack([points, shared(a, gap.b, inset)])
+        constraints = (
             RegionConstraint(a, np.eye(3, 4)),
             RegionConstraint(b, np.column_stack([np.eye(3), -direction])),
         )
         found, normals = descend(
-            walls,
+            constraints,
             lambda x, _: (np.broadcast_to([0.0, 0.0, 0.0, -1.0], x.shape), np.zeros((4, 4))),
             np.column_stack([points, np.full(len(points), length)]),
             size,
@@ -146,7 +148,9 @@ class Overlap:
                 # Along one smooth contact, the last two turns tell the curvature: a secant step.
                 moved, change = best.direction - last[0], last[1] - turn
                 share = float(np.clip(moved @ change / (change @ change + 1e-300), 0.1, 8))
-            trial = self._leave(units(best.direction + min(share, 0.7 / (norms(turn) + 1e-300)) * turn))
+            trial = self._separate_along(
+                units(best.direction + min(share, 0.7 / (norms(turn) + 1e-300)) * turn)
+            )
             gain = best.length - trial.length
             if gain > 0:
                 last, share, best = (best.direction, turn), min(2 * share, 1.0), trial
@@ -162,7 +166,7 @@ class Overlap:
         return best
 
     def _planes(self, found: Separation) -> list[Array]:
-        """The plane of an exit's contact, and those of the nearest other places where the solids may meet."""
+        """The plane of a separation's contact, and those of the nearest other places of likely contact."""
         shift, contacts = found.length * found.direction, []
         for gap in nearest_first(self.a, [region.shifted(shift) for region in self.b])[:6]:
             contacts += approach(gap.a, gap.b, *nearest_samples(gap.a, gap.b, 6))
@@ -193,7 +197,7 @@ class Overlap:
 def clearance(
     a: Sequence[Region], b: Sequence[Region], found: Separation, tolerance: float
 ) -> tuple[float, list[GapBounds]]:
-    """A length along the exit's direction that is proved to part the solids, and any gaps that block it."""
+    """A length along `found.direction` that is proved to part the solids, and any gaps that block it."""
     blocking: list[GapBounds] = []
     # A contact along a curve or a face needs far more cells than one at a point, and settles for more spare.
     for spare, effort in ((0.4, 0.2), (1e3, 0.2), (1e5, 0.4), (1e7, 1.0)):
@@ -224,7 +228,7 @@ def _inside(regions: Sequence[Region], points: Array) -> Array:
 
 
 def _plane(found: Separation) -> Array:
-    """The n and c for which translations with n . t >= c clear the exit's contact, to first order."""
+    """The n and c for which translations with n . t >= c clear the separation's contact, to first order."""
     normal = found.contact.normal
     return np.append(normal, found.length * found.direction @ normal)
 

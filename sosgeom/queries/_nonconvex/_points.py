@@ -10,6 +10,9 @@ from sosgeom.queries._nonconvex._descent import FIRST_DEPTH, RegionConstraint, d
 from sosgeom.queries._nonconvex._gap import descendants
 
 _BATCH = 128
+_HALVINGS = 45
+# n . offset - reach takes 5 operations, and the length of the unit vector n is off by under 3 EPS.
+_PROJECTION_ROUNDING = 8 * EPS
 
 
 class NearestPoints(NamedTuple):
@@ -67,13 +70,14 @@ def _nearest(region: Region, points: Array, tolerance: float, enough: Array | No
     while len(rows):
         offsets = points[rows] - region.outward(layer.centres)[cells]
         for n in (units(offsets), units(layer.slopes[:, 0] / layer.half @ region.inverse)[cells]):
-            reach = layer.reach(cells, n @ region.matrix) + 2 * region.slack + 8 * EPS * norms(offsets)
+            reach = layer.reach(cells, n @ region.matrix) + 2 * region.slack
+            reach += _PROJECTION_ROUNDING * norms(offsets)
             bounds = np.fmax(bounds, np.einsum("ni,ni->n", n, offsets) - reach)
         # Only each query's most promising cells are worth a search for a point.
         order = np.lexsort((bounds, rows))
-        leaders = order[np.arange(len(rows)) - np.searchsorted(rows, rows) < 6]
-        pulled, inside = system.project(layer.centres[cells[leaders]], 1e-12)
-        offer(rows[leaders], region.outward(pulled), inside)
+        promising = order[np.arange(len(rows)) - np.searchsorted(rows, rows) < 6]
+        pulled, inside = system.project(layer.centres[cells[promising]], 1e-12)
+        offer(rows[promising], region.outward(pulled), inside)
 
         unsettled = bounds < np.minimum(upper, enough)[rows] - tolerance
         # Where many points are about equally near, the search settles for the bound that it has.
@@ -121,16 +125,21 @@ def _first_inside(region: Region, starts: Array, spans: Array) -> Array:
     shape = len(starts), len(nodes), -1
     values = (monomials(system.degree, points) @ system.terms.T).reshape(shape).swapaxes(1, 2)
     noise = system.precision * system.magnitudes(np.abs(points)).reshape(shape).max(axis=1)
-    nets = values @ to_bernstein - 4 * noise[..., None]
+    nets = values @ to_bernstein
+    # Noise at Chebyshev nodes moves the interpolant by their Lebesgue constant, under 3 up to degree 12.
+    # The conversion and each halving are sums over the nodes, and only the conversion magnifies its terms.
+    converted = (np.abs(values) @ np.abs(to_bernstein)).max(axis=2)
+    sum_rounding = len(nodes) * EPS * (converted + _HALVINGS / 2 * np.abs(nets).max(axis=2))
+    nets -= (4 * noise + sum_rounding)[..., None]
     rows, lefts, first = np.arange(len(starts)), np.zeros(len(starts)), np.full(len(starts), np.inf)
-    for turn in range(46):
+    for turn in range(_HALVINGS + 1):
         width = 0.5**turn
         for end, column in ((0.0, 0), (width, -1)):
             inside = (nets[..., column] <= 0).all(axis=1)
             np.minimum.at(first, rows[inside], lefts[inside] + end)
         unsettled = ~(nets > 0).all(axis=2).any(axis=1) & (lefts < first[rows])
         rows, lefts, nets = rows[unsettled], lefts[unsettled], nets[unsettled]
-        if not len(rows) or turn == 45:
+        if not len(rows) or turn == _HALVINGS:
             break
         nets = np.concatenate([nets @ half for half in halves])
         rows, lefts = np.tile(rows, 2), np.concatenate([lefts, lefts + width / 2])

@@ -64,7 +64,7 @@ def _between(placed: Placed, max_level: int) -> _BoundedDistance:
     slack = max(gap.slack for gap in gaps)
     if overlapping := [gap for gap in gaps if gap.overlapping]:
         overlap = Overlap(placed.a, placed.b, overlapping, tolerance)
-        found, enough = overlap.escape()
+        found, enough = overlap.separation()
         lower, upper = -enough, slack - overlap.depth(found)
         value = min(max(-found.length, lower), upper)
         return _BoundedDistance(value, found.contact.on_a, found.direction, lower, upper)
@@ -77,10 +77,10 @@ def _between(placed: Placed, max_level: int) -> _BoundedDistance:
     return _BoundedDistance(upper, contact.on_a, normal, min(lower, upper), upper + slack)
 
 
-def _above(region: Region, floor: Region, tolerance: float, max_level: int) -> _BoundedDistance:
+def _above(region: Region, half_space: Region, tolerance: float, max_level: int) -> _BoundedDistance:
     """From a half-space to a region: the least height of the region."""
-    up = floor.matrix[:, 2]
-    base, slack = float(floor.origin @ up), 2 * (region.slack + floor.slack)
+    up = half_space.matrix[:, 2]
+    base, slack = float(half_space.origin @ up), 2 * (region.slack + half_space.slack)
     points = region.points[np.argsort(region.points @ up)]
     lowest = descend_along(region, up, points[spread(points, 6, 0.2 * region.radius)])
     lower = -math.inf
@@ -108,15 +108,15 @@ def nonconvex_collide(a: Geometry, b: Geometry, pose_a: Array, pose_b: Array, ma
         return not nonconvex_distance(a, b, pose_a, pose_b).lower > margin
     placed = place(a, b, pose_a, pose_b)
     if isinstance(a, HalfSpace) or isinstance(b, HalfSpace):
-        floor, region = (placed.a + placed.b)[:: 1 if isinstance(a, HalfSpace) else -1]
-        up = floor.matrix[:, 2]
-        limit = float(floor.origin @ up) + margin + 2 * (region.slack + floor.slack)
+        half_space, region = (placed.a + placed.b)[:: 1 if isinstance(a, HalfSpace) else -1]
+        up = half_space.matrix[:, 2]
+        limit = float(half_space.origin @ up) + margin + 2 * (region.slack + half_space.slack)
         if (region.points @ up).min() <= limit:
             return True
         peak = maximise(region, height_along(-up), placed.tolerance / 4, floor=-limit - placed.tolerance / 2)
         if peak.bound < -limit or peak.value >= -limit:
             return peak.value >= -limit
-        return not _above(region, floor, placed.tolerance, 2).lower > margin
+        return not _above(region, half_space, placed.tolerance, 2).lower > margin
     gaps = [gap for gap in nearest_first(placed.a, placed.b) if not gap.lower > margin]
     for gap in gaps:
         gap.sample()
