@@ -113,6 +113,7 @@ nb::object distance_one(nb::handle body_a, nb::handle body_b, nb::handle pose_a,
                         WarmStart* warm) {
     Operand a, b;
     if (!b.read(body_b, pose_b) || !a.read(body_a, pose_a)) return nb::none();
+    if (order > 1 && (a.solid->mesh || b.solid->mesh)) return nb::none();
     const Distance r = distance(*a.solid, *b.solid, a.pose, b.pose, fitting(warm, a, b));
     Out<double> hessian;
     if (order > 1) {
@@ -136,6 +137,7 @@ nb::object growth_one(nb::handle body_a, nb::handle body_b, nb::handle pose_a, n
                       WarmStart* warm) {
     Operand a, b;
     if (!b.read(body_b, pose_b) || !a.read(body_a, pose_a)) return nb::none();
+    if (a.solid->mesh || b.solid->mesh) return nb::none();
     Growth r;
     growth(scale ? Measure::scale : Measure::growth, *a.solid, *b.solid, {&a.pose, 0}, {&b.pose, 0}, 1, &r,
            fitting(warm, a, b));

@@ -1,101 +1,127 @@
-// Distances between source meshes. They only inform warnings and ignored pairs, never a query's answer.
-#include <cmath>
-
+// Making a mesh's solid, and telling its inside by rays.
 #include "mesh/triangle_mesh.hpp"
+
+#include "mesh/rays.hpp"
+#include "mesh/shells.hpp"
 
 namespace sosgeom {
 namespace {
 
-using Triangle = TriangleMesh::Triangle;
-
-double within_unit(double x) { return x > 0 ? lesser(x, 1.0) : 0; }
-
-double between_segments(const Vec3& p, const Vec3& p_end, const Vec3& q, const Vec3& q_end) {
-    const Vec3 u = p_end - p, v = q_end - q, w = p - q;
-    const double uu = dot(u, u), uv = dot(u, v), vv = dot(v, v), uw = dot(u, w), vw = dot(v, w);
-    const double skew = uu * vv - uv * uv;
-    double s = skew > 0 ? within_unit((uv * vw - vv * uw) / skew) : 0;
-    const double t = vv > 0 ? within_unit((uv * s + vw) / vv) : 0;
-    s = uu > 0 ? within_unit((uv * t - uw) / uu) : 0;
-    return norm(w + u * s - v * t);
-}
-
-// The least distance from a corner of `b` to the inside of `a`, or 0 if an edge of `b` pierces it.
-double to_face(const Triangle& a, const Triangle& b) {
-    const Vec3* c = a.corners;
-    const Vec3 area = cross(c[1] - c[0], c[2] - c[0]);
-    if (!(norm(area) > 1e-150)) return kInfinity;
-    const Vec3 normal = unit(area);
-    auto over = [&](const Vec3& x) {
-        for (int i = 0; i < 3; ++i)
-            if (dot(cross(c[(i + 1) % 3] - c[i], x - c[i]), normal) < 0) return false;
-        return true;
-    };
-    double best = kInfinity;
-    for (int i = 0; i < 3; ++i) {
-        const Vec3 &p = b.corners[i], &q = b.corners[(i + 1) % 3];
-        const double from = dot(p - c[0], normal), to = dot(q - c[0], normal);
-        if (from * to < 0 && over(p + (q - p) * (from / (from - to)))) return 0;
-        if (over(p)) best = lesser(best, magnitude(from));
-    }
-    return best;
-}
-
-double between_triangles(const Triangle& a, const Triangle& b) {
-    double best = lesser(to_face(a, b), to_face(b, a));
-    for (int i = 0; i < 3 && best > 0; ++i)
-        for (int j = 0; j < 3; ++j)
-            best = lesser(best,
-                          between_segments(a.corners[i], a.corners[(i + 1) % 3], b.corners[j], b.corners[(j + 1) % 3]));
-    return best;
-}
+// Successive ones are far apart, and none is along an axis.
+Vec3 trial_direction(int k) { return scan_directions()[(37 * k + 11) % kScan]; }
 
 }  // namespace
 
-TriangleMesh::TriangleMesh(std::vector<Triangle> triangles) : triangles_(std::move(triangles)) {
-    std::vector<BoxTree::Leaf> items;
-    for (const Triangle& triangle : triangles_) {
-        const Vec3* c = triangle.corners;
-        items.emplace_back(Aabb{c[0], c[0]}.joined({c[1], c[1]}).joined({c[2], c[2]}), items.size());
+TriangleMesh::TriangleMesh(std::vector<Vec3> vertices, std::vector<Face> faces, Filling filling)
+    : tree(std::move(vertices), std::move(faces)), bounds(tree.root().box()) {
+    Shells shells = find_shells(tree.vertices.size(), tree.faces);
+    std::vector<uint32_t> places(tree.vertices.size(), UINT32_MAX);
+    for (const Face& face : tree.faces) {
+        uint32_t& place = places[shells.components[face[0]]];
+        if (place == UINT32_MAX) place = uint32_t(components.size()), components.emplace_back().fill(face[0]);
+        for (const uint32_t corner : face) {
+            for (int k = 0; k < 6; ++k) {
+                uint32_t& mark = components[place][k];
+                if (dot(bounds.axes[k / 2], tree.vertices[corner] - tree.vertices[mark]) * (k % 2 ? -1 : 1) > 0)
+                    mark = corner;
+            }
+        }
     }
-    tree_ = BoxTree(std::move(items));
+    std::vector<BoxTree::Leaf> firsts;
+    for (const Landmarks& marks : components)
+        firsts.emplace_back(Aabb{tree.vertices[marks[0]], tree.vertices[marks[0]]}, firsts.size());
+    component_tree = BoxTree(std::move(firsts));
+
+    if (filling == Filling::none) return;
+    for (size_t i = 0; i < tree.faces.size(); ++i) {
+        const Face& face = tree.faces[i];
+        if (shells.closed[i]) {
+            has_shells_ = true;
+        } else if (face[0] != face[1] && face[1] != face[2] && (filling == Filling::all || !shells.torn[i])) {
+            shells.closed[i] = kWall, has_walls_ = true;
+        }
+    }
+    if (has_shells_ || has_walls_) shells_ = std::move(shells.closed);
 }
 
-// By the winding number, which a small hole or a flipped mesh does not upset.
-bool TriangleMesh::holds(const Vec3& point) const {
-    if (gap(tree_.nodes[0].box, {point, point}) > 0) return false;
-    double half_angle = 0;
-    for (const Triangle& t : triangles_) {
-        const Vec3 a = unit(t.corners[0] - point), b = unit(t.corners[1] - point), c = unit(t.corners[2] - point);
-        half_angle += std::atan2(dot(a, cross(b, c)), 1 + dot(a, b) + dot(b, c) + dot(c, a));
-    }
-    return magnitude(half_angle) > 1.5 * M_PI;
+bool TriangleMesh::encloses(const Vec3& point) const {
+    return may_hold(point) && ((has_shells_ && in_closed_shell(point)) || (has_walls_ && walled_in(point)));
 }
 
-void TriangleMesh::approach(size_t mine, const TriangleMesh& other, size_t theirs, const Pose& pose,
-                            double& best) const {
-    const BoxTree::Node &a = tree_.nodes[mine], &b = other.tree_.nodes[theirs];
-    if (!a.second && !b.second) {
-        const Vec3* c = other.triangles_[b.item].corners;
-        best = lesser(best, between_triangles(triangles_[a.item], {{pose * c[0], pose * c[1], pose * c[2]}}));
-        return;
+// By each shell's own winding number, so shells may overlap, nest or cross themselves.
+bool TriangleMesh::in_closed_shell(const Vec3& point) const {
+    thread_local std::vector<int32_t> crossed;
+    for (int k = 0; k < kScan; ++k) {
+        crossed.clear();
+        double limit = kInfinity;
+        Ray(tree, point, trial_direction(k))
+            .trace(
+                limit, [&](uint32_t i) { return shells_[i] && shells_[i] != kWall; },
+                [&](uint32_t i, Crossing found) {
+                    crossed.push_back(shells_[i] * found.side);
+                    if (!found.side) limit = -kInfinity;
+                });
+        if (limit < 0) continue;
+        // The crossings cancel if the list is its own negative.
+        std::sort(crossed.begin(), crossed.end());
+        return !std::equal(crossed.begin(), crossed.end(), crossed.rbegin(),
+                           [](int32_t a, int32_t b) { return a == -b; });
     }
-    IndexPair next[2] = {{mine, theirs + 1}, {mine, b.second}};
-    if (!b.second || (a.second && norm1(a.box.half()) > norm1(b.box.half())))
-        next[0] = {mine + 1, theirs}, next[1] = {a.second, theirs};
-    double gaps[2];
-    for (int i = 0; i < 2; ++i)
-        gaps[i] = gap(tree_.nodes[next[i].first].box, other.tree_.nodes[next[i].second].box.moved(pose));
-    const int first = gaps[1] < gaps[0];
-    for (int i : {first, 1 - first})
-        if (best > 0 && gaps[i] < best) approach(next[i].first, other, next[i].second, pose, best);
+    return true;
 }
 
-double TriangleMesh::gap_to(const TriangleMesh& other, const Pose& pose, double limit) const {
-    approach(0, other, 0, pose, limit);
-    if (limit == 0) return 0;
-    return holds(pose * other.triangles_[0].corners[0]) || other.holds(pose.to_body(triangles_[0].corners[0])) ? 0
-                                                                                                               : limit;
+// Where no winding can be trusted, a point is outside only if a free path leads away from it. The path follows the
+// longest view, and so finds its way out of a pocket.
+bool TriangleMesh::walled_in(Vec3 point) const {
+    constexpr int kLegs = 6, kViews = kScan / 3;
+    for (int leg = 0; leg < kLegs; ++leg) {
+        double longest = 0;
+        Vec3 stride{0, 0, 0};
+        for (int k = 0; k < kViews; ++k) {
+            const Vec3 direction = scan_directions()[3 * (13 * k % kViews) + leg % 3];
+            double free = kInfinity;
+            Ray(tree, point, direction)
+                .trace(
+                    free, [&](uint32_t i) { return shells_[i] == kWall; },
+                    [&](uint32_t, Crossing found) { free = found.length; });
+            if (free == kInfinity) return false;
+            if (free > longest) longest = free, stride = direction * (0.6 * free);
+        }
+        point = point + stride;
+    }
+    return true;
+}
+
+double TriangleMesh::volume() const {
+    double sum = 0;
+    int32_t only = 0;
+    for (uint32_t i = 0; i < shells_.size(); ++i) {
+        if (!shells_[i]) continue;
+        if (shells_[i] == kWall || (only && std::abs(shells_[i]) != only))
+            return std::numeric_limits<double>::quiet_NaN();
+        const Triangle t = tree.triangle(i);
+        only = std::abs(shells_[i]), sum += dot(t[0], cross(t[1], t[2])) * sign(double(shells_[i]));
+    }
+    return magnitude(sum) / 6;
+}
+
+Support mesh_support(const TriangleMesh& mesh, const Vec3& direction) {
+    const TriangleTree& tree = mesh.tree;
+    const Vec3 top = tree.center + tree.furthest(direction);
+    return {top, dot(top, direction) + kSupportRounding * tree.radius + kProductRounding * norm1(tree.center)};
+}
+
+RayHit mesh_raycast(const TriangleMesh& mesh, const Vec3& origin, const Vec3& direction, double limit) {
+    const Vec3 from = origin - mesh.tree.center;
+    return mesh.encloses(from) ? RayHit{0, -direction} : first_hit(mesh.tree, from, direction, limit);
+}
+
+Solid make_mesh(std::shared_ptr<const TriangleMesh> mesh) {
+    Convex box = make_primitive(Kind::box, mesh->tree.half, 0).pieces[0];
+    box.center = mesh->tree.center;
+    Solid solid = finish_solid(box);
+    solid.radius = mesh->tree.radius + solid.pieces[0].slack, solid.mesh = mesh;
+    return solid;
 }
 
 }  // namespace sosgeom

@@ -82,6 +82,7 @@ void collide(const Solid& a, const Solid& b, Poses pose_a, Poses pose_b, size_t 
         for (size_t i = 0; i < count; ++i) out[i] = !(distance(a, b, pose_a[i], pose_b[i]).lower > margin);
         return;
     }
+    if (a.mesh || b.mesh) return mesh_collide(a, b, pose_a, pose_b, count, margin, out);
     std::fill_n(out, count, false);
     for (size_t i = 0; i < count; i += kChunk) {
         collide_chunk(a, b, pose_a.from(i), pose_b.from(i), lesser(kChunk, count - i), margin, out + i);

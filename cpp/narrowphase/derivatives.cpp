@@ -27,6 +27,7 @@ void twist_gradient(const Pose& pose, const Vec3& point, const Vec3& slope, doub
 
 void distance_hessian(const Solid& a, const Solid& b, const Pose& pose_a, const Pose& pose_b, const Distance& result,
                       double* out) {
+    require(!a.mesh && !b.mesh, "a mesh has no Hessian");
     const Vec3& n = result.normal;
     const Tangents<double> plane(n);
     const Convex* pieces[2]{&a.pieces[result.piece_a], &b.pieces[result.piece_b]};

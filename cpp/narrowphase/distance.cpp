@@ -92,6 +92,7 @@ Distance piece_distance(const Convex& a, const Convex& b, const Pose& pose_a, co
 }
 
 Distance distance(const Solid& a, const Solid& b, const Pose& pose_a, const Pose& pose_b, WarmStart* warm) {
+    if (a.mesh || b.mesh) return mesh_distance(a, b, pose_a, pose_b);
     if (a.pieces.size() > 1 || b.pieces.size() > 1) return union_distance(a, b, pose_a, pose_b, warm);
     Distance out;
     solve_pieces(OrderedPair(a.pieces[0], b.pieces[0], {&pose_a, 0}, {&pose_b, 0}), kInfinity, warm, warm, out);
@@ -99,8 +100,8 @@ Distance distance(const Solid& a, const Solid& b, const Pose& pose_a, const Pose
 }
 
 void distance(const Solid& a, const Solid& b, Poses pose_a, Poses pose_b, size_t count, Distance* out) {
-    if (a.pieces.size() > 1 || b.pieces.size() > 1) {
-        for (size_t i = 0; i < count; ++i) out[i] = union_distance(a, b, pose_a[i], pose_b[i], nullptr);
+    if (a.mesh || b.mesh || a.pieces.size() > 1 || b.pieces.size() > 1) {
+        for (size_t i = 0; i < count; ++i) out[i] = distance(a, b, pose_a[i], pose_b[i], nullptr);
         return;
     }
     const OrderedPair order(a.pieces[0], b.pieces[0], pose_a, pose_b);

@@ -83,6 +83,7 @@ Growth grow_unions(Measure measure, const Solid& a, const Solid& b, const Pose& 
 
 void growth(Measure measure, const Solid& a, const Solid& b, Poses pose_a, Poses pose_b, size_t count, Growth* out,
             WarmStart* warm) {
+    require(!a.mesh && !b.mesh, "a mesh does not grow");
     if (a.pieces.size() > 1 || b.pieces.size() > 1) {
         for (size_t i = 0; i < count; ++i) out[i] = grow_unions(measure, a, b, pose_a[i], pose_b[i], warm);
         return;

@@ -42,6 +42,10 @@ Distance distance(const Solid& a, const Solid& b, const Pose& pose_a, const Pose
 void collide(const Solid& a, const Solid& b, Poses pose_a, Poses pose_b, size_t count, double margin, bool* out);
 bool collide(const Solid& a, const Solid& b, const Pose& pose_a, const Pose& pose_b, double margin);
 
+// What those defer to if either solid is a mesh. They are defined in mesh/. The margin must not be negative.
+Distance mesh_distance(const Solid& a, const Solid& b, const Pose& pose_a, const Pose& pose_b);
+void mesh_collide(const Solid& a, const Solid& b, Poses pose_a, Poses pose_b, size_t count, double margin, bool* out);
+
 // A cheap lower bound on the distance between the nearest pieces, from bounding balls and support tables.
 double distance_bound(const Solid& a, const Solid& b, const Pose& pose_a, const Pose& pose_b);
 

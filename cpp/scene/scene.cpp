@@ -20,7 +20,7 @@ constexpr double kWitnessAllowance = 1e-3;
 // Bounds n . x over a part. A convex part that gave the normal n ends at its witness point.
 double extent(const CompoundChild& part, const Pose& pose, const Vec3& n, const Vec3* witness) {
     if (part.ball.radius == kInfinity) return kInfinity;
-    if (witness && part.solid->pieces.size() == 1) return dot(n, *witness) + kWitnessAllowance * part.ball.radius;
+    if (witness && part.solid->pieces.size() == 1 && !part.solid->mesh) return dot(n, *witness) + kWitnessAllowance * part.ball.radius;
     const Vec3 local = transpose(pose.rotation) * n;
     return dot(n, pose.translation) + dot(local, part.box.middle()) + dot(absolute(local), part.box.half());
 }

@@ -31,6 +31,10 @@ RayHit cast_on_field(const Convex& piece, double ball, const Vec3& origin, const
 
 RayHit raycast(const Solid& solid, const Pose& pose, const Vec3& origin, const Vec3& unit_direction, double reach) {
     const Vec3 from = pose.to_body(origin), direction = transpose(pose.rotation) * unit_direction;
+    if (solid.mesh) {
+        const RayHit hit = mesh_raycast(*solid.mesh, from, direction, reach);
+        return {hit.distance, pose.rotation * hit.normal};
+    }
     RayHit best = kMiss;
     for (const Convex& piece : solid.pieces) {
         const RayHit hit = visit_core(

@@ -31,6 +31,10 @@ double level_value(const Convex& piece, const Vec3& u) {
 
 Support support(const Solid& solid, const Vec3& direction) {
     const Vec3 n = unit(direction);
+    if (solid.mesh) {
+        const Support found = mesh_support(*solid.mesh, n);
+        return {found.point, found.bound * norm(direction)};
+    }
     Support best{{0, 0, 0}, -kInfinity};
     for (const Convex& piece : solid.pieces) {
         if (!bounded(piece)) return core_support(piece, n);
@@ -63,6 +67,7 @@ Solid make_union(const std::vector<const Solid*>& parts) {
     Solid all{{}, {0, 0, 0}, 0};
     for (const Solid* part : parts) {
         require(part && part->radius < kInfinity, "the pieces of a union must be bounded solids");
+        require(!part->mesh, "a mesh cannot be a piece of a union");
         all.pieces.insert(all.pieces.end(), part->pieces.begin(), part->pieces.end());
         all.center = all.center + part->center * (1.0 / parts.size());
     }

@@ -14,6 +14,7 @@ constexpr int kScan = 96;  // directions tried for other ways out of an overlap
 extern int iteration_limit;
 
 struct SmoothSurface;
+class TriangleMesh;
 
 // In the order in which a pair is solved: the earlier kind is the first body.
 enum class Kind { power_sum, polynomial, cylinder, box, segment, point, half_space };
@@ -43,6 +44,8 @@ struct Solid {
     std::vector<Convex> pieces;
     Vec3 center;    // of a ball that holds the solid
     double radius;  // infinite for a half-space
+    // If set, this is the solid, and the one piece is only a box around it.
+    std::shared_ptr<const TriangleMesh> mesh = nullptr;
 };
 
 // Each throws std::invalid_argument on a shape that is not finite.
@@ -77,6 +80,10 @@ RayHit raycast(const Solid& solid, const Pose& pose, const Vec3& origin, const V
 constexpr RayHit kMiss{kInfinity, {0, 0, 0}};
 // From the piece's centre in its axes, by Newton's method on its field. `ball` bounds |u| over the piece.
 RayHit cast_on_field(const Convex& piece, double ball, const Vec3& origin, const Vec3& direction, double limit);
+
+// In the mesh's own frame, along unit directions. They are defined in mesh/.
+Support mesh_support(const TriangleMesh& mesh, const Vec3& direction);
+RayHit mesh_raycast(const TriangleMesh& mesh, const Vec3& origin, const Vec3& direction, double limit);
 
 // Only a half-space is not.
 SG_INLINE bool bounded(const Convex& piece) { return piece.kind != Kind::half_space; }

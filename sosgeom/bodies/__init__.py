@@ -2,6 +2,7 @@
 
 from sosgeom.bodies._base import Geometry, from_state, pack_bodies, unpack_bodies
 from sosgeom.bodies._body import Body
+from sosgeom.bodies._exact import Mesh
 from sosgeom.bodies._powers import POWER_DEGREES, PowerBody, integer_power, polytope_corners
 from sosgeom.bodies._primitives import Box, Capsule, Cylinder, HalfSpace, Sphere
 from sosgeom.bodies._regions import regions_of
@@ -18,6 +19,7 @@ __all__ = [
     "FitReport",
     "Geometry",
     "HalfSpace",
+    "Mesh",
     "PowerBody",
     "SemialgebraicSet",
     "Sphere",

@@ -22,6 +22,7 @@ from sosgeom._poly import (
 from sosgeom._types import Array
 from sosgeom.bodies._base import Geometry
 from sosgeom.bodies._body import Body
+from sosgeom.bodies._exact import Mesh
 from sosgeom.bodies._primitives import Box, Capsule, Cylinder, Sphere
 from sosgeom.bodies._union import Union
 
@@ -39,6 +40,11 @@ def regions_of(geometry: Geometry, pose: Array | None = None) -> tuple[Region, .
 
 
 def _build(geometry: Geometry) -> tuple[Region, ...]:
+    if isinstance(geometry, Mesh):
+        raise InputError(
+            "a Mesh has no polynomial, which contains, enclose and queries with a nonconvex body or a set "
+            "need; use sosgeom.fit(mesh.shape) for it, or fit the nonconvex body with pieces="
+        )
     if isinstance(geometry, Union):
         return tuple(regions_of(piece)[0] for piece in geometry.pieces)
     if isinstance(geometry, Body):

@@ -9,7 +9,7 @@ from sosgeom._errors import InputError
 from sosgeom._kernel import _core
 from sosgeom._poses import IDENTITY, as_matrices, as_poses
 from sosgeom._types import Array, Pose
-from sosgeom.bodies import Box, Geometry
+from sosgeom.bodies import Box, Geometry, Mesh
 
 
 def solid_of(body: object, name: str) -> _core.Solid | None:
@@ -22,8 +22,16 @@ def solid_of(body: object, name: str) -> _core.Solid | None:
     return body._solid
 
 
+def refuse_mesh(body: object, name: str, query: str) -> None:
+    if isinstance(body, Mesh):
+        raise InputError(
+            f"{query} cannot take a Mesh, and {name} is one; sosgeom.fit makes a smooth body of it"
+        )
+
+
 def convex_solid(body: object, name: str, query: str) -> _core.Solid:
     solid = solid_of(body, name)
+    refuse_mesh(body, name, query)
     if solid is None:
         raise InputError(
             f"{query} needs convex bodies or unions of them, and {name} is not convex; "

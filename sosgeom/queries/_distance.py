@@ -10,7 +10,7 @@ from sosgeom._kernel import _core, collide_one, distance_one
 from sosgeom._poses import as_poses
 from sosgeom._types import Array, Pose
 from sosgeom.bodies import Geometry
-from sosgeom.queries._arguments import pose_pair, run, solid_of
+from sosgeom.queries._arguments import pose_pair, refuse_mesh, run, solid_of
 from sosgeom.queries._nonconvex import nonconvex_collide, nonconvex_distance
 from sosgeom.queries._results import DistanceResult, distance_result
 
@@ -52,6 +52,9 @@ def general_distance(
 ) -> DistanceResult:
     """Everything but one query between convex bodies at plain float64 poses."""
     first, second, workers = solid_of(a, "a"), solid_of(b, "b"), thread_count(threads)
+    if order > 1:
+        refuse_mesh(a, "a", "hessian=True")
+        refuse_mesh(b, "b", "hessian=True")
     if first is not None and second is not None:
         return run(
             lambda p, q: distance_one(a, b, p, q, order, memory),

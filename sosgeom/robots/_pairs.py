@@ -9,13 +9,13 @@ from dataclasses import replace
 from decimal import ROUND_DOWN, Context
 from functools import cache
 from itertools import product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from sosgeom._kernel import _core
 from sosgeom._types import Array
-from sosgeom.queries import distance
+from sosgeom.bodies import Geometry, Mesh
+from sosgeom.queries import collide, distance
 from sosgeom.robots._model import Model, Part
 from sosgeom.robots._queries import Workcell
 from sosgeom.robots._tree import Joint
@@ -155,20 +155,18 @@ class _Sources:
     def __init__(self, model: Model, q: Array) -> None:
         self._model = model
         self._frames = model.rig.poses(q, 1)
-        self._mesh = cache(_triangle_mesh)
+        self._exact = cache(_exact_body)
 
     def gap(self, pair: NamePair, row: int, limit: float) -> float:
         """The distance between the two links' meshes, at most `limit`, and 0 if they touch."""
         frame_a, frame_b = (self._frames[row, self._model.places[link]] for link in pair)
         for a, b in product(*(self._model.carried[link] for link in pair)):
             pose_a, pose_b = frame_a @ a.origin, frame_b @ b.origin
-            if a.shape is None and b.shape is None:
-                # Primitives are exact, so no fit is to blame for them.
-                limit = min(limit, max(0.0, distance(a.body, b.body, pose_a, pose_b).lower))
-            else:
-                limit = self._mesh(a).gap_to(self._mesh(b), np.linalg.solve(pose_a, pose_b), limit)
-            if limit == 0:
-                break
+            posed = self._exact(a), self._exact(b), pose_a, pose_b
+            if collide(*posed):
+                return 0.0
+            if limit == math.inf or collide(*posed, limit):
+                limit = min(limit, max(0.0, distance(*posed).distance))
         return limit
 
     def ranked_gap(self, pair: NamePair, rows: list[int], rank: int, limit: float) -> float:
@@ -179,12 +177,13 @@ class _Sources:
         return least[-1]
 
 
-def _triangle_mesh(part: Part) -> Any:
-    shape = part.shape
-    # A cloud has no surface of its own to compare with.
-    if shape is None or shape.faces is None:
-        shape = part.body.to_mesh(resolution=32)
-    return _core.triangle_mesh(shape.vertices[shape.faces])
+def _exact_body(part: Part) -> Geometry:
+    """What the part's body stands for. A cloud has no surface of its own to compare with."""
+    if isinstance(part.body, Mesh):
+        return part.body
+    if part.shape is not None and part.shape.faces is not None:
+        return Mesh(part.shape)
+    return Mesh(part.body.to_mesh(resolution=32)) if part.body._solid is None else part.body
 
 
 def _loose_note(model: Model, loose: list[Loose]) -> str:

@@ -115,8 +115,11 @@ def test_malformed_queries_are_refused():
         lambda: _core.time_of_contact(
             solid, POSE[0], solid, POSE[0], POSE[:0], np.vstack([POSE] * 2), POSE, POSE, 0, 1
         ),
-        lambda: _core.triangle_mesh(np.zeros((0, 3, 3))),
-        lambda: _core.triangle_mesh(np.full((9, 3, 3), np.nan)),
+        lambda: _core.triangle_mesh(np.eye(3), np.zeros((0, 3), dtype=int), True, False),
+        lambda: _core.triangle_mesh(np.full((3, 3), np.nan), np.array([[0, 1, 2]]), True, False),
+        lambda: _core.triangle_tree(np.eye(3), np.array([[0, 1, 3]])),
+        lambda: _core.triangle_tree(np.eye(3), np.array([[0, 1, 2]])).nearest(np.full((1, 3), np.nan)),
+        lambda: _core.has_holes(np.eye(3), np.array([[0, -1, 2]])),
         lambda: _core.Rig.__new__(_core.Rig).poses(q, 1),
     ]:
         with pytest.raises((ValueError, TypeError)):

@@ -8,14 +8,12 @@ import warnings
 from concurrent.futures import ThreadPoolExecutor
 from itertools import combinations
 
-import coal
 import numpy as np
 import pinocchio as pin
 import pytest
 import trimesh
 
 import sosgeom as sg
-from sosgeom._kernel import _core
 
 
 def by_parts(robot, q, pairs, scene=None):
@@ -201,24 +199,6 @@ def test_a_loose_fit_is_named_and_the_advice_cures_it(two_cubes, low, high):
             warnings.filterwarnings("ignore", ".*collides in the neutral")
         cured = sg.Robot.from_urdf(two_cubes(low, high), tolerance=tolerance)
     assert cured.loose_pairs == () and ("a", "b") in cured.pairs
-
-
-def test_mesh_gaps_match_coal(meshes, at):
-    shape, theirs = sg.load_shape(meshes / "mug.stl"), coal.MeshLoader().load(str(meshes / "mug.stl"))
-    ours, rng, touching = _core.triangle_mesh(shape.vertices[shape.faces]), np.random.default_rng(0), 0
-    for _ in range(30):
-        pose = at(*rng.uniform(-0.1, 0.1, 3), rng.normal(size=3))
-        placed = coal.Transform3s(pose[:3, :3], pose[:3, 3])
-        expected = coal.distance(
-            theirs, coal.Transform3s(), theirs, placed, coal.DistanceRequest(), coal.DistanceResult()
-        )
-        assert ours.gap_to(ours, pose, np.inf) == pytest.approx(max(expected, 0), abs=1e-6)
-        touching += expected <= 0
-    assert 0 < touching < 30
-    big, small = (
-        _core.triangle_mesh(np.array(trimesh.creation.box([side] * 3).triangles)) for side in (3, 1)
-    )
-    assert big.gap_to(small, np.eye(4), 9) == small.gap_to(big, np.eye(4), 9) == 0
 
 
 def test_attached_objects(arm, at):
