@@ -73,17 +73,23 @@ bool TriangleMesh::in_closed_shell(const Vec3& point) const {
 // Where no winding can be trusted, a point is outside only if a free path leads away from it. The path follows the
 // longest view, and so finds its way out of a pocket.
 bool TriangleMesh::walled_in(Vec3 point) const {
-    constexpr int kLegs = 6, kViews = kScan / 3;
+    constexpr int kLegs = 6, kViews = kScan / 3, kVotes = 6;
+    const auto wall = [&](uint32_t i) { return shells_[i] == kWall; };
+    // Most points inside are behind an odd number of walls whichever way they look, and need no search.
+    for (int k = 0;; ++k) {
+        if (k == kVotes) return true;
+        int count = 0;
+        Ray(tree, point, trial_direction(k)).trace(kInfinity, wall, [&](uint32_t, Crossing) { ++count; });
+        if (!count) return false;
+        if (count % 2 == 0) break;
+    }
     for (int leg = 0; leg < kLegs; ++leg) {
         double longest = 0;
         Vec3 stride{0, 0, 0};
         for (int k = 0; k < kViews; ++k) {
             const Vec3 direction = scan_directions()[3 * (13 * k % kViews) + leg % 3];
             double free = kInfinity;
-            Ray(tree, point, direction)
-                .trace(
-                    free, [&](uint32_t i) { return shells_[i] == kWall; },
-                    [&](uint32_t, Crossing found) { free = found.length; });
+            Ray(tree, point, direction).trace(free, wall, [&](uint32_t, Crossing found) { free = found.length; });
             if (free == kInfinity) return false;
             if (free > longest) longest = free, stride = direction * (0.6 * free);
         }

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 SMALL_HOLES = 0.05
 # The kernel's boxes are single precision.
 _WIDEST = 1e29
-_VOLUME_SAMPLES = 100_000
+_VOLUME_SAMPLES = 50_000
 _NO_CAPS = frozen(np.zeros((0, 3, 3)))
 
 

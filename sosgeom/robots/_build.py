@@ -9,7 +9,7 @@ from typing import Any
 from sosgeom._checks import known_name
 from sosgeom._errors import InputError, SosgeomWarning
 from sosgeom._progress import Progress, as_progress
-from sosgeom.bodies import Geometry
+from sosgeom.bodies import Geometry, Mesh
 from sosgeom.fitting import check_options, fit
 from sosgeom.io import Shape
 from sosgeom.robots._model import Model
@@ -58,9 +58,18 @@ def _fitted(model: Model, settings: Mapping[str, Mapping[str, Any]], report: Pro
     for part, job in jobs.items():
         if job not in bodies:
             step = _step(report, len(bodies), count, part.link)
-            bodies[job] = fit(part.shape, progress=step, **settings[part.link])
+            bodies[job] = _body(job[0], part.link, settings[part.link], step)
     parts = (replace(part, body=bodies[jobs[part]]) if part in jobs else part for part in model.parts)
     return replace(model, parts=tuple(parts))
+
+
+def _body(shape: Shape, link: str, options: Mapping[str, Any], progress: Progress) -> Geometry:
+    if not options.get("exact"):
+        return fit(shape, progress=progress, **{name: options[name] for name in options if name != "exact"})
+    if shape.faces is None:
+        raise InputError(f"link {link!r} is a point cloud, which has no exact solid; give it exact=False")
+    progress(0.0, "indexing its triangles")
+    return Mesh(shape, solid=options.get("solid"))
 
 
 def _step(report: Progress, done: int, count: int, link: str) -> Progress:
@@ -81,11 +90,19 @@ def _surveyed(model: Model, notes: list[str], report: Progress, *, first: bool) 
 
 
 def _check_fit(options: Mapping[str, Any]) -> None:
-    known = set(inspect.signature(fit).parameters) - {"source", "progress"}
+    exact = options.get("exact", False)
+    if not isinstance(exact, bool):
+        raise InputError(f"exact must be True or False, not {exact!r:.60}")
+    if exact:
+        given = {name for name, value in options.items() if value is not None} - {"exact", "solid", "cache"}
+        if given:
+            raise InputError(f"exact=True fits nothing, so it cannot go with {min(given)}=")
+        return
+    known = set(inspect.signature(fit).parameters) - {"source", "progress"} | {"exact"}
     for name in options:
         if name not in known:
             raise InputError(f"{name!r} is no option of a fit; they are {', '.join(sorted(known))}")
-    check_options(**{name: value for name, value in options.items() if name != "cache"})
+    check_options(**{name: value for name, value in options.items() if name not in ("cache", "exact")})
 
 
 def _settings(
@@ -97,5 +114,13 @@ def _settings(
         raise InputError('link_options must map links to their options, as in {"hand": {"pieces": 4}}')
     for link in own:
         known_name(link, links, "link")
-        _check_fit({**options, **own[link]})
-    return {link: {**options, **own.get(link, {})} for link in links}
+    settings = {link: _overridden(options, own.get(link, {})) for link in links}
+    for link in own:
+        _check_fit(settings[link])
+    return settings
+
+
+def _overridden(common: Mapping[str, Any], own: Mapping[str, Any]) -> dict[str, Any]:
+    """A link that differs from the rest in being exact takes none of their options."""
+    exact = common.get("exact", False)
+    return {**common, **own} if own.get("exact", exact) == exact else dict(own)

@@ -51,6 +51,7 @@ class Robot(Editing):
         *,
         link_options: Mapping[str, Mapping[str, Any]] | None = None,
         visual_fallback: bool | None = None,
+        exact: bool = False,
         xacro_args: Mapping[str, object] | None = None,
         gltf_up: Literal["y", "z"] | None = None,
         progress: Progress | None = None,
@@ -68,6 +69,8 @@ class Robot(Editing):
             link_options: For single links, fit options that replace the common ones.
             visual_fallback: Whether a link without collision elements uses its visual ones. By default it
                 does in a URDF, with a warning, and does not in an MJCF.
+            exact: Whether each mesh becomes a `Mesh` in place of a fit. It is a link option too, and
+                takes `solid=` in place of the fit options.
             xacro_args: The values of a xacro's arguments.
             gltf_up: The axis of a glTF mesh that becomes z: "y" as in Drake and RViz 2, or "z" as in
                 Pinocchio. By default "z", with a warning.
@@ -86,6 +89,8 @@ class Robot(Editing):
 
         source = RobotSource(path, package_dirs, srdf, visual_fallback, gltf_up, xacro_args, automatic=True)
         options = fit_options if degree is None else {"degree": degree, **fit_options}
+        if exact is not False:
+            options = {**options, "exact": exact}
         return cls._of(build_model(source, options, link_options, progress))
 
     @classmethod
@@ -252,7 +257,7 @@ class Robot(Editing):
         Args:
             links: One link or several; by default, all that have a mesh.
             progress: Called often with the fraction done and a message. It cancels by raising.
-            fit_options: As in `sosgeom.fit`.
+            fit_options: As in `sosgeom.fit`; or `exact=True`, which makes each a `Mesh`.
 
         Returns:
             A new robot. The same pairs are ignored.

@@ -13,7 +13,7 @@ from sosgeom._checks import as_path, choice
 from sosgeom._errors import FileError, InputError, SosgeomWarning
 from sosgeom._mesh import outward_hull
 from sosgeom._types import PathLike
-from sosgeom.bodies import Box, Cylinder, Geometry, Sphere, Union
+from sosgeom.bodies import Box, Cylinder, Geometry, Mesh, Sphere, Union
 from sosgeom.io import SUFFIXES, Shape, atomic_write, mesh_bytes, parse_xml, read_bytes, suffix_of
 from sosgeom.robots._model import Model
 from sosgeom.robots.formats._skeleton import geometry_element, with_joints, words, write_xml
@@ -63,7 +63,7 @@ def export(model: Model, folder: PathLike, format: str, visuals: str) -> Path:
                 links[part.link].append(geometry_element(tag, part.origin, shape))
     if original and not shown:
         _warn(model, "it has kept no visual elements, so the export shows its collision geometry")
-    if model.pair_padding or any(p.body._solid is None and p.link in model.link_padding for p in model.parts):
+    if model.pair_padding or any(_as_surface(p.body) and p.link in model.link_padding for p in model.parts):
         _warn(model, "the export leaves out the padding of pairs, and of links that are not convex")
     write_srdf(model, folder / f"{stem}.srdf")
     write_xml(folder / f"{stem}.urdf", root)
@@ -139,11 +139,15 @@ def _primitive(body: Geometry, padding: float) -> tuple[str, dict[str, str]] | N
     return None
 
 
+def _as_surface(body: Geometry) -> bool:
+    return body._solid is None or isinstance(body, Mesh)
+
+
 def _enclosing_mesh(body: Geometry, padding: float) -> Shape:
     """A polytope on or outside the body's tangent planes. A nonconvex body gives its surface."""
     from scipy.spatial import ConvexHull, HalfspaceIntersection
 
-    if body._solid is None:
+    if _as_surface(body):
         return body.to_mesh(resolution=48)
     normals = ConvexHull(body.to_mesh(resolution=12).vertices).equations[:, :3]
     normals = np.unique(normals.round(6), axis=0)
