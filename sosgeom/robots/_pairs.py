@@ -106,39 +106,51 @@ def adjacent_pairs(model: Model, notes: list[str]) -> dict[frozenset[str], str]:
     Across several joints they must all turn, and either share a pivot or leave the links touching at
     neutral. Such a pair can still collide in earnest, so it is noted.
     """
-    found, distant = {}, []
-    leading = {joint.child: joint for joint in model.tree.joints}
-    # A link that only borrows its visual geometry does not come between two others.
-    for solid in (set(model.carried), set(model.carried) - model.unlisted):
-        for link in filter(solid.__contains__, model.carried):
-            above = link
-            joints: list[Joint] = []
-            while above in leading and (not joints or above not in solid):
-                joints.append(leading[above])
-                above = leading[above].parent
-            pair, moving = (above, link), [joint for joint in joints if joint.kind != "fixed"]
-            if (
-                above not in solid
-                or not moving
-                or not model.guessed(pair)
-                or frozenset(pair) in model.disabled
-            ):
-                continue
-            if len(moving) == 1 and moving[0].kind not in ("planar", "floating"):
-                found[frozenset(pair)] = "adjacent"
-            elif (
-                len(solid) == len(model.carried)
-                and frozenset(pair) not in found
-                and _acts_as_one(model, pair, moving)
-            ):
-                found[frozenset(pair)] = "adjacent"
-                distant.append(" and ".join(pair))
+    near, distant = [], []
+    for pair, joints in _nearest_above(model, set(model.carried)).items():
+        if _is_one_axis(joints):
+            near.append(pair)
+        elif _acts_as_one(model, pair, joints):
+            distant.append(pair)
     if distant:
         notes.append(
-            f"{', '.join(distant)} are ignored as adjacent, though several joints lie between them; "
-            "with_checked checks them"
+            f"{', '.join(map(' and '.join, distant))} are ignored as adjacent, though several joints lie "
+            "between them; with_checked checks them"
         )
+    if model.unlisted:
+        near += _beside_visuals(model)
+    return dict.fromkeys(map(frozenset, near + distant), "adjacent")
+
+
+def _nearest_above(model: Model, links: set[str]) -> dict[NamePair, list[Joint]]:
+    """Each of `links` with the next of them above, if no file decides, and the moving joints between."""
+    found, leading = {}, {joint.child: joint for joint in model.tree.joints}
+    for link in filter(links.__contains__, model.tree.links[1:]):
+        joints = [leading[link]]
+        while (above := joints[-1].parent) in leading and above not in links:
+            joints.append(leading[above])
+        pair = above, link
+        if above in links and model.guessed(pair) and pair not in model.ignored:
+            found[pair] = [joint for joint in joints if joint.kind != "fixed"]
     return found
+
+
+def _is_one_axis(joints: list[Joint]) -> bool:
+    return len(joints) == 1 and joints[0].kind not in ("planar", "floating")
+
+
+def _beside_visuals(model: Model) -> list[NamePair]:
+    """Visual geometry comes between no two links, and is often drawn through whatever is one joint away."""
+    solid = _nearest_above(model, set(model.carried) - model.unlisted)
+    groups, sources = model.tree.groups, _Sources(model, model.neutral[None])
+    jointed = [{groups[joint.parent], joint.child} for joint in model.tree.joints if _is_one_axis([joint])]
+    return [pair for pair, joints in solid.items() if _is_one_axis(joints)] + [
+        (a, b)
+        for a, b in model.pairs
+        if {a, b} & model.unlisted
+        and {groups[a], groups[b]} in jointed
+        and sources.gap((a, b), 0, 1e-12) == 0
+    ]
 
 
 def _acts_as_one(model: Model, pair: NamePair, joints: list[Joint]) -> bool:

@@ -65,7 +65,7 @@ def read_model(source: RobotSource, progress: Progress) -> tuple[Model, list[str
 
 
 def _parts(found: Description, source: RobotSource, progress: Progress, notes: list[str]) -> tuple[Part, ...]:
-    meshes, parts = _Meshes(source), []
+    meshes, parts, failures = _Meshes(source), [], {}
     for solid in found.solids:
         if solid.filename and not solid.shape:
             progress(0.0, f"{solid.link}: reading {solid.filename}")
@@ -75,12 +75,14 @@ def _parts(found: Description, source: RobotSource, progress: Progress, notes: l
         except (FileError, InputError) as error:
             if source.visual_fallback or solid.link not in found.borrowed:
                 raise FileError(f"{source.path}: link {solid.link!r}: {error}") from None
-            cause = str(error).partition(" Tried:")[0]
-            notes.append(
-                f"link {solid.link!r} has only visual geometry, and some of that is left out: {cause}"
-            )
+            failures[solid.link] = str(error).partition(" Tried:")[0]
         else:
             parts.append(Part(solid.link, body, frozen(solid.origin), solid.filename, shape))
+    if failures:
+        notes.append(
+            f"nothing will collide with some or all of {listing('link', failures)}, whose geometry is only "
+            f"visual and cannot be read: {next(iter(failures.values()))}"
+        )
     notes += meshes.notes()
     return tuple(parts)
 

@@ -98,6 +98,15 @@ def test_every_kind_of_joint_and_equality():
             assert np.allclose(pose[:3, :3].ravel(), keyed.body(name).xmat, atol=1e-9)
 
 
+def test_a_joint_that_follows_a_held_one():
+    text = LINKAGE.replace(
+        "</equality>", '<joint joint1="draw" joint2="held" polycoef=".1 3 0 0 0"/></equality>'
+    )
+    model, robot = mujoco.MjModel.from_xml_string(text), sg.Robot.from_file(text)
+    assert "draw" not in robot.joint_names
+    assert_same_poses(model, robot, robot.neutral, qpos_of(model, robot, robot.neutral))
+
+
 def test_primitives_and_planes_have_mujocos_distances():
     text = LINKAGE.replace(
         "<worldbody>", '<worldbody><geom type="plane" size="1 1 1" pos="0 0 -2" euler="0 9 5"/>'

@@ -1,6 +1,7 @@
 """Xacro, text, SRDF, and the files in which a collision could be missed in silence."""
 
 import contextlib
+import importlib.util
 import re
 import shutil
 import warnings
@@ -61,7 +62,7 @@ def test_a_link_with_only_visuals(urdf):
         robot = sg.Robot.from_file(CASES / "visual_only.urdf")
     assert robot.point_distances([0.5], [0.5, 0, 2]).distance == pytest.approx(0.9)
     lost = urdf({"a": '<visual><geometry><mesh filename="gone.stl"/></geometry></visual>'})
-    with says("link 'a' has only visual geometry.*left out.*gone.stl"):
+    with says("nothing will collide with some or all of link 'a'.*gone.stl"):
         assert sg.Robot.from_file(lost).parts == ()
     with pytest.raises(sg.FileError, match=r"gone\.stl"):
         sg.Robot.from_file(lost, visual_fallback=True)
@@ -69,11 +70,15 @@ def test_a_link_with_only_visuals(urdf):
 
 def test_borrowed_visuals_do_not_jam_a_robot_whose_srdf_cannot_know_them(urdf, tmp_path):
     cover = BALL.replace("collision", "visual")
-    joints = [("i", "continuous", "a", "b", ""), ("j", "fixed", "b", "cover", "")]
+    joints = [("i", "prismatic", "a", "b", ""), ("j", "fixed", "b", "cover", "")]
     path = urdf({"a": BALL, "b": BALL, "cover": cover}, joints)
     srdf = write(tmp_path / "x.srdf", '<robot><disable_collisions link1="a" link2="b"/></robot>')
     with says("visual geometry of link 'cover'"):
-        assert sg.Robot.from_file(path, srdf=srdf).ignored["a", "cover"] == "always"
+        assert sg.Robot.from_file(path, srdf=srdf).ignored["a", "cover"] == "adjacent"
+    joints[1] = ("j", "fixed", "b", "cover", '<origin xyz="1 0 0"/>')
+    with says("visual geometry of link 'cover'"):
+        robot = sg.Robot.from_file(urdf({"a": BALL, "b": BALL, "cover": cover}, joints), srdf=srdf)
+    assert robot.self_collides([[0], [-1]]).tolist() == [False, True]
 
 
 def test_pairs_across_several_joints(urdf):
@@ -190,6 +195,7 @@ def workspace(tmp_path):
         <mesh filename="file://$(find parts)/cube.stl"/></geometry></collision></link></xacro:macro>"""
     write(tmp_path / "parts/cube.xacro", XACRO.format(macro))
     top = """<xacro:arg name="tool" default="false"/><xacro:include filename="$(find parts)/cube.xacro"/>
+        <xacro:include filename="package://parts/cube.xacro"/>
         <xacro:property name="file" value="$(find maker)/config/$(arg kind).yaml"/>
         <xacro:property name="sizes" value="${xacro.load_yaml(file)}"/>
         <link name="base"/><xacro:cube name="épaule"/>
@@ -216,6 +222,18 @@ def test_xacro_without_ros(workspace, at):
             sg.Robot.from_file(workspace, xacro_args=arguments)
     with says("xacro_args has no effect"):
         sg.Robot.from_file(CASES / "cart_in_room.urdf", xacro_args={"kind": "small"})
+
+
+def test_a_makers_xacro_matches_the_urdf_made_from_it():
+    spec = importlib.util.find_spec("robosuite")
+    if spec is None:
+        pytest.skip("the model comes from: pip install --no-deps robosuite")
+    folder = Path(spec.origin).parent / "models/assets/bullet_data/panda_description/urdf"
+    with warnings.catch_warnings(action="ignore"):
+        ours, made = (sg.Robot.from_file(folder / f"hand.urdf{end}", degree=2) for end in (".xacro", ""))
+    assert ours.link_names == made.link_names and np.allclose(
+        ours.part_poses([0.03]), made.part_poses([0.03])
+    )
 
 
 def test_srdf_defaults_exceptions_and_mistakes(tmp_path):

@@ -145,10 +145,12 @@ class _Reader:
         leaders: dict[int, int] = {}
         skipped = []
 
-        def top(joint: int) -> int:
-            while joint in leaders:
-                joint = leaders[joint]
-            return joint
+        def chain(joint: int) -> list[int]:
+            """The joint and those that it follows."""
+            found = [joint]
+            while found[-1] in leaders:
+                found.append(leaders[found[-1]])
+            return found
 
         for index in np.flatnonzero(model.eq_active0).tolist():
             y, x = int(model.eq_obj1id[index]), int(model.eq_obj2id[index])
@@ -156,7 +158,7 @@ class _Reader:
             linear = model.eq_type[index] == int(self.mujoco.mjtEq.mjEQ_JOINT) and (x < 0 or not any(higher))
             if linear and y in couplings and x >= 0 and slope:
                 y, x, offset, slope = x, y, -offset / slope, 1 / slope
-            if not linear or y in couplings or top(x) == y:
+            if not linear or y in couplings or y in chain(x):
                 skipped.append(model.equality(index).name or f"number {index}")
             elif x < 0:
                 couplings[y] = self._reference(y) + offset
@@ -165,6 +167,10 @@ class _Reader:
                 couplings[y] = Mimic(
                     self.joints[x], slope, self._reference(y) + offset - slope * self._reference(x)
                 )
+        for follower in sorted(leaders, key=lambda joint: len(chain(joint))):
+            mimic, value = couplings[follower], couplings.get(leaders[follower])
+            if isinstance(mimic, Mimic) and isinstance(value, float):
+                couplings[follower] = mimic.multiplier * value + mimic.offset
         if skipped:
             self.notes.append(
                 f"passed over the equality {listing('constraint', skipped)}: only a linear one between "

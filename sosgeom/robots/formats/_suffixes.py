@@ -14,8 +14,8 @@ from sosgeom.robots.formats._urdf import read_urdf
 from sosgeom.robots.formats._xacro import expand_xacro
 
 _SDF = (
-    "it is SDF (SDFormat), which is not read. Most models are made from a URDF or a xacro, so look for that; "
-    "or else convert it, as with the ROS package sdformat_urdf, or to MJCF with sdformat-mjcf"
+    "it is SDF (SDFormat), which is not read. Use the URDF or xacro that it was made from, if any, or "
+    "convert it to MJCF with the sdformat-mjcf package: sdf2mjcf model.sdf model.xml"
 )
 _USD = (
     "it is USD (Universal Scene Description), which is not read. Use the URDF or MJCF that it was imported "

@@ -47,6 +47,9 @@ def expand_xacro(path: Path, source: RobotSource) -> tuple[str, list[str]]:
         return f"package://{package}"
 
     def parse(_: None, filename: str) -> minidom.Document:
+        # The package has put the including file's folder before any name that is not absolute.
+        if inside := filename.partition("package://")[2]:
+            filename = str(finder.locate(f"package://{inside}") or filename)
         return minidom.parseString(read_text(filename).lstrip())
 
     hooks = [
@@ -59,12 +62,13 @@ def expand_xacro(path: Path, source: RobotSource) -> tuple[str, list[str]]:
         for table, key, hook in hooks:
             table[key] = hook
         try:
-            text = xacro.process_file(os.path.abspath(path), mappings=arguments).documentElement.toxml()
+            document = xacro.process_file(os.path.abspath(path), mappings=arguments, verbosity=0)
         except Exception as error:  # A document's expressions are Python, and may raise anything.
             raise FileError(f"{path}: {_explained(error, missing, xacro.filestack)}") from None
         finally:
             for (table, key, _), original in zip(hooks, before, strict=True):
                 table[key] = original
+    text = document.documentElement.toxml().replace("file://package://", "package://")
     return text, [_unused(name, arguments.asked) for name in given if name not in arguments.asked]
 
 
