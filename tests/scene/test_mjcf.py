@@ -178,6 +178,12 @@ def test_what_cannot_be_followed_is_named(tmp_path):
         assert "follow" in sg.Robot.from_file(LINKAGE.replace(".1 -2 0", ".1 -2 1")).joint_names
     with pytest.raises(sg.FileError, match=r"(?s)MuJoCo cannot compile.*nowhere"):
         sg.Robot.from_file(LINKAGE.replace('joint2="lead"', 'joint2="nowhere"'))
+    (tmp_path / "wörk").mkdir()
+    (tmp_path / "wörk/a.xml").write_text(LINKAGE.replace("shell", "épaule"), encoding="cp1252")
+    (tmp_path / "wörk/b.xml").write_text('<mujoco><include file="a.xml"/></mujoco>')
+    assert "épaule" in sg.Robot.from_file(tmp_path / "wörk/a.xml").link_names
+    with pytest.raises(sg.FileError, match="includes is not in UTF-8"):
+        sg.Robot.from_file(tmp_path / "wörk/b.xml")
     with pytest.raises(sg.FileError, match="from_file reads MJCF"):
         sg.Robot.from_urdf(LINKAGE)
 

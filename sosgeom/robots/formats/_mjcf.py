@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import suppress
 from itertools import combinations, product
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement
@@ -13,7 +12,6 @@ from sosgeom._errors import InputError
 from sosgeom._extras import require
 from sosgeom._poses import IDENTITY
 from sosgeom._types import Array
-from sosgeom.io import suffix_of
 from sosgeom.robots._tree import UNLIMITED, Joint, Mimic, Tree, chained, fixed_joint, motion, unused_name
 from sosgeom.robots.formats._description import Description, RobotSource, listing, unchecked_note
 from sosgeom.robots.formats._mjcf_geoms import Geoms
@@ -37,16 +35,16 @@ def read_mjcf(text: str, source: RobotSource) -> Description:
 
 
 def _compiled(mujoco: Any, text: str, source: RobotSource) -> Any:
-    path = os.path.abspath(source.path)
+    # MuJoCo wants UTF-8 and the suffix .xml, and finds includes and meshes from the name's folder.
+    name = f"{os.path.abspath(source.path)}.xml"
     try:
-        if source.text is None and suffix_of(path) == ".xml":
-            # MuJoCo reads only UTF-8, so what it refuses gets a second try as decoded text.
-            with suppress(ValueError):
-                return mujoco.MjModel.from_xml_path(path)
-        # MuJoCo chooses its parser by the suffix, and finds includes and meshes from the file's folder.
-        return mujoco.MjModel.from_xml_path(f"{path}.xml", {f"{path}.xml": text.encode()})
+        model = mujoco.MjModel.from_xml_path(name, {name: text.encode()})
+        model.names.decode()
+    except UnicodeDecodeError:
+        raise InputError("a file that it includes is not in UTF-8") from None
     except (ValueError, mujoco.FatalError) as error:
         raise InputError(f"MuJoCo cannot compile it: {str(error).strip()}") from None
+    return model
 
 
 class _Reader:
@@ -88,7 +86,7 @@ class _Reader:
         keys = _names([model.key(k).name for k in range(model.nkey)], "key")[0]
         disabled = self._disabled(used, borrowed)
         return Description(
-            model.names.partition(b"\0")[0].decode(errors="replace") or "robot",
+            model.names.partition(b"\0")[0].decode() or "robot",
             tree,
             tuple(geoms.element(geom, owners[geom]) for geom in used),
             self._skeleton(joints),
