@@ -2,6 +2,7 @@
 
 import contextlib
 import copy
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -21,13 +22,19 @@ def places(value, path=()):
             yield from places(value[key], (*path, key))
 
 
-@pytest.mark.parametrize("kind", ["robot", "scene"])
-def test_damaged_states_load_or_raise_a_file_error(urdf, cell, tmp_path, kind):
+@pytest.mark.filterwarnings("ignore::sosgeom.SosgeomWarning")
+@pytest.mark.parametrize("name", ["robot", "edited robot", "scene"])
+def test_damaged_states_load_or_raise_a_file_error(urdf, cell, tmp_path, name):
+    kind = name.split()[-1]
     ball = '<collision><geometry><sphere radius="0.1"/></geometry></collision>'
     joints = [("i", "revolute", "a", "b", ""), ("j", "prismatic", "b", "c", '<mimic joint="i"/>')]
     robot = sg.Robot.from_urdf(urdf(dict.fromkeys("abc", ball), joints)).with_attached("x", sg.Sphere(1), "c")
-    state, refused = (robot if kind == "robot" else cell)._state(), 0
-    for path in places(state):
+    other = sg.load(Path(__file__).parents[1] / "fixtures/v2/robot.sosg").with_locked({"a": 1})
+    state, refused = (
+        {"robot": robot, "edited robot": other.with_joined(robot, prefix="r"), "scene": cell}[name]._state(),
+        0,
+    )
+    for path in set(places(state)) - {(_container.VERSION_KEY,)}:
         for value in (None, -1, 1e300, "c", [], [[]], {}, np.array([7, 7, 7, 7])):
             damaged = inside = copy.deepcopy(state)
             for key in path[:-1]:

@@ -150,6 +150,8 @@ def test_primitives_are_exact_and_keep_their_origins(urdf):
     assert robot.self_distances([]).distance.shape == (0,) and robot.self_collides([]) is False
     with pytest.warns(sg.SosgeomWarning, match="primitives stay exact"):
         sg.Robot.from_urdf(urdf({"a": link}), margin=0.1)
+    with pytest.warns(sg.SosgeomWarning, match="no <collision> has the name of the capsule 'C'"):
+        sg.Robot.from_urdf(urdf({"a": link.replace('capsule name="c"', 'capsule name="C"')}))
 
 
 def test_visual_geometry_is_used_only_on_request(urdf):

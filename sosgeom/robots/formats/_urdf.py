@@ -132,6 +132,10 @@ def _visual_solids(link: Element, fallback: bool | None, remarks: list[str]) -> 
 def _solids(link: Element, elements: list[Element], remarks: list[str]) -> list[CollisionElement]:
     # Pinocchio's way to write a capsule: a cylinder, named again under <collision_checking>.
     capsules = {element.get("name") for element in link.findall("collision_checking/capsule")} - {None}
+    if unmatched := capsules - {element.get("name") for element in link.findall("collision")}:
+        remarks.append(
+            f"no <collision> has the name of the {listing('capsule', sorted(map(str, unmatched)))}"
+        )
     name, solids = attribute(link, "name"), []
     for element in elements:
         remarks += _passed_over(element)
