@@ -114,3 +114,14 @@ def known_shapes():
 def gap(a, b, poses_a, poses_b, normals):
     """The gap between two known shapes along unit normals; the signed distance is its maximum."""
     return -a.extent(poses_a, normals) - b.extent(poses_b, -normals)
+
+
+def winding_numbers(mesh, points):
+    """Generalised winding numbers from solid angles, which is not how the library finds the interior."""
+    corners, numbers = np.asarray(mesh.vertices)[mesh.faces], []
+    for block in np.array_split(points, 1 + len(points) * len(corners) // 100_000):
+        a, b, c = (corners[:, k] - block[:, None] for k in range(3))
+        a, b, c = (v / np.linalg.norm(v, axis=2, keepdims=True) for v in (a, b, c))
+        angles = np.arctan2((a * np.cross(b, c)).sum(axis=2), 1 + (a * b + b * c + c * a).sum(axis=2))
+        numbers.append(angles.sum(axis=1) / (2 * np.pi))
+    return np.concatenate(numbers)

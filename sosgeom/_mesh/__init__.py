@@ -1,7 +1,6 @@
 """Triangles: surfaces, caps over holes, inside tests and distances."""
 
 from sosgeom._mesh._caps import close_mesh
-from sosgeom._mesh._inside import escaping_share
 from sosgeom._mesh._solid import DEEP, OUTSIDE, MeshSolid
 from sosgeom._mesh._surfaces import (
     NO_MESH,

@@ -2,26 +2,24 @@
 
 from collections import defaultdict
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from sosgeom._mesh._triangles import areas
+from sosgeom._mesh._seams import boundary_edges, sew
+from sosgeom._mesh._triangles import areas, distinct_rows, runs
 from sosgeom._types import Array
 
 _LONGEST_LOOP = 100  # The least-area cap takes cubic time, so longer rims are thinned first.
-_CRACK = 1e-4  # The widest crack that is stitched, as a share of the mesh's length.
+_NEGLIGIBLE = 1e-4  # Cracks up to this share of the length, and holes up to this share of the area.
 
 
-def _rims(faces: Array) -> list[list[int]]:
-    """The loops of edges that lie in an odd number of faces, where one of them is a free edge."""
-    faces = faces[(faces[:, 0] < faces[:, 1]) & (faces[:, 1] < faces[:, 2])]
-    base = int(faces.max(initial=0)) + 1
-    keys, counts = np.unique(faces[:, [0, 1, 0]] * base + faces[:, [1, 2, 2]], return_counts=True)
-    free = set(keys[counts == 1].tolist())
+def _loops(edges: Array) -> list[list[int]]:
+    """The (n,2) edges of a boundary, as simple loops of vertices."""
     links: dict[int, list[int]] = defaultdict(list)
-    for key in keys[counts % 2 == 1].tolist():
-        links[key // base].append(key % base)
-        links[key % base].append(key // base)
+    for first, second in edges.tolist():
+        links[first].append(second)
+        links[second].append(first)
     # Every vertex has an even number of such edges, so a walk can only end where it began.
     loops = []
     for start in list(links):
@@ -37,8 +35,7 @@ def _rims(faces: Array) -> list[list[int]]:
             for vertex in loop[1:]:
                 del places[vertex]
             del path[places[ahead] + 1 :]
-            if any(min(a, b) * base + max(a, b) in free for a, b in zip(loop, loop[1:] + loop, strict=False)):
-                loops.append(loop)
+            loops.append(loop)
     return loops
 
 
@@ -54,11 +51,14 @@ def _cap(vertices: Array, rim: list[int]) -> list[list[int]]:
         loop = np.delete(loop, 2 * flattest + 1)
     count = len(loop)
     least, apex = np.zeros((count, count)), np.zeros((count, count), dtype=int)
+    # Twice a triangle's vector area is the sum of the cross products along its edges.
+    offsets = vertices[loop] - vertices[loop[0]]
+    moments = np.cross(offsets[:, None], offsets)
     for span in range(2, count):
         first = np.arange(count - span)[:, None]
         between, last = first + np.arange(1, span), first + span
-        spanned = vertices[loop[np.stack(np.broadcast_arrays(first, between, last), axis=-1)]]
-        total = least[first, between] + least[between, last] + areas(spanned)
+        normals = moments[first, between] + moments[between, last] + moments[last, first]
+        total = least[first, between] + least[between, last] + np.sqrt((normals * normals).sum(axis=2))
         least[first, last] = total.min(axis=1, keepdims=True)
         apex[first, last] = first + 1 + total.argmin(axis=1, keepdims=True)
     pending = [(0, count - 1)]
@@ -70,40 +70,40 @@ def _cap(vertices: Array, rim: list[int]) -> list[list[int]]:
     return cap
 
 
-def _stitched(vertices: Array, faces: Array, rims: list[list[int]], tick: Callable[[float], None]) -> Array:
-    """The faces, with those vertices of the rims merged that only a crack parts."""
-    from scipy.spatial import KDTree
+class ClosedMesh(NamedTuple):
+    """A mesh with its seams sewn and its holes capped.
 
-    ends, leaders = np.unique(np.concatenate(rims)), np.arange(len(vertices))
-    tree, width = KDTree(vertices[ends]), _CRACK * np.ptp(vertices, axis=0).max()
-    for end in ends[tree.query(tree.data, [2])[0][:, 0] <= width].tolist():
-        if leaders[end] == end:
-            tick(0.0)
-            near = ends[tree.query_ball_point(vertices[end], width)]
-            leaders[near[(near > end) & (leaders[near] == near)]] = end
-    return np.unique(np.sort(leaders[faces], axis=1), axis=0)
+    `triangles` are the (n,3,3) corners of it all, and `caps` the area of each cap as a share of the whole.
+    `watertight` says that there was no hole or crack of a size that matters.
+    """
+
+    triangles: Array
+    caps: Array
+    watertight: bool
 
 
-def _capped(vertices: Array, faces: Array, rims: list[list[int]], tick: Callable[[float], None]) -> Array:
+def closed_mesh(vertices: Array, faces: Array, tick: Callable[[float], None]) -> ClosedMesh:
+    """Close a mesh. The result does not depend on the order, winding or welding of its faces."""
+    vertices, index = distinct_rows(vertices + 0.0)
+    faces = distinct_rows(np.sort(index[faces], axis=1))[0]
+    if not len(edges := boundary_edges(faces, len(vertices))):
+        return ClosedMesh(vertices[faces], np.zeros(0), True)
+    sewn, edges, widest = sew(vertices, faces, edges, tick)
     caps = []
-    for rim in rims:
+    for rim in _loops(edges):
         tick(0.0)
-        caps += _cap(vertices, rim)
-    return np.unique(np.vstack([faces, np.sort(caps, axis=1)]), axis=0) if caps else faces
+        caps.append(np.array(_cap(vertices, rim)))
+    added = np.vstack([sewn[:0], *caps])
+    own = areas(vertices[faces]).sum()
+    faces, index = distinct_rows(np.sort(np.vstack([faces, sewn, added]), axis=1))
+    # A loose triangle is its own cap, which adds nothing.
+    fresh = ~np.isin(index[len(index) - len(added) :], index[: len(index) - len(added)])
+    sizes = np.bincount(runs(np.array([*map(len, caps)], dtype=int))[0], areas(vertices[added]) * fresh)
+    watertight = widest <= _NEGLIGIBLE and areas(vertices[added]).sum() <= _NEGLIGIBLE * own
+    return ClosedMesh(vertices[faces], sizes / (own + sizes.sum() or 1), bool(watertight))
 
 
 def close_mesh(vertices: Array, faces: Array, tick: Callable[[float], None]) -> tuple[Array, float]:
-    """The (n,3,3) triangles of a mesh and of caps over its holes, and the caps' share of the area.
-
-    The result does not depend on the order, winding or welding of the faces.
-    """
-    vertices, index = np.unique(vertices + 0.0, axis=0, return_inverse=True)
-    faces = np.unique(np.sort(index.ravel()[faces], axis=1), axis=0)
-    if not (rims := _rims(faces)):
-        return vertices[faces], 0.0
-    skins = [_capped(vertices, faces, rims, tick)]
-    # Between cracks each patch is capped on its own, and a hole among the patches has no rim.
-    if not np.array_equal(stitched := _stitched(vertices, faces, rims, tick), faces):
-        skins.append(_capped(vertices, stitched, _rims(stitched), tick))
-    own, *whole = (areas(vertices[skin]).sum() for skin in (faces, *skins))
-    return vertices[np.unique(np.vstack(skins), axis=0)], float(1 - own / max(own, *whole)) if own else 0.0
+    """The (n,3,3) triangles of a mesh and of caps over its holes, and the caps' share of the area."""
+    closed = closed_mesh(vertices, faces, tick)
+    return closed.triangles, float(closed.caps.sum())

@@ -1,20 +1,21 @@
-"""The solid to be split, and how to tell what lies inside it and how far a point is from it.
+"""The solid that a fit must cover, and how to tell what lies inside it and how far a point is from it.
 
 The solid is its surface and all that the surface shuts off from the outside. That needs no normals,
 and holds for shells that overlap or cross themselves. A point counts as outside only when a free
-path to infinity is found, so every doubt ends in covering more.
+path to infinity is found, so every doubt ends in covering more. An open mesh is closed first: by sewing its
+seams, by caps over its holes, and by a surface around whatever else it winds about.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from sosgeom._mesh._caps import close_mesh
-from sosgeom._mesh._inside import RayGrid
+from sosgeom._kernel import _core
+from sosgeom._mesh._caps import closed_mesh
 from sosgeom._mesh._surfaces import sphere_directions
-from sosgeom._mesh._triangles import PRODUCT_ROUNDING, areas, runs, triangle_distance
+from sosgeom._mesh._triangles import PRODUCT_ROUNDING, areas, runs
+from sosgeom._mesh._winding import oriented_triangles, winding_surface
 from sosgeom._mesh._wrap import wrap_cloud
 from sosgeom._types import Array
 from sosgeom.io import Shape
@@ -22,34 +23,38 @@ from sosgeom.io import Shape
 OUTSIDE, NEAR, DEEP = 0, 1, 2  # What a voxel is: reached from outside, by the surface, or neither.
 _SPACING = 1 / 160
 _MOST_SAMPLES = 1_500_000
-_RAYS = 14
+_RAYS = sphere_directions(14)
+_STOPS = np.array([1, 2, 3, 5, 9])  # In voxels along a ray, where it is asked whether it has come outside.
 
 
 class MeshSolid:
-    """A shape, moved and scaled into the cube of side 1 about the origin: x = middle + size * local."""
+    """A shape, moved and scaled into the cube of side 1 about the origin: x = middle + size * local.
+
+    `triangles` and the loose `points` are all of its surface. `capped` is the share of the area that was
+    added to close it, and `largest_cap` that of the largest single addition.
+    """
 
     def __init__(self, shape: Shape, tick: Callable[[float], None]) -> None:
-        from scipy import ndimage
-
         low, high = shape.bounds
         self.middle, self.size, self.tick = (low + high) / 2, float((high - low).max()), tick
         local = self.inward(shape.vertices)
+        self._box, self.capped, self.largest_cap = self.inward(shape.bounds), 0.0, 0.0
         if shape.faces is None:
-            self.triangles, self.capped, self.points = wrap_cloud(local), 0.0, local
-        else:
-            self.triangles, self.capped = close_mesh(local, shape.faces, tick)
-            self.points = np.delete(local, shape.faces.ravel(), axis=0)
-        self._walls = self.triangles[areas(self.triangles) > 0]
-        self._grids: list[RayGrid] = []
-        self._samples, self._owners, reach, spacing = self._sample_surface()
-        self._voxel = 2 * spacing
-        self._corner = local.min(axis=0) - 2.25 * self._voxel
-        touched = np.zeros(np.ceil(np.ptp(local, axis=0) / self._voxel).astype(int) + 5, dtype=bool)
-        ends = [self._voxels(self._samples + sign * reach[:, None], touched) for sign in (-1, 1)]
-        for i, j, k in np.ndindex(2, 2, 2):
-            touched[ends[i][0], ends[j][1], ends[k][2]] = True
-        rooms = ndimage.label(~touched)[0]
-        self._states = np.where(touched, NEAR, np.where(rooms == rooms[0, 0, 0], OUTSIDE, DEEP))
+            self.points = local
+            self._set_surface(wrap_cloud(local))
+            return
+        closed = closed_mesh(local, shape.faces, tick)
+        self.points, caps = np.delete(local, shape.faces.ravel(), axis=0), closed.caps
+        self._set_surface(closed.triangles)
+        if not closed.watertight:
+            given = oriented_triangles(local, shape.faces)
+            added = winding_surface(given, self.may_hold, lambda x: self._tree.nearest(x)[1], tick)
+            if len(added):
+                self._set_surface(np.concatenate([self.triangles, added]))
+                # Only what lies across open space counts, and not what lines the mesh.
+                across = _tree_of(closed.triangles).nearest(added.mean(axis=1))[0] > self._voxel
+                caps = np.append(caps, areas(added[across]).sum() / areas(self.triangles).sum())
+        self.capped, self.largest_cap = min(float(caps.sum()), 1.0), float(caps.max(initial=0.0))
 
     def inward(self, points: Array) -> Array:
         return (points - self.middle) / self.size
@@ -57,72 +62,96 @@ class MeshSolid:
     def outward(self, local: Array) -> Array:
         return self.middle + self.size * local
 
-    def _sample_surface(self) -> tuple[Array, Array, Array, float]:
-        """Points of the triangles, their triangles, the radii within which they cover them, and a step."""
-        sides = np.linalg.norm(self.triangles[:, [1, 2, 0]] - self.triangles[:, [2, 0, 1]], axis=2)
-        lengths, spacing = np.column_stack([sides.max(axis=1), sides.min(axis=1)]), _SPACING
-        while True:
-            steps = (lengths / spacing).astype(np.int64) + 1
-            if steps.prod(axis=1).sum() <= _MOST_SAMPLES + len(steps):
-                break
-            spacing *= 1.25
-        # Rows run from the corner opposite the shortest side, so a sliver gets a single file of points.
-        owner, place = runs(steps.prod(axis=1))
-        down, across = ((np.column_stack(np.divmod(place, steps[owner, 1])) + 0.5) / steps[owner]).T[
-            :, :, None
-        ]
-        apex, left, right = (self.triangles[owner, (sides.argmin(axis=1)[owner] + k) % 3] for k in range(3))
-        samples = apex + down * (left + across * (right - left) - apex)
-        return (
-            samples,
-            owner,
-            (lengths / steps).sum(axis=1)[owner] / 2 + PRODUCT_ROUNDING,
-            spacing * (1 + 1e-9),
-        )
+    def _set_surface(self, triangles: Array) -> None:
+        """Index the triangles, mark the voxels that they may touch, and flood the rest from outside."""
+        from scipy import ndimage
 
-    def _voxels(self, points: Array, grid: Array) -> Array:
-        return ((points - self._corner) / self._voxel).clip(0, np.array(grid.shape) - 1).astype(np.intp).T
+        loose = self.points[:: 1 + len(self.points) // _MOST_SAMPLES]
+        self.triangles = triangles
+        self._features = np.concatenate([triangles, np.repeat(loose[:, None], 3, axis=1)])
+        self._tree = _tree_of(self._features)
+        samples, reach, spacing = _sample_surface(triangles)
+        self._voxel = 2 * spacing
+        self._corner = self._box[0] - 2.25 * self._voxel
+        touched = np.zeros(np.ceil(np.ptp(self._box, axis=0) / self._voxel).astype(int) + 5, dtype=bool)
+        strides = np.array(touched.strides)[:, None]
+        samples, reach = (samples - self._corner[:, None]) / self._voxel, reach / self._voxel
+        # A sample's reach is at most half a voxel, so the corners of its box name every voxel that it meets.
+        ends = [(samples + sign * reach).astype(np.intp) * strides for sign in (-1, 1)]
+        for i, j, k in np.ndindex(2, 2, 2):
+            touched.ravel()[ends[i][0] + ends[j][1] + ends[k][2]] = True
+        labels = ndimage.label(~touched)[0]
+        self._states = np.full(touched.shape, DEEP, dtype=np.int8)
+        self._states[touched], self._states[labels == labels[0, 0, 0]] = NEAR, OUTSIDE
 
     def state(self, points: Array) -> Array:
         """OUTSIDE, NEAR or DEEP for each local point."""
-        return self._states[tuple(self._voxels(points, self._states))]
-
-    def _ray_grids(self) -> Iterator[RayGrid]:
-        for number, direction in enumerate(sphere_directions(_RAYS)):
-            if number == len(self._grids):
-                self._grids.append(RayGrid(self._walls, direction))
-            yield self._grids[number]
+        voxels = ((points - self._corner) / self._voxel).clip(0, np.array(self._states.shape) - 1)
+        return self._states[tuple(voxels.astype(np.intp).T)]
 
     def may_hold(self, points: Array) -> Array:
         """False for each local point that is proved to be outside."""
         states = self.state(points)
         held, unsure = states == DEEP, np.flatnonzero(states == NEAR)
-        for grid in self._ray_grids() if len(unsure) else ():
-            self.tick(0.0)
-            free = grid.free_length(points[unsure])
-            escaped = np.isinf(free)
-            for length in self._voxel * np.array([1, 2, 3, 5, 9]):
-                escaped |= (length < free) & (self.state(points[unsure] + length * grid.direction) == OUTSIDE)
-            unsure = unsure[~escaped]
-            if not len(unsure):
-                break
+        # The first two rays are about opposite, and so free most of the points that are outside.
+        for rays in (_RAYS[[0, -1]], _RAYS[1:-1]):
+            if len(unsure):
+                self.tick(0.0)
+                blocks = np.array_split(points[unsure], 1 + len(unsure) // 20_000)
+                unsure = unsure[~np.concatenate([self._escapes(block, rays) for block in blocks])]
         held[unsure] = True
         return held
 
-    @cached_property
-    def _index(self) -> tuple[Any, Array]:
-        from scipy.spatial import KDTree
-
-        loose = self.points[:: 1 + len(self.points) // _MOST_SAMPLES]
-        owners = np.concatenate([self._owners, len(self.triangles) + np.arange(len(loose))])
-        self._features = np.concatenate([self.triangles, np.repeat(loose[:, None], 3, axis=1)])
-        # Queries lie off the surface, where cells that hug it would all seem equally near.
-        tree = KDTree(np.vstack([self._samples, loose]), 32, compact_nodes=False, balanced_tree=False)
-        return tree, owners
+    def _escapes(self, points: Array, rays: Array) -> Array:
+        """For each point, whether a ray reaches infinity or an outside voxel before it touches anything."""
+        origins, directions = np.repeat(points, len(rays), axis=0), np.tile(rays, (len(points), 1))
+        free, stops = self._tree.free_length(origins, directions), self._voxel * _STOPS
+        escaped = np.isinf(free)
+        rows, columns = np.nonzero((stops < free[:, None]) & ~escaped[:, None])
+        escaped[rows[self.state(origins[rows] + stops[columns, None] * directions[rows]) == OUTSIDE]] = True
+        return escaped.reshape(len(points), -1).any(axis=1)
 
     def nearest(self, points: Array) -> tuple[Array, Array]:
-        """For each local point, a triangle of the surface about as near as any, and the distance to it."""
-        tree, owners = self._index
-        candidates = self._features[owners[tree.query(points, range(1, min(4, tree.n) + 1))[1]]]
-        distances = triangle_distance(points[:, None], candidates)
-        return candidates[np.arange(len(points)), distances.argmin(axis=1)], distances.min(axis=1)
+        """For each local point, the nearest triangle of the surface and the distance to it."""
+        distances, _, rows = self._tree.nearest(np.ascontiguousarray(points))
+        return self._features[rows], distances
+
+    @cached_property
+    def medial_points(self) -> tuple[Array, Array, float]:
+        """Outside points where the distance to the solid is near a local maximum, it, and their spacing."""
+        from scipy import ndimage
+
+        outside = self._states == OUTSIDE
+        depths = ndimage.distance_transform_edt(outside).astype(np.float32)
+        highest = ndimage.maximum_filter(depths, 3, mode="constant", cval=np.inf)
+        points = self._corner + self._voxel * (np.argwhere(outside & (depths > highest - 0.3)) + 0.5)
+        return points, self.nearest(points)[1], self._voxel
+
+
+def _tree_of(triangles: Array) -> _core.TriangleTree:
+    corners = np.ascontiguousarray(triangles.reshape(-1, 3))
+    return _core.triangle_tree(corners, np.arange(len(corners)).reshape(-1, 3))
+
+
+def _sample_surface(triangles: Array) -> tuple[Array, Array, float]:
+    """(3,n) points of the triangles, the radii within which they cover them, and a bound on those."""
+    sides = np.linalg.norm(triangles[:, [1, 2, 0]] - triangles[:, [2, 0, 1]], axis=2)
+    lengths, spacing = np.array([sides.max(axis=1), sides.min(axis=1)]), _SPACING
+    while True:
+        steps = (lengths / spacing).astype(np.int64) + 1
+        counts = steps[0] * steps[1]
+        if counts.sum() <= _MOST_SAMPLES + len(counts):
+            break
+        spacing *= 1.25
+    # Rows run from the corner opposite the shortest side, so a sliver gets a single file of points.
+    order = (sides.argmin(axis=1) + np.arange(3)[:, None]) % 3
+    apex, left, right = triangles[np.arange(len(triangles)), order].swapaxes(1, 2)
+    row_owner, row = runs(steps[0])
+    down = (row + 0.5) / steps[0, row_owner]
+    # A row needs only as many points as its far edge is long.
+    across = np.ceil((row + 1) / steps[0, row_owner] * steps[1, row_owner]).astype(np.int64)
+    starts = apex[:, row_owner] + down * (left - apex)[:, row_owner]
+    spans = down * (right - left)[:, row_owner] / across
+    samples = np.repeat(starts, across, axis=1) + (runs(across)[1] + 0.5) * np.repeat(spans, across, axis=1)
+    reach = (lengths / steps).sum(axis=0) / 2 + PRODUCT_ROUNDING
+    return samples, np.repeat(reach[row_owner], across), spacing * (1 + 1e-9)

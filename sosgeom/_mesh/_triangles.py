@@ -56,3 +56,12 @@ def sample_triangles(triangles: Array, spacing: float, most: int = 200_000) -> t
             return centres, float(radii.max())
         large = radii > max(spacing, radii.max() / 2)
         triangles = np.concatenate([triangles[~large], bisect_triangles(triangles[large])])
+
+
+def distinct_rows(rows: Array) -> tuple[Array, Array]:
+    """As `np.unique` along axis 0 with its inverse, for (n,3) rows, and several times faster."""
+    order = np.lexsort(rows.T[::-1])
+    ordered, index = rows[order], np.empty(len(rows), dtype=np.int64)
+    fresh = np.concatenate([[True], (ordered[1:] != ordered[:-1]).any(axis=1)])[: len(rows)]
+    index[order] = np.cumsum(fresh) - 1
+    return ordered[fresh], index

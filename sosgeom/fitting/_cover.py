@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.spatial import cKDTree
 
-from sosgeom._mesh import bisect_triangles, escaping_share
+from sosgeom._mesh import bisect_triangles
 from sosgeom._poly import EPS, Cubes, bernstein_on_triangle, evaluate, jet, monomials, taylor_range
 from sosgeom._types import Array
 from sosgeom.fitting._hull import Frame, batches
@@ -17,8 +17,6 @@ _MOST_CELLS = 20_000
 _MOST_BISECTIONS = 18
 # Coordinates are at most `_LARGEST`, and the terms of p are sized as if none were below `_SMALLEST`.
 _SMALLEST, _LARGEST = 0.1, 6.0
-# A point counts as outside only if this share of rays escape, so a few missing triangles change nothing.
-_ESCAPING = 0.2
 
 
 class MeshBound:
@@ -108,11 +106,11 @@ class MeshBound:
             self._settle(upper[settled], np.abs(cells.centres[settled]) + cells.half)
             cells = cells.only(near & ~settled)
 
-    def interior(self, triangles: Array, cells: Cubes) -> None:
-        """Cover what the triangles shut in, within `cells`. They must have been covered already.
+    def interior(self, may_hold: Callable[[Array], Array], cells: Cubes) -> None:
+        """Cover the solid that `may_hold` tells of, within `cells`. Its surface must be covered already.
 
         If p is higher inside than on the surface, it has a critical point there. A cube on which p stays
-        above the surface's bound does not meet the surface, so one point tells on which side it lies.
+        above the surface's bound does not meet the surface, so touching cubes of that kind lie on one side.
         """
         surface = self.top
         while len(cells.centres):
@@ -123,10 +121,8 @@ class MeshBound:
             clear = np.flatnonzero(alive & (found.lower > surface))
             if len(clear) and cells.half <= 2.0**-5:
                 labels = cells.only(clear).components()
-                firsts = clear[np.unique(labels, return_index=True)[1]]
-                outside = np.array(
-                    [escaping_share(cells.centres[k], triangles, self.tick) > _ESCAPING for k in firsts]
-                )
+                # A vote keeps one point in a crevice from speaking for all the space outside.
+                outside = np.bincount(labels, np.where(may_hold(cells.centres[clear]), 1, -1)) < 0
                 alive[clear[outside[labels]]] = False
                 self.look(cells.centres[clear[~outside[labels]]])
             last = cells.half < 2.0**-12 or (cells.half <= 2.0**-6 and alive.sum() > 4 * _MOST_CELLS)

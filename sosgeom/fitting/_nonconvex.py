@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from sosgeom._errors import SolverError
-from sosgeom._mesh import sample_triangles
+from sosgeom._mesh import MeshSolid, sample_triangles
 from sosgeom._poly import Cubes, evaluate, prove_box, taylor_range
 from sosgeom._progress import Meter, Progress
 from sosgeom._types import Array
@@ -28,6 +28,9 @@ from sosgeom.fitting._solver import (
     renew_working_set,
 )
 from sosgeom.io import Shape
+
+# Of the area. A few missing triangles are not worth a warning, but the mouth of a bowl is.
+_NOTABLE_CAP = 0.05
 
 
 def fit_nonconvex(shape: Shape, options: Options, progress: Progress | None = None) -> Body:
@@ -54,6 +57,9 @@ def fit_nonconvex(shape: Shape, options: Options, progress: Progress | None = No
                 "the fitted set could not be proved bounded; lower the degree or the nonconvexity"
             )
         body = Body._create(degree, coefficients, *frame, box=box)
+        if target.solid and target.solid.largest_cap > _NOTABLE_CAP:
+            share = target.solid.capped
+            notes += (f"The mesh is open, so caps over its holes ({share:.0%} of the area) count as mesh.",)
         if strays := _count_strays(body, target.points, tick):
             notes += (
                 f"The body has {strays} stray component{'s' * (strays > 1)} holding none of the input.",
@@ -81,6 +87,12 @@ class _Target:
             np.abs(self.points).max() + self.reach * np.linalg.norm(self.outline.frame.matrix, axis=1).max()
         )
         self.triangles = None if shape.faces is None else self.points[shape.faces]
+        self.solid = None
+        if self.triangles is not None and np.ptp(shape.bounds, axis=0).any():
+            self.solid = MeshSolid(shape, meter.stage(0.1, "finding the interior"))
+            if self.solid.capped:
+                closed = self.outline.frame.inward(self.solid.outward(self.solid.triangles))
+                self.triangles = np.concatenate([self.triangles, closed])
 
     def bound(self, degree: int, coefficients: Array) -> MeshBound:
         bound = MeshBound(
@@ -91,8 +103,8 @@ class _Target:
             bound.triangles(self.triangles)
         if self.reach:
             bound.clearance(self.samples, self.reach, self.root)
-        if self.triangles is not None:
-            bound.interior(self.triangles, self.root)
+        if solid := self.solid:
+            bound.interior(lambda u: solid.may_hold(solid.inward(bound.frame.outward(u))), self.root)
         return bound
 
     def seeds(self) -> Array:

@@ -156,7 +156,7 @@ def test_a_peak_between_the_samples_is_found():
     survey = survey_of(4, coefficients)
     survey.triangles(triangles)
     assert survey.top == pytest.approx(3 - (0.5 - 0.1234) ** 2, rel=3e-4)
-    survey.interior(triangles, Cubes.around(1))
+    survey.interior(lambda u: (np.abs(u) <= 0.5).all(axis=1), Cubes.around(1))
     assert 3 <= survey.top < 3.001
 
 

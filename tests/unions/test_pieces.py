@@ -4,6 +4,7 @@ import warnings
 import numpy as np
 import pytest
 import trimesh
+from oracles import winding_numbers
 from scipy.spatial import ConvexHull
 from scipy.spatial.transform import Rotation
 
@@ -15,15 +16,6 @@ from sosgeom.fitting._pieces._parts import Fragment
 
 UNIT = np.random.default_rng(0).random((20_000, 3))
 IN_ELL = np.vstack([UNIT * [3, 1, 1], UNIT * [1, 3, 1]])
-
-
-def winding_numbers(mesh, points):
-    """From solid angles, which is not how the library finds the interior."""
-    a, b, c = (np.asarray(mesh.vertices)[mesh.faces[:, k]] - points[:, None] for k in range(3))
-    a, b, c = (v / np.linalg.norm(v, axis=2, keepdims=True) for v in (a, b, c))
-    return np.arctan2((a * np.cross(b, c)).sum(axis=2), 1 + (a * b + b * c + c * a).sum(axis=2)).sum(
-        axis=1
-    ) / (2 * np.pi)
 
 
 def solid_of(mesh):
