@@ -109,7 +109,7 @@ class MeshSolid:
         escaped = np.isinf(free)
         rows, columns = np.nonzero((stops < free[:, None]) & ~escaped[:, None])
         escaped[rows[self.state(origins[rows] + stops[columns, None] * directions[rows]) == OUTSIDE]] = True
-        return escaped.reshape(len(points), -1).any(axis=1)
+        return np.asarray(escaped.reshape(len(points), -1).any(axis=1))
 
     def nearest(self, points: Array) -> tuple[Array, Array]:
         """For each local point, the nearest triangle of the surface and the distance to it."""
