@@ -151,7 +151,7 @@ def test_a_solver_that_lies_or_fails_gives_undecided(monkeypatch):
         assert sos.certify(x**2 + x + 1).status == "undecided"
     monkeypatch.setattr(_solvers, "run", lie)
     assert sos.certify(MOTZKIN).status == "undecided"
-    monkeypatch.setattr(_certify, "negative_point", lambda _: None)
+    monkeypatch.setattr(_certify, "negative_point", lambda *_: None)
     assert sos.certify(x**2 + 3 * x + 1).status == "undecided"
 
 

@@ -80,7 +80,7 @@ def decompose(
     unknown = cp.Variable(len(table))
     h = sos.Polynomial(own, table, unknown)
     g = h + sos.Polynomial(own, powers[curved][:, active], f.coefficients[curved] / scale)
-    program = sos.Program()
+    program = sos.Program._as_posed()
     handles = [program.add_convex(part, variables=own, cone=cone) for part in (g, h)]
     spread = _mean_traces(table, len(names)) @ unknown
     goal: Any = spread if objective == "undominated" else cp.Constant(0)

@@ -93,7 +93,7 @@ def local_step(goal: Majorant, limits: list[Majorant], length: float) -> tuple[A
 
 def sdp_step(goal: Majorant, limits: list[Majorant], length: float, solver: str | None) -> tuple[Array, bool]:
     """A step from the first moments of: maximise c with goal - c + sum(weight * limit) a sum of squares."""
-    program = sos.Program()
+    program = sos.Program._as_posed()
     bound = program.scalar("bound")
     total: Any = goal.polynomial(length)
     total = total / largest(total) - bound

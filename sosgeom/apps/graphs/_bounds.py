@@ -64,7 +64,7 @@ def stable_set_bound(
     n = len(graph.nodes)
     i, j = np.divmod(np.arange(n * n), n)
     powers, names = 2 * (np.eye(n)[i] + np.eye(n)[j]), sos.variables("x", n)
-    program = sos.Program()
+    program = sos.Program._as_posed()
     t = program.scalar("t")
     joined = sos.Polynomial(names, powers, (graph.edges + np.eye(n)).ravel())
     handle = program.add_sos(joined * t - sos.Polynomial(names, powers, np.ones(n * n)), cone=cone, r=r)
@@ -161,7 +161,7 @@ class _CopositiveProgram:
             places = np.concatenate([i * n + j, j * n + i]), np.tile(np.arange(len(i)), 2)
             spread = sparse.csc_array((np.ones(2 * len(i)), places), (n * n, len(i)))
             self._y -= cp.reshape(spread @ cp.Variable(len(i), nonneg=copositive), (n, n), order="C")
-        self.program = sos.Program()
+        self.program = sos.Program._as_posed()
         self.program.add_sos(self._t * np.eye(n) + self._y - 1, cone=cone)
         self.program.minimize(self._t)
 

@@ -103,7 +103,7 @@ def _floor(
     f: sos.Polynomial, names: tuple[str, ...], r: int, *, convex: bool, cone: str, solver: str | None
 ) -> float:
     """A proved lower bound on the unit sphere for f, or for the eigenvalues of its Hessian."""
-    program = sos.Program()
+    program = sos.Program._as_posed()
     floor, length = program.scalar("floor"), squared_length(names)
     if convex:
         claim: Any = f.hessian(names)

@@ -44,7 +44,7 @@ def fit_norm(
     frame, inner, lengths = frame * gain, inner * gain, lengths * gain
     directions = inner / lengths[:, None]
 
-    program = sos.Program()
+    program = sos.Program._as_posed()
     unknown = UnknownNorm(program, names, degree, r=r, cone=cone, margin=1e-7)
     table = monomial_values(unknown.form.exponents, directions)
 

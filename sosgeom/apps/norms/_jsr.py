@@ -110,7 +110,7 @@ class _NormSearch:
         """A proved bound barely above `rate` with its norm, if one is found."""
         names, inverse = default_names(len(frame)), np.linalg.inv(frame)
         moved = frame @ family @ inverse / rate
-        program = sos.Program()
+        program = sos.Program._as_posed()
         unknown = UnknownNorm(program, names, degree, r=self.r * (degree > 2), cone=self.cone, margin=1e-7)
         form, room = unknown.form, program.scalar("room")
         floor = unknown._ball * room

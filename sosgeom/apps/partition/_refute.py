@@ -68,7 +68,7 @@ def refute(
     one: Any = squared_length(xs) / n if (cone != "sos" if homogeneous is None else homogeneous) else 1
     balance = sos.Polynomial(xs, np.eye(n), [number / scale for number in given])
     p = sum((x**2 - one) ** 2 for x in xs) + balance**2 * one
-    program = sos.Program()
+    program = sos.Program._as_posed()
     epsilon = program.scalar("epsilon")
     handle = program.add_sos(p - epsilon * one**2)
     program.maximize(epsilon)

@@ -87,7 +87,7 @@ def _solve(powers: Array, data: Data, shape: ShapeConstraints, settings: Setting
     unknown = cp.Variable(len(powers))
     curved, linear = powers.max(axis=0) > 1, powers.sum(axis=1) == 1
     inner, room = _interior(powers, shape, curved)
-    program = sos.Program()
+    program = sos.Program._as_posed()
     claims = []
     bounded = np.isfinite(shape.slopes) & (powers.max(axis=0) > 0)[:, None]
     if bounded.any() or shape.bends:

@@ -11,16 +11,24 @@ from sosgeom.sos._certificates._cones import (
     dual_depth,
     nearest_psd,
 )
-from sosgeom.sos._certificates._exact import ExactBlock, ExactCertificate
+from sosgeom.sos._certificates._exact import ExactBlock, ExactCertificate, make_exact
 from sosgeom.sos._certificates._faces import on_nearest_face
+from sosgeom.sos._certificates._frame import Frame, choose_frame, pinned
 from sosgeom.sos._certificates._identity import Identity, Numbers
 from sosgeom.sos._certificates._local import (
     LocalProblem,
     ScaledPolynomial,
+    Setting,
     moment_atoms,
     moment_samples,
-    negative_point,
     scaled_moments,
 )
 from sosgeom.sos._certificates._reduction import Signs, balance
+from sosgeom.sos._certificates._refutation import (
+    COEFFICIENT_ROUNDING,
+    Counterexample,
+    ExactValues,
+    negative_point,
+)
+from sosgeom.sos._certificates._search import FAR, low_points
 from sosgeom.sos._certificates._statement import Statement, state

@@ -13,7 +13,18 @@ from sosgeom._errors import InputError, SolverError
 from sosgeom._types import Array
 from sosgeom.sos._certificates._exact import ExactCertificate, make_exact
 from sosgeom.sos._certificates._identity import Identity, Numbers
-from sosgeom.sos._polynomials import Polynomial, as_monomials, as_polynomial, as_polynomials, collect, tables
+from sosgeom.sos._polynomials import (
+    Polynomial,
+    as_monomials,
+    as_polynomial,
+    as_polynomials,
+    collect,
+    filled,
+    rational,
+    tables,
+    translated,
+    translation_matrix,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,10 +34,14 @@ class Moments:
     variables: tuple[str, ...]
     exponents: Array = field(repr=False)
     values: Array = field(repr=False)
+    # The moments of x - centre, and that centre. Far from the origin, only they keep the digits.
+    _centred: tuple[Moments, Array] | None = field(default=None, repr=False)
 
     def __call__(self, polynomial: Any) -> float:
         """The functional's value. Monomials that symmetry or sparsity left out count as zero."""
         p = as_polynomial(polynomial)._numeric("a moment")
+        if self._centred is not None:
+            return self._centred[0](translated(p, self.variables, self._centred[1]))
         return float(self._at(p._over(self.variables)) @ p._values)
 
     def matrix(self, basis: Any) -> Array:
@@ -51,6 +66,8 @@ class SumOfSquares:
     variables: tuple[str, ...]
     exponents: Array = field(repr=False)
     gram: Array = field(repr=False)
+    # The same sum in x - centre, and that centre.
+    _centred: tuple[SumOfSquares, Array] | None = field(default=None, repr=False)
 
     @cached_property
     def basis(self) -> tuple[Polynomial, ...]:
@@ -65,6 +82,8 @@ class SumOfSquares:
     @cached_property
     def squares(self) -> tuple[Polynomial, ...]:
         """Polynomials whose squares add up to `polynomial`, to rounding; the weightiest first."""
+        if self._centred is not None:
+            return tuple(translated(q, self.variables, -self._centred[1]) for q in self._centred[0].squares)
         lengths = np.sqrt(np.maximum(self.gram.diagonal(), 0))
         lengths[lengths == 0] = 1
         # With a unit diagonal, the cut-off does not depend on the units of the variables.
@@ -82,7 +101,8 @@ class Certificate:
         polynomial = z' gram z + sum(multipliers[i] * g_i) + sum(equality_multipliers[j] * h_j) + error
 
     with every Gram matrix in its cone. `residual` is the largest coefficient of `error` relative to
-    those of `polynomial`. Reading a part that was not found raises `SolverError`.
+    those of `polynomial`, in the centred and scaled variables of the solve.
+    Reading a part that was not found raises `SolverError`.
     """
 
     status: str
@@ -119,11 +139,31 @@ class Certificate:
 
     @property
     def multipliers(self) -> tuple[SumOfSquares, ...]:
-        """One for each inequality."""
+        """One for each inequality that is no matrix."""
         return self._sums[1:]
 
     @cached_property
+    def matrix_multipliers(self) -> tuple[Array, ...]:
+        """For each matrix G among the inequalities, the sos matrix S of the term trace(S G)."""
+        identity, layout = self._identity, self._identity.layout
+        entries, (_, slots) = self._found().entries * identity.entry_scale, identity.slots()
+        owners = np.repeat(identity.owners, layout.sizes)[layout.rows]
+        powers = identity.basis[layout.rows] + identity.basis[layout.columns]
+        found = []
+        for owner, matrix in enumerate(identity.claim.matrices, 1 + len(identity.claim.inequalities)):
+            upper = np.empty(matrix.shape, object)
+            for a, b in np.ndindex(matrix.shape):
+                own = (owners == owner) & (slots[layout.rows] == a) & (slots[layout.columns] == b)
+                upper[a, b] = collect(self.variables, powers[own], (entries * layout.weights / 2)[own])
+            found.append(np.vectorize(self._restored, [object])(upper + upper.T))
+        return tuple(found)
+
+    @cached_property
     def equality_multipliers(self) -> tuple[Polynomial, ...]:
+        return tuple(map(self._restored, self._centred_equality_multipliers))
+
+    @cached_property
+    def _centred_equality_multipliers(self) -> tuple[Polynomial, ...]:
         identity = self._identity
         values = self._found().free * identity.free_scale
         return tuple(
@@ -134,12 +174,21 @@ class Certificate:
     @cached_property
     def polynomial(self) -> Polynomial:
         """The left side of the identity: p or y' M y, times the factor of an r-version."""
-        return self._from_rows(self._found().target)
+        claim, numbers = self._identity.claim, self._found()
+        if claim.centre and claim.original is not None:
+            return claim.original.factor * filled(claim.original.polynomial, numbers.values)
+        return self._from_rows(numbers.target)
 
     @cached_property
     def error(self) -> Polynomial:
         """What the identity misses by, computed in floating point."""
-        return self._from_rows(self._found().error(self._identity))
+        claim, numbers = self._identity.claim, self._found()
+        if claim.centre:
+            # Stating the polynomial in the user's variables rounded it, and that is part of the error.
+            right = self._from_rows(numbers.target - numbers.error(self._identity))
+            parts = [rational.terms_of(p, self.variables) for p in (self.polynomial, right)]
+            return rational.rounded(rational.combine((1, parts[0]), (-1, parts[1])), self.variables)
+        return self._from_rows(numbers.error(self._identity))
 
     @cached_property
     def amgm(self) -> Polynomial:
@@ -152,7 +201,14 @@ class Certificate:
         if self._functional is None:
             raise SolverError(f"there are no moments: {self.reason}")
         values = self._functional * self._identity.row_scale
-        return Moments(self.variables, read_only(self._identity.monomials), read_only(values))
+        moments = Moments(self.variables, read_only(self._identity.monomials), read_only(values))
+        centre = np.array(self._identity.claim.centre)
+        if not centre.any():
+            return moments
+        monomials = translation_matrix(moments.exponents, centre)[0]
+        parts, matrix = translation_matrix(monomials, centre)
+        values = matrix @ moments._at(parts)
+        return Moments(self.variables, read_only(monomials), read_only(values), (moments, centre))
 
     def exact(self) -> ExactCertificate:
         """Round to rationals and verify in exact arithmetic. A falsy result says why that failed."""
@@ -164,25 +220,41 @@ class Certificate:
         return self._numbers
 
     def _from_rows(self, rows: Array) -> Polynomial:
-        return collect(self.variables, self._identity.monomials, rows / self._identity.row_scale)
+        return self._restored(
+            collect(self.variables, self._identity.monomials, rows / self._identity.row_scale)
+        )
+
+    def _restored(self, p: Polynomial) -> Polynomial:
+        """A polynomial of the centred identity, in the user's variables."""
+        return translated(p, self.variables, -np.array(self._identity.claim.centre))
 
     @cached_property
     def _sums(self) -> tuple[SumOfSquares, ...]:
         identity, layout = self._identity, self._identity.layout
         blocks = layout.matrices(self._found().entries * identity.entry_scale)
         is_y = np.array([name in identity.claim.directions for name in self.variables], bool)
+        centre = np.array(identity.claim.centre)
+
+        def order(basis: Array) -> Array:
+            graded = tables.graded_order(basis)
+            return graded[np.argsort(basis[graded][:, is_y] @ np.arange(is_y.sum()), kind="stable")]
+
         sums = []
         for owner in range(1 + len(identity.claim.inequalities)):
             basis = identity.basis[np.repeat(identity.owners, layout.sizes) == owner]
             mine = np.flatnonzero(identity.owners == owner)
             if len(mine) > 1:
                 basis = tables.distinct(basis)[0]
-                basis = basis[tables.graded_order(basis)]
-                basis = basis[np.argsort(basis[:, is_y] @ np.arange(is_y.sum()), kind="stable")]
+                basis = basis[order(basis)]
             places = tables.locate(basis, identity.basis)
             gram = np.zeros((len(basis), len(basis)))
             for k in mine:
                 own = places[layout.starts[k] : layout.starts[k] + layout.sizes[k]]
                 gram[np.ix_(own, own)] += blocks[k]
             sums.append(SumOfSquares(self.variables, read_only(basis), read_only(gram)))
+            if centre.any() and len(basis):
+                basis, change = translation_matrix(basis, -centre)
+                basis, change = basis[order(basis)], change.toarray()[:, order(basis)]
+                gram = change.T @ gram @ change
+                sums[-1] = SumOfSquares(self.variables, read_only(basis), read_only(gram), (sums[-1], centre))
         return tuple(sums)

@@ -1,7 +1,7 @@
 """Rational certificates: round, correct the identity exactly, and check the cone exactly."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from itertools import product
 from typing import Any
@@ -13,7 +13,16 @@ from sosgeom._errors import SolverError
 from sosgeom._types import Array
 from sosgeom.sos._certificates._faces import Face, guesses
 from sosgeom.sos._certificates._identity import Identity, Numbers
-from sosgeom.sos._polynomials import Monomial, Terms, as_polynomial, filled, rational, terms_to_sympy
+from sosgeom.sos._certificates._statement import Statement
+from sosgeom.sos._polynomials import (
+    Monomial,
+    Terms,
+    as_polynomial,
+    filled,
+    rational,
+    terms_to_sympy,
+    translate_terms,
+)
 
 _LARGEST_BLOCK = 150
 _MOST_PRODUCTS = 1_000_000
@@ -21,7 +30,10 @@ _MOST_PRODUCTS = 1_000_000
 
 @dataclass(frozen=True, eq=False)
 class ExactBlock:
-    """The term weight * z' gram z. `weight` is 1 or an inequality, and `gram` holds fractions."""
+    """The term weight * z' gram z. `weight` is 1, an inequality, or v' G v for a matrix inequality G.
+
+    `gram` holds fractions.
+    """
 
     weight: Terms
     basis: tuple[Monomial, ...]
@@ -80,8 +92,13 @@ class ExactCertificate:
         return sum(parts, spell({}))
 
 
-def make_exact(identity: Identity, numbers: Numbers | None, reason: str) -> ExactCertificate:
-    """A rational solution near `numbers`. Where there are none, `reason` says why."""
+def make_exact(
+    identity: Identity, numbers: Numbers | None, reason: str, subject: Any = None
+) -> ExactCertificate:
+    """A rational solution near `numbers`. Where there are none, `reason` says why.
+
+    `subject` stands for the claim's own, with exact values in place of the unknowns.
+    """
     claim = identity.claim
 
     def failure(reason: str) -> ExactCertificate:
@@ -91,7 +108,9 @@ def make_exact(identity: Identity, numbers: Numbers | None, reason: str) -> Exac
         return failure(f"there is nothing to round: {reason}")
     if (largest := identity.layout.sizes.max(initial=0)) > _LARGEST_BLOCK:
         return failure(f"a Gram block has order {largest}, and exact arithmetic stops at {_LARGEST_BLOCK}")
-    target = _target(identity, numbers)
+    original = claim.original or claim
+    left = _target(original, filled(claim.subject, numbers.values) if subject is None else subject)
+    target = translate_terms(left, claim.centre)
     for faces, free in guesses(identity, numbers):
         if sum(np.count_nonzero(face.span) ** 2 for face in faces) > _MOST_PRODUCTS:
             continue
@@ -99,7 +118,7 @@ def make_exact(identity: Identity, numbers: Numbers | None, reason: str) -> Exac
             result = _on_faces(identity, numbers, target, faces, free, tolerance)
             if result is None:
                 break
-            if result.verify():
+            if result.verify() and (not claim.centre or (result := _restored(result, claim.centre)).verify()):
                 return result
     return failure(
         "no rational certificate was found near the numerical one. The polynomial may lie just outside "
@@ -107,11 +126,24 @@ def make_exact(identity: Identity, numbers: Numbers | None, reason: str) -> Exac
     )
 
 
-def _target(identity: Identity, numbers: Numbers) -> Terms:
+def _restored(proof: ExactCertificate, centre: tuple[float, ...]) -> ExactCertificate:
+    """A certificate in x - centre, as one in x."""
+    back = -np.array(centre)
+    blocks = []
+    for block in proof.blocks:
+        rows = [translate_terms({m: Fraction(1)}, back) for m in block.basis]
+        basis = tuple(sorted({m for row in rows for m in row}, key=lambda m: (sum(m), m[::-1])))
+        change = np.array([[row.get(m, Fraction(0)) for m in basis] for row in rows], object)
+        gram = read_only(change.T @ block.gram @ change)
+        blocks.append(ExactBlock(translate_terms(block.weight, back), basis, gram))
+    pairs = tuple((translate_terms(t, back), translate_terms(h, back)) for t, h in proof.equalities)
+    polynomial = translate_terms(proof.polynomial or {}, back)
+    return replace(proof, polynomial=polynomial, blocks=tuple(blocks), equalities=pairs)
+
+
+def _target(claim: Statement, subject: Any) -> Terms:
     """The left side, from what the user gave: the float Hessian and products have been rounded."""
-    claim = identity.claim
     names, width = claim.names, len(claim.names)
-    subject = filled(claim.subject, numbers.values)
     ys = [names.index(y) for y in claim.directions]
     if claim.convex_in is not None:
         p, xs = rational.terms_of(as_polynomial(subject), names), [names.index(x) for x in claim.convex_in]
@@ -137,8 +169,9 @@ def _on_faces(
 ) -> ExactCertificate | None:
     """Round the cores and free multipliers, then make the identity hold. None if it cannot on these faces."""
     claim, layout = identity.claim, identity.layout
-    weights = [rational.monomial(len(claim.names))]
-    weights += [rational.terms_of(g, claim.names) for g in claim.inequalities]
+    # A scalar weight is a matrix of order 1, and a vector has one polynomial for each row of its weight.
+    matrices: list[Any] = [[[as_polynomial(1)]], *([[g]] for g in claim.inequalities), *claim.matrices]
+    weights = [[[rational.terms_of(e, claim.names) for e in row] for row in matrix] for matrix in matrices]
     equalities = [rational.terms_of(h, claim.names) for h in claim.equalities]
     rows = [slice(start, start + size) for start, size in zip(layout.starts, layout.sizes, strict=True)]
     bases = [tuple(map(tuple, identity.basis[span].tolist())) for span in rows]
@@ -148,13 +181,10 @@ def _on_faces(
     # Each unknown has a polynomial, its column, and a value. The identity is linear in the values.
     columns, floats = [], []
     for face, span in zip(faces, spans, strict=True):
-        vectors = [
-            rational.gather((m, v) for m, v in zip(bases[face.block], row, strict=True) if v) for row in span
-        ]
+        weight = weights[identity.owners[face.block]]
+        vectors = [_vector(bases[face.block], row, len(weight)) for row in span]
         for i, j in zip(*np.triu_indices(len(span)), strict=True):
-            square = rational.times(
-                rational.times(vectors[i], vectors[j]), weights[identity.owners[face.block]]
-            )
+            square = _bilinear(vectors[i], weight, vectors[j])
             columns.append(rational.combine((unit if i == j else 2 * unit, square)))
             floats.append(face.core[i, j])
     free = [
@@ -190,10 +220,29 @@ def _on_faces(
         )
         for k in range(len(equalities))
     ]
-    blocks = tuple(
-        ExactBlock(weights[owner], basis, read_only(gram))
-        for owner, basis, gram in zip(identity.owners, bases, grams, strict=True)
-        if gram.any()
-    )
+    blocks = []
+    for owner, basis, gram in zip(identity.owners, bases, grams, strict=True):
+        weight = weights[owner]
+        if len(weight) == 1 or not rational.in_cone(gram, claim.cone):
+            # A Gram matrix outside its cone stays whole, for `verify` to refuse.
+            blocks += [ExactBlock(weight[0][0], basis, read_only(gram))] if gram.any() else []
+            continue
+        for d, row in rational.weighted_squares(gram) or ():
+            v = _vector(basis, row, len(weight))
+            blocks.append(ExactBlock(_bilinear(v, weight, v), ((0,) * len(claim.names),), np.array([[d]])))
     pairs = tuple(zip(multipliers, equalities, strict=True))
-    return ExactCertificate("verified in rational arithmetic", claim.names, claim.cone, target, blocks, pairs)
+    reason = "verified in rational arithmetic"
+    return ExactCertificate(reason, claim.names, claim.cone, target, tuple(blocks), pairs)
+
+
+def _vector(basis: tuple[Monomial, ...], row: Array, count: int) -> list[Terms]:
+    """The polynomials with these coefficients, where `basis` is `count` copies of one list."""
+    size = len(basis) // count
+    parts = (zip(basis[:size], row[k * size : (k + 1) * size], strict=True) for k in range(count))
+    return [rational.gather((m, v) for m, v in part if v) for part in parts]
+
+
+def _bilinear(u: list[Terms], matrix: list[list[Terms]], v: list[Terms]) -> Terms:
+    cells = product(range(len(matrix)), repeat=2)
+    parts = [rational.times(rational.times(u[a], v[b]), matrix[a][b]) for a, b in cells]
+    return parts[0] if len(parts) == 1 else rational.combine(*((1, part) for part in parts))

@@ -11,7 +11,7 @@ from sosgeom._types import Array
 from sosgeom.sos._certificates import _reduction as reduction
 from sosgeom.sos._certificates._cones import Layout
 from sosgeom.sos._certificates._statement import Statement, choose_bases
-from sosgeom.sos._polynomials import Polynomial, tables
+from sosgeom.sos._polynomials import as_polynomials, tables
 
 
 class Identity:
@@ -19,8 +19,11 @@ class Identity:
 
     The equations are scaled by powers of two, which is exact: row m is the true one times
     row_scale[m], the true Gram entry (i, j) is basis_scale[i] * basis_scale[j] * unit times the one here,
-    and the true t is free_scale * t.
+    and the true t is free_scale * t. The variables are 2^shifts times those of the equations.
     """
+
+    # The options that it was built with. Without them it cannot be built again in another frame.
+    reductions: Mapping[str, Any] | None = None
 
     def __init__(
         self,
@@ -30,9 +33,11 @@ class Identity:
         symmetry: bool = True,
         chordal: bool = False,
         basis: Any = None,
-        balanced: bool = False,
+        shifts: Array | None = None,
     ) -> None:
         self.claim, self.chordal = claim, chordal
+        basis = None if basis is None else as_polynomials(basis, "basis")
+        self.reductions = {"newton": newton, "symmetry": symmetry, "chordal": chordal, "basis": basis}
         target = claim.polynomial * claim.factor if claim.factor.degree else claim.polynomial
         support = target._over(claim.names)
         blocks, self.free_bases = choose_bases(
@@ -45,33 +50,30 @@ class Identity:
         self.basis = np.vstack([support[:0], *(part for _, part in blocks)])
         self.free_basis = np.vstack([support[:0], *self.free_bases])
         one = np.zeros((1, len(claim.names)), np.int32), np.ones(1)
-        sides = [one, *((s._over(claim.names), s._values) for s in claim.inequalities + claim.equalities)]
+        sides = [one, *((s._over(claim.names), s._values) for s in claim.sides)]
         rows = self._assemble(support, sides)
 
-        self.shifts = np.zeros(len(claim.names), int)
-        if balanced and claim.cone != "dsos":  # Scaling the variables would change that cone.
-            self.shifts = reduction.balance([(support, target._values), *sides])
+        self.shifts = np.zeros(len(claim.names), int) if shifts is None else shifts
         place = sparse.csr_array(
             (np.ones(len(rows)), (rows, np.arange(len(rows)))), (len(self.monomials), len(rows))
         )
         self.row_scale = 2.0 ** (self.monomials @ self.shifts)
         constant = place @ target._values * self.row_scale
         size = abs(constant).max(initial=0)
-        if not size and target._linear:
-            size = abs(target._linear.matrix.data).max()
-        elif target._linear:
-            # A constant far below the unknowns' weights is more likely noise than the scale of the answer.
-            size = max(size, 1e-3 * abs(target._linear.matrix.data).max() * (not balanced))
+        linear = target._linear and target._linear.mapped(sparse.diags_array(self.row_scale) @ place)
+        weight = abs(linear.matrix.data).max() if linear else 0.0
+        # A constant far below the unknowns' weights is more likely noise than the scale of the answer.
+        size = max(size, 1e-3 * weight) if size else weight
         self.unit = _power_of_two(size)
         self.row_scale /= self.unit
         self.constant = constant / self.unit
-        self.linear = target._linear and target._linear.mapped(sparse.diags_array(self.row_scale) @ place)
+        self.linear = linear and replace(linear, matrix=linear.matrix / self.unit)
         self._scale_columns(sides)
 
     def _assemble(self, support: Array, sides: list[tuple[Array, Array]]) -> Array:
         """Set the monomials and the unscaled maps; return the row of each monomial of `support`."""
         layout = self.layout
-        entry_owner = np.repeat(self.owners, layout.sizes)[layout.rows]
+        entry_owner = self._side(layout.rows, layout.columns)
         first_free = 1 + len(self.claim.inequalities)
         self.free_owners = np.repeat(
             np.arange(len(self.free_bases)), [len(b) for b in self.free_bases]
@@ -105,9 +107,8 @@ class Identity:
     def _scale_columns(self, sides: list[tuple[Array, Array]]) -> None:
         sizes = np.array([abs(v * 2.0 ** (powers @ self.shifts)).max(initial=0) for powers, v in sides])
         roots = np.array([_power_of_two(np.sqrt(size)) for size in sizes])
-        self.basis_scale = (
-            2.0 ** -(self.basis @ self.shifts) / roots[np.repeat(self.owners, self.layout.sizes)]
-        )
+        every = np.arange(self.layout.order)
+        self.basis_scale = 2.0 ** -(self.basis @ self.shifts) / roots[self._side(every, every)]
         self.entry_scale = (
             self.unit * self.basis_scale[self.layout.rows] * self.basis_scale[self.layout.columns]
         )
@@ -117,10 +118,20 @@ class Identity:
         self.gram_map = sparse.csc_array(rows @ self.gram_map @ sparse.diags_array(self.entry_scale))
         self.free_map = sparse.csc_array(rows @ self.free_map @ sparse.diags_array(self.free_scale))
 
-    def stretch_unknowns(self, polynomial: Polynomial) -> None:
-        """Stand for `polynomial`, which is the claim's with every unknown multiplied by `unit`."""
-        self.claim = replace(self.claim, subject=polynomial, polynomial=polynomial)
-        self.linear = self.linear and replace(self.linear, matrix=self.linear.matrix * self.unit)
+    def slots(self) -> tuple[Array, Array]:
+        """For each row of the Gram blocks: the order of the matrix that it multiplies, and its row there."""
+        layout, claim = self.layout, self.claim
+        orders = np.array([1] * (1 + len(claim.inequalities)) + [len(m) for m in claim.matrices])
+        block, step = tables.ranges(layout.sizes)
+        return orders[self.owners[block]], step * orders[self.owners[block]] // layout.sizes[block]
+
+    def _side(self, rows: Array, columns: Array) -> Array:
+        """What these Gram entries multiply: 0 for the constant 1, and k for `claim.sides[k - 1]`."""
+        claim, (orders, slots) = self.claim, self.slots()
+        scalars = 1 + len(claim.inequalities)
+        starts = scalars + len(claim.equalities) + np.cumsum([0, *(m.size for m in claim.matrices)])
+        first = np.concatenate([np.arange(scalars), starts])[np.repeat(self.owners, self.layout.sizes)]
+        return first[rows] + slots[rows] * orders[rows] + slots[columns]
 
     def fixed_rows(self) -> Array:
         """Which rows hold no unknown at all."""

@@ -3,26 +3,27 @@
 import math
 import warnings
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg, optimize
 
 from sosgeom._types import Array
 from sosgeom.sos._certificates._certificate import Certificate, Moments
+from sosgeom.sos._certificates._statement import Statement
 from sosgeom.sos._polynomials import Polynomial, tables
 
 # For each factor of a term: a power and a product, each within two EPS.
 _FACTOR_ROUNDING = 1e-15
-# A sum of k terms errs by at most k EPS of their magnitudes. These cover 450 terms, and 45.
+# A sum of k terms errs by at most k EPS of their magnitudes. This covers 450 terms.
 _SUM_ROUNDING = 1e-13
-_SHORT_SUM_ROUNDING = 1e-14
 
 
 class ScaledPolynomial:
     """A polynomial in the scaled variables u = x / scales, divided by its largest coefficient."""
 
     def __init__(self, p: Polynomial, names: tuple[str, ...], scales: Array) -> None:
-        self._powers = p._over(names)
+        self._powers, self.degree, self.count = p._over(names), p.degree, len(p._values)
         values = p._values * tables.evaluate(self._powers, scales[None])[0]
         self.unit = float(abs(values).max(initial=0)) or 1.0
         self._values = values / self.unit
@@ -30,6 +31,31 @@ class ScaledPolynomial:
         width = int((self._powers > 0).sum(axis=1).max(initial=0))
         self._which = np.argsort(self._powers == 0, axis=1, kind="stable")[:, :width]
         self._own = np.take_along_axis(self._powers, self._which, axis=1)
+
+    def values(self, points: Array, *, absolute: bool = False) -> Array:
+        """`value`, or with `absolute` `size`, at each row."""
+        terms = self._values * tables.evaluate(self._powers, points)
+        return (abs(terms) if absolute else terms).sum(axis=1)
+
+    def uses(self, axis: int) -> bool:
+        return bool(self._powers[:, axis].any())
+
+    def along(self, points: Array, axis: int) -> Array:
+        """For each point, the coefficients of the polynomial in that one variable, the lowest first."""
+        others, own = points.copy(), self._powers[:, axis]
+        others[:, axis] = 1
+        ladder = others[:, :, None] ** np.arange(self.degree + 1)
+        terms = ladder[:, self._which, self._own].prod(axis=2)
+        return terms @ (self._values[:, None] * (own[:, None] == np.arange(own.max(initial=0) + 1)))
+
+    def matrix(self, u: Array, axes: list[int]) -> Array:
+        """The symmetric matrix of a polynomial that is a quadratic form in these variables."""
+        others, powers = u.copy(), self._powers[:, axes]
+        others[axes] = 1
+        half = np.zeros((len(axes), len(axes)))
+        places = (powers > 0).argmax(axis=1), (powers.cumsum(axis=1) > 1).argmax(axis=1)
+        np.add.at(half, places, self._terms(others) / 2)
+        return half + half.T
 
     def _terms(self, u: Array) -> Array:
         return self._values * (u[self._which] ** self._own).prod(axis=1)
@@ -67,26 +93,72 @@ class ScaledPolynomial:
         return -vectors @ (self.gradient(u) @ vectors / np.maximum(abs(values), floor))
 
 
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """A centred claim, and the shifts of its variables' units."""
+
+    claim: Statement
+    shifts: Array
+
+    @classmethod
+    def of(cls, certificate: Certificate) -> "Setting":
+        return cls(certificate._identity.claim, certificate._identity.shifts)
+
+
 class LocalProblem:
     """Minimise `objective` where each inequality is >= 0 and each equality is 0, in scaled variables."""
 
-    def __init__(self, objective: Polynomial, certificate: Certificate) -> None:
-        claim = certificate._identity.claim
-        self.scales = 2.0**certificate._identity.shifts
+    def __init__(self, objective: Polynomial, setting: Setting) -> None:
+        """`objective` is centred like the setting's claim, whose set this is."""
+        claim = setting.claim
+        self.scales, self._centre = 2.0**setting.shifts, np.array(claim.centre or 0.0)
+        self.directions = [claim.names.index(y) for y in claim.directions]
         self.objective = ScaledPolynomial(objective, claim.names, self.scales)
-        self._inequalities = [ScaledPolynomial(g, claim.names, self.scales) for g in claim.inequalities]
-        self._equalities = [ScaledPolynomial(h, claim.names, self.scales) for h in claim.equalities]
+        walls = [*claim.inequalities, *(minor for m in claim.matrices for minor in _minor_sums(m))]
+        self.inequalities = [ScaledPolynomial(g, claim.names, self.scales) for g in walls]
+        self.equalities = [ScaledPolynomial(h, claim.names, self.scales) for h in claim.equalities]
+
+    def place(self, u: Array) -> Array:
+        """The point in the user's variables."""
+        return self._centre + self.scales * u
+
+    def scaled(self, x: Array) -> Array:
+        return (x - self._centre) / self.scales
+
+    def settled(self, points: Array) -> Array:
+        """The points moved onto the equalities, with the y of y' M y along M's lowest eigenvector."""
+        points = points.copy()
+        for u in points[:16] if self.equalities else ():
+            for _ in range(12):
+                misses = np.array([h.value(u) for h in self.equalities])
+                slopes = np.array([h.gradient(u) for h in self.equalities])
+                if not (np.isfinite(slopes).all() and 1e-16 < abs(misses).max() < math.inf):
+                    break
+                u -= np.linalg.lstsq(slopes, misses, rcond=1e-12)[0]
+        if len(self.directions) == points.shape[1]:
+            points = points[:1]
+        for u in points if self.directions else ():
+            matrix = self.objective.matrix(u, self.directions)
+            u[self.directions] = np.linalg.eigh(matrix)[1][:, 0] if np.isfinite(matrix).all() else np.nan
+        return points
+
+    def admits(self, points: Array) -> Array:
+        """Which rows are in the set, to rounding."""
+        kept = np.isfinite(self.objective.values(points, absolute=True))
+        for g in self.inequalities:
+            kept &= g.values(points) >= -_SUM_ROUNDING * g.values(points, absolute=True)
+        for h in self.equalities:
+            kept &= abs(h.values(points)) <= 1e-12 * np.maximum(h.values(points, absolute=True), 1)
+        return kept
 
     def feasible(self, u: Array, slack: float) -> bool:
-        return all(g.value(u) >= -slack * max(g.size(u), 1) for g in self._inequalities) and all(
-            abs(h.value(u)) <= slack * max(h.size(u), 1) for h in self._equalities
+        return all(g.value(u) >= -slack * max(g.size(u), 1) for g in self.inequalities) and all(
+            abs(h.value(u)) <= slack * max(h.size(u), 1) for h in self.equalities
         )
 
     def inside(self, u: Array) -> bool:
         """Whether u is in the set beyond doubt, which no float point can be with equalities."""
-        return not self._equalities and all(
-            g.value(u) >= _SUM_ROUNDING * g.size(u) for g in self._inequalities
-        )
+        return not self.equalities and all(g.value(u) >= _SUM_ROUNDING * g.size(u) for g in self.inequalities)
 
     def height(self, u: Array) -> float:
         """A value that the objective reaches at or very near u; infinite if u is not feasible."""
@@ -111,11 +183,11 @@ class LocalProblem:
             u = end
         return u
 
-    def descend(self, start: Array, gain: float = 1.0) -> Array:
+    def descend(self, start: Array, gain: float = 1.0, steps: int = 100) -> Array:
         """A local minimiser near `start`, or `start` itself if the search breaks down."""
         if not len(start):
             return start
-        sides = [("ineq", g) for g in self._inequalities] + [("eq", h) for h in self._equalities]
+        sides = [("ineq", g) for g in self.inequalities] + [("eq", h) for h in self.equalities]
         reach = 100 * (1 + abs(start).max())
         with np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Values in x were outside bounds")
@@ -125,18 +197,36 @@ class LocalProblem:
                 jac=lambda u: gain * self.objective.gradient(u),
                 method="SLSQP",
                 # On an unbounded problem the search then ends at a low feasible point, not in overflow.
-                bounds=[(-reach, reach)] * len(start),
+                bounds=[(-1, 1) if k in self.directions else (-reach, reach) for k in range(len(start))],
                 constraints=[{"type": kind, "fun": s.value, "jac": s.gradient} for kind, s in sides],
-                options={"ftol": 1e-16, "maxiter": 100},
+                options={"ftol": 1e-16, "maxiter": steps},
             )
             return result.x if np.isfinite(self.objective.size(result.x)) else start
+
+
+def _minor_sums(matrix: Array) -> list[Polynomial]:
+    """The sums of the principal minors of each order. All are >= 0 just where the matrix is semidefinite."""
+    sums, power = [], matrix
+    for order in range(1, len(matrix) + 1):
+        # The recursion of Faddeev and LeVerrier.
+        sums.append(np.trace(power) / order)
+        if order < len(matrix):
+            power = matrix * sums[-1] - matrix @ power
+    return sums
 
 
 def scaled_moments(certificate: Certificate) -> Moments | None:
     """The moments in the scaled variables."""
     if certificate._functional is None:
         return None
-    return Moments(certificate.variables, certificate._identity.monomials, certificate._functional)
+    identity, values = certificate._identity, certificate._functional
+    mass = values[~identity.monomials.any(axis=1)].sum()
+    # A mass of 1 keeps later cut-offs clear of the objective's units.
+    return Moments(
+        certificate.variables,
+        identity.monomials,
+        values / mass if mass > 1e-9 * abs(values).max(initial=0) else values,
+    )
 
 
 def moment_atoms(moments: Moments, basis: Array) -> list[Array]:
@@ -178,31 +268,3 @@ def moment_samples(moments: Moments | None, width: int, count: int) -> Sequence[
     values, vectors = np.linalg.eigh(matrix[1:, 1:] / matrix[0, 0] - np.outer(mean, mean))
     steps = noise[: count // 2] * np.sqrt(abs(values)) @ vectors.T
     return [mean, *(mean + steps), *(mean - steps)]
-
-
-def negative_point(certificate: Certificate) -> Array | None:
-    """A point of the set where the polynomial is negative by more than rounding, if a search finds one.
-
-    It meets the equalities only to rounding.
-    """
-    claim = certificate._identity.claim
-    landscape = LocalProblem(claim.polynomial, certificate)
-    ends = [
-        landscape.descend(start) for start in moment_samples(scaled_moments(certificate), len(claim.names), 4)
-    ]
-    ends.append(landscape.deepen(min(ends, key=landscape.height)))
-    f = landscape.objective
-    multipliers = [
-        ScaledPolynomial(t, claim.names, landscape.scales) for t in certificate.equality_multipliers
-    ]
-    with np.errstate(all="ignore"):
-        for u in ends:
-            # The certificate's own multipliers say what missing the equalities can be worth.
-            doubt = sum(
-                t.unit * h.unit * t.size(u) * (abs(h.value(u)) + _SHORT_SUM_ROUNDING * h.size(u))
-                for t, h in zip(multipliers, landscape._equalities, strict=True)
-            )
-            inside = all(g.value(u) >= _SUM_ROUNDING * g.size(u) for g in landscape._inequalities)
-            if inside and landscape.feasible(u, 1e-12) and f.ceiling(u) + 2 * doubt / f.unit < 0:
-                return u * landscape.scales
-    return None

@@ -110,10 +110,10 @@ def cliques(together: Array) -> list[Array]:
     return found or [left]
 
 
-def balance(polynomials: Sequence[tuple[Array, Array]]) -> Array:
+def balance(polynomials: Sequence[tuple[Array, Array]], gain: float = 4) -> Array:
     """Integers k such that x = 2^k u evens out the coefficients of each (exponents, values) pair.
 
-    They are zero unless that narrows the range of the coefficients by a good deal.
+    They are zero unless that narrows the range of the coefficients by `gain` bits.
     """
     width = polynomials[0][0].shape[1]
     terms = [(powers[values != 0], np.log2(abs(values[values != 0]))) for powers, values in polynomials]
@@ -125,4 +125,4 @@ def balance(polynomials: Sequence[tuple[Array, Array]]) -> Array:
     before = sum(np.ptp(logs) for _, logs in terms)
     after = sum(np.ptp(logs + powers @ shifts) for powers, logs in terms)
     reach = max(powers.sum(axis=1).max(initial=0) for powers, _ in polynomials) * abs(shifts).max()
-    return shifts.astype(int) if after <= before - 4 and reach < 400 else np.zeros(width, int)
+    return shifts.astype(int) if after <= before - gain and reach < 400 else np.zeros(width, int)

@@ -1,6 +1,7 @@
 """What a constraint claims, and the monomials with which to prove it."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import cvxpy as cp
@@ -24,6 +25,7 @@ from sosgeom.sos._polynomials import (
     square_matrix,
     squared_norm,
     tables,
+    translated,
 )
 from sosgeom.sos._polynomials import variables as make_variables
 
@@ -33,6 +35,8 @@ class Statement:
     """factor * polynomial = s0 + sum(s_i * inequalities[i]) + sum(t_j * equalities[j]), each s in the cone.
 
     For a matrix M the polynomial is y' M y, and `directions` names y. `subject` is what the user gave.
+    Each G of `matrices` is positive semidefinite on the set, and adds trace(S G) for a matrix S in the cone.
+    A statement with a `centre` is `original` with x + centre in place of x; its `subject` is not moved.
     """
 
     subject: Any
@@ -45,10 +49,35 @@ class Statement:
     cone: str
     degree: int
     names: tuple[str, ...]
+    matrices: tuple[Array, ...] = ()
+    centre: tuple[float, ...] = ()
+    original: "Statement | None" = None
+
+    @property
+    def sides(self) -> tuple[Polynomial, ...]:
+        """The inequalities, the equalities, and the entries of the matrices, row by row."""
+        return (*self.inequalities, *self.equalities, *(entry for m in self.matrices for entry in m.flat))
 
     @property
     def on_set(self) -> bool:
-        return bool(self.inequalities or self.equalities)
+        return bool(self.sides)
+
+    def moved(self, centre: Array, polynomial: Polynomial) -> "Statement":
+        """The statement around `centre`, where its polynomial is the given one."""
+
+        def move(items: Any) -> tuple[Polynomial, ...]:
+            return tuple(translated(item, self.names, centre) for item in items)
+
+        return replace(
+            self,
+            polynomial=polynomial,
+            factor=translated(self.factor, self.names, centre),
+            inequalities=move(self.inequalities),
+            equalities=move(self.equalities),
+            matrices=tuple(np.array(move(m.flat), object).reshape(m.shape) for m in self.matrices),
+            centre=tuple(centre.tolist()) if centre.any() else (),
+            original=self,
+        )
 
 
 def state(
@@ -65,9 +94,10 @@ def state(
     """Check the arguments, and reduce a claim about a matrix or a Hessian to one about a polynomial."""
     choice(cone, "cone", CONES)
     no_comparison(subject)
-    gs = as_polynomials(inequalities, "inequalities")
+    gs, matrices = _split_inequalities(inequalities)
     hs = as_polynomials(equalities, "equalities")
-    taken = {name for side in gs + hs for name in side._used()}
+    sides = (*gs, *hs, *(entry for matrix in matrices for entry in matrix.flat))
+    taken = {name for side in sides for name in side._used()}
     directions: tuple[str, ...] = ()
     convex_in = None
     if convex:
@@ -84,16 +114,32 @@ def state(
         p = subject = as_polynomial(subject)
     free = tables.ordered((taken | set(p._used()) | set(convex_in or ())) - set(directions))
     # On a set the origin may be an isolated point, where a factor that vanishes would prove nothing.
-    base = squared_norm(free) + (1 if gs or hs or not free else 0)
+    base = squared_norm(free) + (1 if sides or not free else 0)
     factor = base ** whole(r, "r")
     least = max(p.degree - (2 if directions else 0), 0) + factor.degree
     if degree is None:
-        degree = max([least, *(side.degree for side in gs + hs)])
+        degree = max([least, *(side.degree for side in sides)])
         degree += degree % 2
     elif whole(degree, "degree") < least:
         raise InputError(f"degree {degree} is below the degree {least} of the polynomial to be certified")
     names = tables.ordered(free + directions)
-    return Statement(subject, convex_in, p, factor, directions, gs, hs, cone, int(degree), names)
+    return Statement(subject, convex_in, p, factor, directions, gs, hs, cone, int(degree), names, matrices)
+
+
+def _split_inequalities(given: Any) -> tuple[tuple[Polynomial, ...], tuple[Array, ...]]:
+    """The polynomials that are >= 0, and the symmetric matrices that are positive semidefinite."""
+    if given is None or not isinstance(given, Iterable) or len(getattr(given, "shape", ())) == 2:
+        given = () if given is None else [given]
+    items, matrices = list(given), []
+    for item in filter(is_matrix, items):
+        square = square_matrix(item)
+        if isinstance(square, cp.Expression):
+            raise InputError("a matrix among the inequalities needs numbers as coefficients, not unknowns")
+        matrix = np.array(as_polynomials(_symmetric(square).flat, "inequalities"), object).reshape(
+            square.shape
+        )
+        matrices.append(np.where(np.tri(len(matrix), dtype=bool), matrix.T, matrix))
+    return as_polynomials([item for item in items if not is_matrix(item)], "inequalities"), tuple(matrices)
 
 
 def _symmetric(matrix: Any) -> Any:
@@ -123,15 +169,21 @@ def _close(a: Polynomial, b: Polynomial) -> bool:
 def choose_bases(
     claim: Statement, support: Array, *, newton: bool, symmetry: bool, chordal: bool, basis: Any = None
 ) -> tuple[list[tuple[int, Array]], list[Array]]:
-    """The Gram blocks as (multiplier, basis), with 0 for s0, and the monomials of each t_j."""
+    """The Gram blocks as (multiplier, basis), with 0 for s0, and the monomials of each t_j.
+
+    The multipliers of matrices follow those of the inequalities, and repeat their basis for each row.
+    """
     names = claim.names
     is_y = np.array([name in claim.directions for name in names], bool)
     sides = [side._over(names) for side in claim.inequalities + claim.equalities]
+    entries = [np.vstack([entry._over(names) for entry in matrix.flat]) for matrix in claim.matrices]
     masks = [np.ones(len(names), bool)]
     if chordal:
-        together = np.vstack([support > 0, *(side.any(axis=0) for side in sides)])
+        together = np.vstack([support > 0, *(side.any(axis=0) for side in sides + entries)])
         masks = reduction.cliques(together | ~is_y if is_y.any() else together)
-    signs = reduction.Signs(np.vstack([support, *sides]) if symmetry else np.eye(len(names), dtype=int))
+    signs = reduction.Signs(
+        np.vstack([support, *sides, *entries]) if symmetry else np.eye(len(names), dtype=int)
+    )
 
     def table(mask: Array, degree: int, y_degree: int) -> Array:
         xs = tables.bounded((mask & ~is_y) * max(degree, 0), 0, degree)
@@ -148,6 +200,13 @@ def choose_bases(
         for k, g in enumerate(claim.inequalities)
         for mask in hosts(sides[k])
         for part in signs.split(table(mask, (claim.degree - g.degree) // 2, 1))
+    ]
+    walls = sides[: len(claim.inequalities)] + entries
+    blocks += [
+        (len(claim.inequalities) + k + 1, np.tile(part, (len(matrix), 1)))
+        for k, matrix in enumerate(claim.matrices)
+        for mask in hosts(entries[k])
+        for part in signs.split(table(mask, (claim.degree - max(e.degree for e in matrix.flat)) // 2, 1))
     ]
     free = []
     for h, side in zip(claim.equalities, sides[len(claim.inequalities) :], strict=True):
@@ -173,7 +232,7 @@ def choose_bases(
         reached = [support]
         for k, part in blocks:
             i, j = np.triu_indices(len(part))
-            reached.append(_products(tables.distinct(part[i] + part[j])[0], sides[k - 1]))
+            reached.append(_products(tables.distinct(part[i] + part[j])[0], walls[k - 1]))
         reached += [_products(*pair) for pair in zip(free, sides[len(claim.inequalities) :], strict=True)]
         parts = reduction.prune(parts, np.vstack(reached))
     return [(k, part) for k, part in [(0, part) for part in parts] + blocks if len(part)], free

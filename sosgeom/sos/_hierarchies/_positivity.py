@@ -96,7 +96,7 @@ class Level:
         # Averaging over the form's sign symmetries keeps q valid, so only symmetric ones are tried.
         powers = exponents_up_to(len(form.variables), degree, True)
         powers = powers[Signs(form.exponents).invariant(powers)]
-        program = Program()
+        program = Program._as_posed()
         weights = program._declare(len(powers), "q", False)
         q, margin = Polynomial(form.variables, powers, weights), program.scalar("margin")
         # q = 0 would prove nothing. Its Gaussian mean is positive for any other nonnegative q.

@@ -10,26 +10,35 @@ from scipy import sparse
 from scipy.sparse import linalg
 
 from sosgeom._checks import positive
+from sosgeom._errors import InputError
 from sosgeom._types import Array
 from sosgeom.sos._certificates import (
     Certificate,
+    Frame,
     Identity,
     Numbers,
+    Statement,
+    choose_frame,
     depth,
     dual_depth,
     negative_point,
     on_nearest_face,
+    pinned,
     state,
 )
 from sosgeom.sos._modelling import _solvers as solvers
+from sosgeom.sos._modelling._centring import centred, shifts_of
 from sosgeom.sos._modelling._model import ConicIdentity
 from sosgeom.sos._modelling._options import PRECISE
-from sosgeom.sos._polynomials import tables
+from sosgeom.sos._polynomials import Intervals, tables
 
 # A sum of k products errs by at most k EPS of their magnitudes, and this covers k up to 450.
 _SUM_ROUNDING = 1e-13
 # An eigenvalue errs by a few EPS of the matrix's 2-norm, which its largest absolute row sum bounds.
 _EIGENVALUE_ROUNDING = 1e-14
+
+# The most Gram entries for which a higher degree is tried, only to say whether it would do.
+_MOST_HINTED_ENTRIES = 150
 
 # Digits are dear with SCS, and away from the cone's boundary a few of them settle the question.
 _ACCURACIES: dict[str, list[dict[str, Any]]] = {
@@ -53,12 +62,20 @@ def certify(
     chordal: bool = False,
     solver: str | None = None,
     tolerance: float = 1e-8,
+    region: Intervals | None = None,
 ) -> Certificate:
     """Decide whether a polynomial, a symmetric matrix of them, or (if `convex`) a Hessian is in a cone.
 
-    The options are those of `Program.add_sos`. "certified" means Gram matrices in the cone that miss
-    the coefficients by at most `tolerance`, relative to the largest; `exact()` removes that gap.
-    "not in cone" rests on a checked separating functional. Anything else is "undecided".
+    Args:
+        p, cone, r, inequalities, equalities, degree, newton, symmetry, chordal: as for `Program.add_sos`.
+        convex: certify the Hessian of p.
+        solver, region: as for `Program.solve`.
+        tolerance: the most that the identity may miss by, as a share of its scaled coefficients.
+
+    Returns:
+        A `Certificate`. "certified" means Gram matrices in the cone within `tolerance`, and no point found
+        at which p is negative; `exact()` makes a proof of it. "not in cone" rests on such a point or on a
+        checked separating functional. Anything else is "undecided".
     """
     claim = state(
         p, cone=cone, r=r, inequalities=inequalities, equalities=equalities, degree=degree, convex=convex
@@ -67,13 +84,41 @@ def certify(
     positive(tolerance, "tolerance")
     solver = None if solver is None else solvers.checked_name(solver)
     reductions = {"newton": newton, "symmetry": symmetry, "chordal": chordal}
-    identity = Identity(claim, balanced=True, basis=None, **reductions)
+    frame = choose_frame([claim], *pinned(claim), region)
+    result = _in_frames(claim, frame, reductions, solver, tolerance)
+    if result.status == "not in cone" and claim.on_set and "negative at" not in result.reason:
+        higher = replace(claim, degree=claim.degree + 2 - claim.degree % 2)
+        reason = f"{result.reason} at degree {claim.degree}"
+        small = result._identity.layout.count <= _MOST_HINTED_ENTRIES
+        if small and decide(framed(higher, frame, **reductions), solver, tolerance):
+            return replace(result, reason=f"{reason}, but degree={higher.degree} would do")
+        hint = (
+            "If it is nonnegative on the set, a higher degree or sos.products of the inequalities may show it"
+        )
+        return replace(result, reason=f"{reason}. {hint}")
+    return result
+
+
+def framed(claim: Statement, frame: Frame, **reductions: Any) -> Identity:
+    """The identity of a claim with no unknowns, in a frame."""
+    moved = claim.moved(frame.over(claim.names)[0], centred(claim.polynomial, claim.names, frame, {}))
+    return Identity(moved, shifts=shifts_of(moved, frame), **reductions)
+
+
+def _in_frames(
+    claim: Statement, frame: Frame, reductions: dict[str, Any], solver: str | None, tolerance: float
+) -> Certificate:
+    try:
+        identity = framed(claim, frame, **reductions)
+    except InputError:
+        # A new origin can fill in a sparse polynomial.
+        identity = framed(claim, Frame({}, frame.shifts), **reductions)
     result = decide(identity, solver, tolerance)
-    if result.status == "undecided" and identity.shifts.any():
-        refutation = decide(Identity(claim, basis=None, **reductions), solver, tolerance)
-        # Unbalanced, a small residual can hide a whole term, so only a proof is taken from there.
-        if refutation.status == "not in cone" or is_interior(refutation):
-            return refutation
+    if result.status == "undecided" and (frame or identity.shifts.any()):
+        plain = decide(Identity(claim, **reductions), solver, tolerance)
+        # As posed, a small residual can hide a whole term, so only a proof is taken from there.
+        if is_interior(plain) or (plain.status == "not in cone" and not (frame.centre and claim.on_set)):
+            return plain
     return result
 
 
@@ -119,16 +164,17 @@ def decide(identity: Identity, solver: str | None, tolerance: float) -> Certific
         found = Certificate(
             "certified", f"the identity holds to {residual:.1e}", residual, identity, numbers, functional
         )
-        if is_interior(found):
+        if is_interior(found) and not identity.claim.centre:
             return found
         # On the boundary a small residual could hide a small negative value, so look for one.
-        point = negative_point(found)
-        if point is not None and (residual <= tolerance or not identity.claim.equalities):
-            place = ", ".join(f"{n} = {v:.6g}" for n, v in zip(identity.claim.names, point, strict=True))
-            if identity.claim.equalities:  # A float point cannot be trusted to satisfy them.
-                return replace(found, status="undecided", reason=f"it seems to be negative at {place}")
+        flaw = negative_point(found, tolerance)
+        if flaw is not None and flaw.sure:
+            point = np.array(list(flaw.point.values())) - (identity.claim.centre or 0.0)
             functional = tables.evaluate(identity.monomials, point[None])[0] / identity.row_scale
-            return _refuted(identity, functional, f"it is negative at {place}")
+            return _refuted(identity, functional, str(flaw))
+        if flaw is not None and residual <= tolerance:
+            # A float point cannot be trusted to satisfy the equalities.
+            return replace(found, status="undecided", reason=str(flaw))
         if residual <= tolerance:
             return found
         messages[-1] += f", with residual {residual:.1e}"

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -9,27 +10,41 @@ import numpy as np
 from sosgeom._checks import read_only
 from sosgeom._types import Array
 from sosgeom.sos._certificates import (
+    FAR,
     Certificate,
-    Identity,
+    ExactValues,
+    Frame,
     LocalProblem,
+    Setting,
+    Statement,
+    choose_frame,
+    low_points,
     moment_atoms,
     moment_samples,
+    pinned,
     scaled_moments,
     state,
 )
-from sosgeom.sos._modelling._certify import decide, is_interior
-from sosgeom.sos._modelling._model import Constraint
+from sosgeom.sos._modelling._certify import decide, framed, is_interior
+from sosgeom.sos._modelling._conditioning import Conditioned
+from sosgeom.sos._modelling._judging import ZOOM
+from sosgeom.sos._modelling._options import PRECISE
 from sosgeom.sos._modelling._program import Program
-from sosgeom.sos._polynomials import Polynomial, as_polynomial, tables
+from sosgeom.sos._polynomials import Intervals, as_polynomial, tables, translated
+
+# "Tight" means a gap below this share of |upper|, or near zero of the lesser of 1 and the scaled data.
+_TIGHT = 1e-5
+# A gap below this share of the scaled data may be the solver's error alone.
+_NOISE = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
 class Minimum:
     """`bound` <= the minimum <= `upper`, to the solver's accuracy.
 
-    `status` is "tight" (the two agree, and each row of `minimizers` attains them), "bound" (no point
-    was found that does), "empty" (the set is certified empty, and both are infinite), or "no bound".
-    The columns of `minimizers` are `variables`.
+    `status` is "tight" (the two agree to five digits, and each row of `minimizers` attains them), "bound"
+    (no point was found that does), "empty" (the set is certified empty, and both are infinite), or
+    "no bound". The columns of `minimizers` are `variables`.
     """
 
     bound: float
@@ -50,100 +65,206 @@ def minimize(
     cone: str = "sos",
     chordal: bool = False,
     solver: str | None = None,
+    region: Intervals | None = None,
 ) -> Minimum:
     """Bound p from below where every inequality is >= 0 and every equality is 0.
 
-    `degree` is that of Putinar's identity, twice the order of the relaxation. It defaults to the least
-    even one that fits, and a higher one gives a bound at least as good.
+    Args:
+        p, inequalities, equalities, cone, chordal: as for `Program.add_sos`.
+        degree: that of Putinar's identity, twice the order of the relaxation. It defaults to the least
+            even one that fits, and a higher one gives a bound at least as good.
+        solver, region: as for `Program.solve`.
+
+    Returns:
+        The bound, the least value found, and the points that attain the bound if any do.
     """
     objective = as_polynomial(p)._numeric("minimize")
     claim = state(objective, cone=cone, inequalities=inequalities, equalities=equalities, degree=degree)
-    # The constant term says nothing about the scale of the rest.
-    offset = float(objective.coefficient(1))
-    results = []
-    for balanced in (True, False):
+    first = choose_frame([replace(claim, polynomial=objective - Program().scalar())], *pinned(claim), region)
+    search, results = _Relaxations(claim, chordal, solver), []
+    for frame in [first, Frame(first.centre)] if first.shifts else [first]:
+        results.append(search.settled(frame))
+        if results[-1].status in ("tight", "empty") or search.contradicted:
+            return results[-1]
+    # A point that one frame found tests the other's bound too.
+    upper = min(result.upper for result in results)
+    sound = [result for result in results if result.bound <= upper] or [
+        search.nothing(results[0].certificate)
+    ]
+    best = max(sound, key=lambda result: result.status == "bound")
+    return replace(best, upper=upper) if best.status == "bound" else best
+
+
+@dataclass(frozen=True, eq=False)
+class _Bound:
+    """One solve's bound on the objective, and the size of the data in its frame."""
+
+    level: float
+    certificate: Certificate
+    problem: LocalProblem
+    unit: float
+    solver: str
+
+
+class _Relaxations:
+    """Solves the relaxation in several frames, and keeps every feasible point that turns up."""
+
+    def __init__(self, claim: Statement, chordal: bool, solver: str | None) -> None:
+        self._claim, self._chordal, self._solver = claim, chordal, solver
+        self._exact = ExactValues(claim, {})
+        self._points: list[tuple[float, Array]] = []
+        self.contradicted = False
+
+    def nothing(self, certificate: Certificate) -> Minimum:
+        names = self._claim.names
+        if certificate:
+            certificate = replace(
+                certificate, status="undecided", reason="a feasible point lies below the solver's bound"
+            )
+        return Minimum(
+            -math.inf,
+            math.inf,
+            read_only(np.zeros((0, len(names)))),
+            names,
+            "no bound",
+            self._claim.degree,
+            certificate,
+        )
+
+    def settled(self, frame: Frame) -> Minimum:
+        """The result in this frame, sharpened in others where that is safe."""
+        wide = self._solve(frame)
+        if isinstance(wide, Minimum):
+            return wide
+        if self._gap(wide) < -self._allowance(wide) and self._reach(wide) > FAR:
+            # The residuals were small only where the moments live. Only a frame that holds both will do.
+            self.contradicted, frame = True, frame.reaching(self._best()).allowed(*pinned(self._claim))
+            again = self._solve(frame) if frame.fits(self._claim.degree) else None
+            if not isinstance(again, _Bound) or not self._is_tight(again):
+                return self.nothing(wide.certificate)
+            return self._result(again, again)
+        best = wide
+        if not self._is_tight(wide) and abs(self._gap(wide)) <= _NOISE * wide.unit:
+            # The solver's error hides the gap. It is small in a frame around the best point.
+            sharp = self._solve(frame, precise=True) if wide.solver == "CLARABEL" else None
+            if isinstance(sharp, _Bound) and abs(self._gap(sharp)) < abs(self._gap(wide)):
+                best = sharp
+            if not self._is_tight(best) and self._claim.names and not pinned(self._claim)[0]:
+                height = ZOOM * self._allowance(wide)
+                narrow = self._solve(frame.around(self._best(), self._claim.polynomial, height))
+                if isinstance(narrow, _Bound) and self._is_tight(narrow, wide):
+                    best = narrow
+        if self._gap(best) < -_NOISE * max(abs(self._upper()), wide.unit):
+            return self.nothing(best.certificate)
+        return self._result(best, wide)
+
+    def _solve(self, frame: Frame, precise: bool = False) -> _Bound | Minimum:
+        claim, objective = self._claim, self._claim.polynomial
+        centre = frame.over(claim.names)[0]
+        # Less its value at the centre, the objective is no larger than it must be.
+        level = objective - self._exact.value(centre)
+        offset = float(Fraction(objective.coefficient(1)) - Fraction(level.coefficient(1)))
         program = Program()
         unknown = program.scalar("bound")
-        gap = objective - offset - unknown
-        identity = Identity(replace(claim, subject=gap, polynomial=gap), chordal=chordal, balanced=balanced)
-        # In the equations' own units the unknown is of order one, as the solver expects.
-        level = unknown * identity.unit
-        identity.stretch_unknowns(objective - offset - level)
-        program._constraints.append(Constraint(identity))
+        gap = level - unknown
+        handle = program._require(replace(claim, subject=gap, polynomial=gap), 0.0, chordal=self._chordal)
         program.maximize(unknown)
-        solution = program.solve(solver=solver)
-        certificate = solution[program._constraints[0]]
-        if solution:
-            result = _with_points(objective - offset, solution.value(level), certificate)
-            results.append(replace(result, bound=result.bound + offset, upper=result.upper + offset))
-        else:
-            nothing = read_only(np.zeros((0, len(claim.names))))
-            result = Minimum(-math.inf, math.inf, nothing, claim.names, "no bound", claim.degree, certificate)
-            if claim.on_set and solution.status != "infeasible":
+        stage = Conditioned(program._posed(), frame)
+        solution = stage.solve(
+            solver="CLARABEL" if precise else self._solver, options=PRECISE if precise else None
+        )
+        certificate = solution[handle]
+        if not solution:
+            if claim.on_set and solution.status != "infeasible" and not self._points:
                 minus_one = as_polynomial(-1)
                 contradiction = replace(claim, subject=minus_one, polynomial=minus_one)
-                proof = decide(Identity(contradiction, chordal=chordal, balanced=balanced), solver, 1e-8)
+                proof = decide(framed(contradiction, frame, chordal=self._chordal), self._solver, 1e-8)
                 # On a set far from the origin, a tiny residual is worth more than the -1.
                 if proof and (is_interior(proof) or proof.exact()):
-                    return replace(result, bound=math.inf, status="empty", certificate=proof)
-            results.append(result)
-        if results[-1].status == "tight" or not identity.shifts.any():
-            break
-    return max(results, key=lambda r: ("no bound", "bound", "tight").index(r.status))
+                    return replace(
+                        self.nothing(certificate), bound=math.inf, status="empty", certificate=proof
+                    )
+            return self.nothing(certificate)
+        identity, moments, bound = certificate._identity, scaled_moments(certificate), solution.value(unknown)
+        if moments is not None:
+            # At a minimiser, the error in the identity is worth about this much.
+            weight = identity.unit / max(abs(moments._at(np.zeros((1, len(centre)), np.int32))[0]), 1e-3)
+            bound -= weight * float(abs(certificate._found().error(identity)) @ abs(moments.values))
+        problem = LocalProblem(translated(level, claim.names, centre), Setting.of(certificate))
+        found = _Bound(bound + offset, certificate, problem, problem.objective.unit, solution.solver)
+        self._explore(found)
+        return found
 
+    def _explore(self, found: _Bound) -> None:
+        """Descend from the points of the moments, and then look for lower ones anywhere."""
+        identity, problem, moments = (
+            found.certificate._identity,
+            found.problem,
+            scaled_moments(found.certificate),
+        )
+        basis = tables.distinct(identity.basis[np.repeat(identity.owners, identity.layout.sizes) == 0])[0]
+        width = len(problem.scales)
 
-def _with_points(objective: Polynomial, level: float, certificate: Certificate) -> Minimum:
-    identity, names = certificate._identity, certificate.variables
-    moments = scaled_moments(certificate)
-    if moments is not None:
-        # At a minimiser, the error in the identity is worth about this much.
-        weight = identity.unit / max(abs(moments._at(np.zeros((1, len(names)), np.int32))[0]), 1e-3)
-        level -= weight * float(abs(certificate._found().error(identity)) @ abs(moments.values))
-    problem = LocalProblem(objective, certificate)
-    f = problem.objective
-    basis = tables.distinct(identity.basis[np.repeat(identity.owners, identity.layout.sizes) == 0])[0]
+        def search(starts: Any) -> list[tuple[float, Array]]:
+            ends = [(problem.descend(start), start) for start in starts]
+            with np.errstate(all="ignore"):
+                kept = [u for pair in ends for u in [v for v in pair if problem.feasible(v, 1e-9)][:1]]
+            return [(self._exact.value(x), x) for x in map(problem.place, kept)]
 
-    def search(starts: Any) -> list[Array]:
-        ends = [(problem.descend(start), start) for start in starts]
+        starts = [] if moments is None or identity.chordal else moment_atoms(moments, basis)
+        points = search(starts)
+        near = _TIGHT * 0.1 * found.unit
+        if not points or len(points) < len(starts) or any(value - found.level > near for value, _ in points):
+            points += search(moment_samples(moments, width, 32 if width <= 8 else 8))
+        self._points += points
+        f, pool = problem.objective, low_points(problem, [problem.scaled(x) for _, x in points[:2]])
         with np.errstate(all="ignore"):
-            return [u for pair in ends for u in [v for v in pair if problem.feasible(v, 1e-9)][:1]]
+            pool = pool[problem.admits(pool)]
+            # Those that may be lowest come first, and rounding may hide which is.
+            order = np.argsort(f.values(pool) - 1e-15 * f.values(pool, absolute=True))
+        for x in map(problem.place, pool[order[: int(np.clip(50_000 // max(f.count, 1), 1, 24))]]):
+            if f.size(problem.scaled(x)) * f.unit < 1e300 and self._exact.inside(x):
+                value = self._exact.value(x)
+                if value < self._upper() - 1e-9 * f.unit * f.size(problem.scaled(x)) * bool(
+                    problem.equalities
+                ) - 1e-9 * self._allowance(found):
+                    self._points.append((value, x))
 
-    def attains(u: Array) -> bool:
-        value = f.value(u) * f.unit
-        return value - level <= 1e-5 * abs(value) + 1e-6 * f.unit * min(max(f.size(u), 0.1), 10)
+    def _upper(self) -> float:
+        return min((value for value, _ in self._points), default=math.inf)
 
-    starts = [] if moments is None or identity.chordal else moment_atoms(moments, basis)
-    points = search(starts)
-    if not points or len(points) < len(starts) or not all(map(attains, points)):
-        points += search(moment_samples(moments, len(names), 32 if len(names) <= 8 else 8))
-    # The residuals are small only where the moments live, so look for lower points far from there.
-    noise = np.random.default_rng(0).normal(size=len(names))
-    far = search(reach * noise / abs(noise).max(initial=1e-9) for reach in (30, -30, 1000, -1000))
-    if points or far:
-        lowest = problem.deepen(min(points + far, key=problem.height))
-        if problem.height(lowest) * f.unit < level:
-            points.append(lowest)
-    points.sort(key=f.value)
-    upper = f.value(points[0]) * f.unit if points else math.inf
-    if level - upper > 1e-4 * max(abs(upper), f.unit):
-        # A feasible point below the bound: the residuals were small only where the moments live.
-        reason = "a feasible point lies below the solver's bound"
-        level, points, certificate = -math.inf, [], replace(certificate, status="undecided", reason=reason)
-    kept: list[Array] = []
-    on_set = identity.claim.on_set
-    for u in filter(attains, points):
-        # The searches are far more accurate than the bound, and tell a local minimum from the least.
-        size = max(f.size(u), f.size(points[0]), 0.1)
-        if f.value(u) - upper / f.unit > 1e-5 * abs(f.value(u)) + (1e-7 if on_set else 1e-11) * size:
-            continue
-        if not any(_same_minimiser(u, other, problem) for other in kept):
-            kept.append(u)
-    kept.sort(key=lambda u: np.round(u, 4).tolist())
-    minimizers = read_only(np.array(kept).reshape(len(kept), len(names)) * problem.scales)
-    status = "tight" if kept else "bound" if level > -math.inf else "no bound"
-    return Minimum(
-        float(min(level, upper)), upper, minimizers, names, status, identity.claim.degree, certificate
-    )
+    def _best(self) -> dict[str, float]:
+        return dict(zip(self._claim.names, min(self._points, key=lambda p: p[0])[1].tolist(), strict=True))
+
+    def _reach(self, found: _Bound) -> float:
+        return float(abs(found.problem.scaled(np.array(list(self._best().values())))).max(initial=0))
+
+    def _gap(self, found: _Bound) -> float:
+        return self._upper() - found.level
+
+    def _allowance(self, found: _Bound) -> float:
+        return _TIGHT * max(abs(self._upper()) if self._points else 0.0, min(1.0, found.unit))
+
+    def _is_tight(self, found: _Bound, wide: _Bound | None = None) -> bool:
+        return abs(self._gap(found)) <= self._allowance(wide or found)
+
+    def _result(self, best: _Bound, wide: _Bound) -> Minimum:
+        claim, problem, upper = self._claim, wide.problem, self._upper()
+        f = problem.objective
+        kept: list[Array] = []
+        for value, x in sorted(self._points, key=lambda p: p[0]) if self._is_tight(best, wide) else ():
+            # The searches are far more accurate than the bound, and tell a local minimum from the least.
+            u = problem.scaled(x)
+            blur = (1e-7 if claim.on_set else 1e-11) * f.unit * max(f.size(u), 0.1)
+            same = value - upper <= min(self._allowance(wide), _TIGHT * f.unit * abs(f.value(u)) + blur)
+            if same and not any(_same_minimiser(u, other, problem) for other in kept):
+                kept.append(u)
+        kept.sort(key=lambda u: np.round(u, 4).tolist())
+        minimizers = read_only(problem.place(np.array(kept).reshape(len(kept), len(claim.names))))
+        # A bound above a feasible value is wrong by at least the difference, and is lowered by twice that.
+        bound = min(best.level, 2 * upper - best.level)
+        status = "tight" if kept else "bound"
+        return Minimum(float(bound), upper, minimizers, claim.names, status, claim.degree, best.certificate)
 
 
 def _same_minimiser(u: Array, v: Array, problem: LocalProblem) -> bool:

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -16,7 +16,7 @@ from sosgeom.sos._certificates import Atoms, Certificate, Identity, Inner, Numbe
 from sosgeom.sos._modelling import _solvers as solvers
 from sosgeom.sos._polynomials import filled
 
-_RANKS = ("failed", "inaccurate", "infeasible", "unbounded", "feasible", "optimal")
+RANKS = ("failed", "inaccurate", "infeasible", "unbounded", "feasible", "optimal")
 # How far beyond the tolerance a residual may grow away from the origin.
 _GROWTH = 1e3
 
@@ -35,11 +35,11 @@ class Constraint:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """The outcome of `Program.solve`. It is truthy when its point passed the residual checks.
+    """The outcome of `Program.solve`. It is truthy when its point passed the checks.
 
     `status` is "optimal", "feasible" (checked, but the solver stopped short of its optimality tolerance),
-    "inaccurate" (a point that failed the checks), "infeasible" or "unbounded" (from Clarabel and SCS, only
-    with a checked ray), or "failed". `objective` is infinite for those two, and NaN for "failed".
+    "inaccurate" (a point that failed the checks), "infeasible" or "unbounded" (only with a checked ray or
+    a refuting point), or "failed". `objective` is infinite for those two, and NaN for "failed".
     """
 
     status: str
@@ -51,6 +51,8 @@ class Solution:
     build_seconds: float
     _values: Mapping[int, Array] | None = field(default=None, repr=False)
     _certificates: Mapping[Constraint, Certificate] = field(default_factory=dict, repr=False)
+    # What the residuals and the duality gaps of the cone constraints are worth in the objective.
+    _uncertainty: float = field(default=0.0, repr=False)
 
     def __bool__(self) -> bool:
         return self.status in ("optimal", "feasible")
@@ -138,10 +140,12 @@ def solve(
     deadline: float | None = None,
     interior: bool = False,
     spent: float = 0.0,
+    restore: Callable[[Mapping[int, Array]], dict[int, Array]] = dict,
 ) -> Solution:
     """Try solvers until one gives an answer that passes the checks; failing that, return the best.
 
     `declared` variables that nothing mentions are zero. `spent` is the time already used for building.
+    `restore` adds the values of the user's variables, where the problem is in others.
     """
     start = time.perf_counter() - spent
     problem = cp.Problem(objective, [*(c for part in parts.values() for c in part.constraints), *plain])
@@ -171,9 +175,10 @@ def solve(
         if status in ("optimal", "feasible"):
             values = {v.id: np.zeros(v.shape) for v in declared}
             values |= {v.id: np.array(v.value) for v in problem.variables() + problem.parameters()}
+            values = restore(values)
             if all(np.isfinite(array).all() for array in values.values()):
                 found = {key: _certificate(part, values, tolerance) for key, part in parts.items()}
-                residual = float(max([0, *(c.residual for c in found.values()), *map(_violation, plain)]))
+                residual = float(max([0, *(c.residual for c in found.values()), *map(violation, plain)]))
                 value = float(problem.value)
                 worth = _worth(found.values(), value)
                 if residual <= tolerance and worth > _GROWTH * tolerance:
@@ -185,15 +190,23 @@ def solve(
                 messages[-1] += f", with residual {residual:.1e}"
         elif status != "failed":
             value = worst if status == "infeasible" else -worst
-        if (_RANKS.index(status), -residual) > (_RANKS.index(best[0]), -best[2]):
+        if (RANKS.index(status), -residual) > (RANKS.index(best[0]), -best[2]):
             best = status, value, residual, name, None if status == "failed" else values, found
-        if _RANKS.index(status) > 1 or (deadline is not None and time.monotonic() >= deadline):
+        if RANKS.index(status) > 1 or (deadline is not None and time.monotonic() >= deadline):
             break
     status, value, residual, name, values, found = best
     message = "; ".join(messages)
     for key, part in parts.items():
         found.setdefault(key, Certificate("undecided", f"the program is {status}", math.inf, part.identity))
-    return Solution(status, value, residual, name, message, time.perf_counter() - start, build, values, found)
+    seconds, doubt = time.perf_counter() - start, sum(map(_uncertainty, found.values()), 0.0)
+    return Solution(status, value, residual, name, message, seconds, build, values, found, doubt)
+
+
+def _uncertainty(certificate: Certificate) -> float:
+    prices, numbers = certificate._functional, certificate._numbers
+    if prices is None or numbers is None:
+        return 0.0
+    return float(abs(numbers.error(certificate._identity)) @ abs(prices) + abs(numbers.target @ prices))
 
 
 def _worth(certificates: Iterable[Certificate], objective: float) -> float:
@@ -223,15 +236,15 @@ def _certificate(part: ConicIdentity, values: Mapping[int, Array], tolerance: fl
 def _residual_on_set(identity: Identity, numbers: Numbers) -> float:
     """The residual with the variables in units that suit the set, if those are larger."""
     claim = identity.claim
-    if not claim.on_set or identity.shifts.any():
+    if not claim.on_set or claim.original is not None:
         return 0.0
-    sides = [(side._over(claim.names), side._values) for side in claim.inequalities + claim.equalities]
+    sides = [(side._over(claim.names), side._values) for side in claim.sides]
     weights = 2.0 ** np.minimum(identity.monomials @ np.maximum(balance(sides), 0), 400)
     error, target = weights * numbers.error(identity), weights * numbers.target
     return float(abs(error).max(initial=0) / abs(target).max(initial=1))
 
 
-def _violation(constraint: Any) -> float:
+def violation(constraint: Any) -> float:
     """How far a plain constraint is from holding, relative to the size of its two sides."""
     sides = [side.value for side in constraint.args]
     size = max(
@@ -239,5 +252,5 @@ def _violation(constraint: Any) -> float:
         *(float(abs(side).max()) if sparse.issparse(side) else np.abs(side).max(initial=0) for side in sides),
     )
     with np.errstate(all="ignore"):
-        violation = float(np.max(constraint.violation(), initial=0))
-    return violation / size if math.isfinite(violation) else math.inf
+        miss = float(np.max(constraint.violation(), initial=0))
+    return miss / size if math.isfinite(miss) else math.inf

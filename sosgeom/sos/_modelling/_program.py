@@ -3,18 +3,23 @@
 import time
 from collections.abc import Mapping
 from dataclasses import replace
+from types import MappingProxyType
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
-from sosgeom._checks import positive, whole
+from sosgeom._checks import choice, positive, whole
 from sosgeom._errors import InputError
 from sosgeom._types import Array
-from sosgeom.sos._certificates import Identity, Statement, state
+from sosgeom.sos._certificates import CONES, Identity, Statement, state
 from sosgeom.sos._modelling import _model as model
+from sosgeom.sos._modelling._centring import Basis
+from sosgeom.sos._modelling._conditioning import Posed
+from sosgeom.sos._modelling._judging import Judge
 from sosgeom.sos._modelling._model import ConicIdentity, Constraint, Solution
 from sosgeom.sos._polynomials import (
+    Intervals,
     Linear,
     Polynomial,
     as_cvxpy,
@@ -29,6 +34,11 @@ from sosgeom.sos._polynomials import (
 class Program:
     """A convex program over unknown polynomials and scalars. With no objective, any point will do."""
 
+    # By CVXPY's ids: the monomials of each unknown polynomial, and the polynomial of each `add_equal`.
+    _bases: Mapping[int, Basis] = MappingProxyType({})
+    _gaps: Mapping[int, Polynomial] = MappingProxyType({})
+    _trusting = False
+
     def __init__(self) -> None:
         self._constraints: list[Constraint] = []
         self._plain: list[Any] = []
@@ -37,6 +47,13 @@ class Program:
         self._spent = 0.0
         # The objective is reported in multiples of this, for problems that were scaled to order one.
         self._unit = 1.0
+
+    @classmethod
+    def _as_posed(cls) -> "Program":
+        """A program that is solved as stated, for callers that scale it and bound its error themselves."""
+        program = cls()
+        program._trusting = True
+        return program
 
     def scalar(self, name: str | None = None, *, nonnegative: bool = False) -> Polynomial:
         """An unknown number, as a polynomial of degree 0."""
@@ -56,7 +73,35 @@ class Program:
         """An unknown polynomial with every monomial up to `degree`, or of exactly that degree."""
         names = names_of(variables)
         powers = exponents_up_to(len(names), degree, homogeneous)
-        return Polynomial(names, powers, self._declare(len(powers), name, False))
+        coefficients = self._declare(len(powers), name, False)
+        self._bases = {**self._bases, coefficients.id: Basis(names, powers)}
+        return Polynomial(names, powers, coefficients)
+
+    def sos_polynomial(
+        self,
+        variables: Any,
+        degree: int,
+        name: str | None = None,
+        *,
+        homogeneous: bool = False,
+        cone: str = "sos",
+    ) -> Polynomial:
+        """An unknown sum of squares, such as a multiplier. Its constraint is among `solution.certificates`.
+
+        Args:
+            variables, name, homogeneous: as for `polynomial`.
+            degree: an even number.
+            cone: "sos", "sdsos" or "dsos".
+
+        Raises:
+            InputError: if the degree is odd.
+        """
+        if whole(degree, "degree") % 2:
+            raise InputError(f"a sum of squares has even degree, not {degree}")
+        choice(cone, "cone", CONES)
+        result = self.polynomial(variables, degree, name, homogeneous=homogeneous)
+        self.add_sos(result, cone=cone)
+        return result
 
     def add_sos(
         self,
@@ -75,7 +120,8 @@ class Program:
         """Require a certificate that p >= 0 wherever every inequality is >= 0 and every equality is 0.
 
         p is a polynomial, or a symmetric matrix M of them or of CVXPY expressions. Then y' M y is
-        certified, which makes M positive semidefinite.
+        certified, which makes M positive semidefinite. An inequality may be a symmetric matrix too, which is
+        then positive semidefinite on the set.
 
         `cone` is "sos", "sdsos" or "dsos". `r` first multiplies p by |x|^2r, or on a set by (1 + |x|^2)^r.
         `degree` limits the degree in x of each term of Putinar's identity, and defaults to the least even
@@ -113,6 +159,8 @@ class Program:
         gap = as_polynomial(no_comparison(p)) - as_polynomial(q)
         if len(gap._values):
             self._plain.append((gap.coefficients if gap._linear else cp.Constant(gap._values)) == 0)
+            if gap.degree and gap._linear:
+                self._gaps = {**self._gaps, self._plain[-1].id: gap}
 
     def add(self, *constraints: Any) -> None:
         """Add CVXPY constraints, or lists of them. Comparing unknown scalars by <= or >= gives one."""
@@ -142,25 +190,38 @@ class Program:
         tolerance: float = 1e-6,
         time_limit: float | None = None,
         options: Mapping[str, Any] | None = None,
+        region: Intervals | None = None,
     ) -> Solution:
-        """Solve, move each Gram matrix into its cone, and check that residuals are within `tolerance`.
+        """Centre and scale the program, solve it, check the residuals, and search for a refuting point.
 
-        Without `solver`, one is chosen by cone and size, and others are tried if it fails. `options` go to
-        the named solver. `time_limit` is in seconds. A numerical outcome is a status, never an exception.
+        Args:
+            solver: a CVXPY solver. By default one is chosen by cone and size, and others follow if it fails.
+            tolerance: the most that an identity may miss by, as a share of its scaled coefficients.
+            time_limit: in seconds.
+            options: for the named solver.
+            region: {variable: (low, high)}, where the answer should be most accurate. It constrains nothing,
+                and is read from the data by default.
+
+        Returns:
+            A `Solution` in the user's own variables. A numerical outcome is a status, never an exception.
+
+        Raises:
+            InputError: for a bad argument, or an option that the solver refuses.
         """
         if options and solver is None:
             raise InputError("options are specific to a solver, so name one with solver=")
-        start = time.perf_counter()
+        start, tolerance = time.perf_counter() - self._spent, positive(tolerance, "tolerance")
         deadline = None if time_limit is None else time.monotonic() + positive(time_limit, "time_limit")
-        parts = {constraint: ConicIdentity(constraint._identity) for constraint in self._constraints}
-        return self._solve(
-            parts,
-            solver=solver,
-            tolerance=positive(tolerance, "tolerance"),
-            options=options,
-            deadline=deadline,
-            spent=self._spent + time.perf_counter() - start,
-        )
+        settings: dict[str, Any] = {"solver": solver, "options": options, "deadline": deadline}
+        if self._trusting:
+            parts = {constraint: ConicIdentity(constraint._identity) for constraint in self._constraints}
+            return self._solve(parts, tolerance=tolerance, spent=time.perf_counter() - start, **settings)
+        judge = Judge(self._posed(), region, tolerance)
+        solution = judge.solve(spent=time.perf_counter() - start, **settings)
+        return replace(solution, objective=solution.objective * self._unit)
+
+    def _posed(self) -> Posed:
+        return Posed(self._constraints, self._plain, self._objective, self._declared, self._bases, self._gaps)
 
     def _solve(
         self,

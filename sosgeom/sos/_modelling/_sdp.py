@@ -59,7 +59,7 @@ class SDP:
         return self._program(dual=False).solve(solver=solver)
 
     def _program(self, dual: bool) -> Program:
-        program = Program()
+        program = Program._as_posed()
         program._unit = self._cost_unit * self._matrix_unit
         if dual:
             spread = cp.reshape(cp.Constant(self._operator.T) @ self._y, self._cost.shape, order="C")

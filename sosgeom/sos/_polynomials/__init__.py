@@ -23,5 +23,7 @@ from sosgeom.sos._polynomials._algebra import (
 from sosgeom.sos._polynomials._monomials import count_monomials, ordered, ranges
 from sosgeom.sos._polynomials._polynomial import Polynomial, as_polynomial, collect, names_of
 from sosgeom.sos._polynomials._rational import Monomial, Terms
+from sosgeom.sos._polynomials._sets import Intervals, box, intervals, products
 from sosgeom.sos._polynomials._text import terms_to_sympy
-from sosgeom.sos._polynomials._unknowns import Linear, Unknown
+from sosgeom.sos._polynomials._translation import translate, translate_terms, translated, translation_matrix
+from sosgeom.sos._polynomials._unknowns import Linear, Unknown, stack, value_of

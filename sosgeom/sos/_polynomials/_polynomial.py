@@ -14,7 +14,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from sosgeom._checks import finite, read_only, whole
+from sosgeom._checks import amount, finite, read_only, whole
 from sosgeom._errors import InputError
 from sosgeom._types import Array
 from sosgeom.sos._polynomials import _monomials as tables
@@ -34,7 +34,7 @@ class Polynomial:
     _powers: Array
     _values: Array
     _linear: Linear | None
-    # The unrounded coefficients of a polynomial that came straight from SymPy.
+    # The unrounded coefficients of a polynomial that came from SymPy, or from exact arithmetic.
     _rational: dict[tuple[int, ...], Fraction] | None = None
 
     def __init__(self, variables: Any, exponents: Any, coefficients: Any) -> None:
@@ -122,6 +122,39 @@ class Polynomial:
         for i, j in zip(*np.triu_indices(len(names)), strict=True):
             matrix[i, j] = matrix[j, i] = self.diff(names[i], names[j])
         return matrix
+
+    def integrate(self, ranges: Mapping[Any, tuple[Any, Any]]) -> Polynomial:
+        """The definite integral in some of the variables. The coefficients may be unknown.
+
+        Args:
+            ranges: {variable: (low, high)}, the innermost first. An end is a number or a polynomial.
+
+        Returns:
+            A polynomial in the other variables. With none left it is a scalar, fit to be an objective.
+        """
+        if not isinstance(ranges, Mapping):
+            raise InputError(f"integrate takes a dictionary such as {{x: (0, 1)}}, not {ranges!r:.60}")
+        result = self
+        for name, ends in zip(names_of(ranges), ranges.values(), strict=True):
+            if not isinstance(ends, Sequence | np.ndarray) or np.shape(ends) != (2,):
+                raise InputError(f"the range of {name} must be (low, high), not {ends!r:.60}")
+            names = tables.ordered([*result._names, name])
+            powers, column = result._over(names).copy(), names.index(name)
+            powers[:, column] += 1
+            primitive = result._spread(names, powers, np.arange(len(powers)), 1 / powers[:, column])
+            result = primitive.subs({name: ends[1]}) - primitive.subs({name: ends[0]})
+        return result
+
+    def chop(self, tolerance: float = 1e-8, *, relative: bool = True) -> Polynomial:
+        """Drop the terms with tiny coefficients. No certificate carries over to the result.
+
+        Args:
+            tolerance: a coefficient is dropped if its magnitude is at most this.
+            relative: whether `tolerance` is a share of the largest coefficient.
+        """
+        sizes = abs(self._numeric("chop")._values)
+        kept = sizes > amount(tolerance, "tolerance") * (sizes.max(initial=0) if relative else 1)
+        return collect(self._names, self._powers[kept], self._values[kept])
 
     def subs(self, replacements: Mapping[Any, Any]) -> Polynomial:
         """Replace variables by numbers or polynomials, all at once."""
@@ -278,6 +311,11 @@ class Polynomial:
 
     def _used(self) -> tuple[str, ...]:
         return tuple(n for n, used in zip(self._names, tables.tops(self._powers), strict=True) if used)
+
+    def _sizes(self) -> Array:
+        """For each term, the largest magnitude among its known part and the weights of its unknowns."""
+        weights = abs(self._linear.matrix).max(axis=1).toarray().ravel() if self._linear else 0.0
+        return np.maximum(abs(self._values), weights)
 
     def _numeric(self, purpose: str) -> Polynomial:
         if self._linear:

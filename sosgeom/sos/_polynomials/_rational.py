@@ -27,7 +27,31 @@ def terms_of(p: Polynomial, names: tuple[str, ...]) -> Terms:
 
 
 def rounded(terms: Mapping[Monomial, Fraction], names: tuple[str, ...]) -> Polynomial:
-    return Polynomial(names, np.array(list(terms)).reshape(len(terms), len(names)), list(terms.values()))
+    return Polynomial(names, np.array(list(terms), int).reshape(len(terms), len(names)), list(terms.values()))
+
+
+def unrounded(terms: Terms, names: tuple[str, ...]) -> Polynomial:
+    """The polynomial of these terms, which it also keeps as they are. `names` must be in natural order."""
+    result = rounded(terms, names)
+    result._rational = terms
+    return result
+
+
+def terms_at(p: Polynomial, names: tuple[str, ...], unknowns: Sequence[Any]) -> Terms:
+    """Its exact coefficients, with these values for the columns of its unknowns."""
+    if p._linear is None:
+        return terms_of(p, names)
+    rows, cells = list(map(tuple, p._over(names).tolist())), p._linear.matrix.tocoo()
+    entries = zip(cells.row.tolist(), cells.col.tolist(), cells.data.tolist(), strict=True)
+    return gather(
+        [*terms_of(p, names).items(), *((rows[i], unknowns[j] * Fraction(v)) for i, j, v in entries)]
+    )
+
+
+def evaluate(terms: Terms, point: Array) -> Fraction:
+    xs = [Fraction(x) for x in point.tolist()]
+    products = (math.prod((x**k for x, k in zip(xs, m, strict=True) if k), start=v) for m, v in terms.items())
+    return sum(products, Fraction(0))
 
 
 def gather(pairs: Iterable[tuple[Monomial, Any]]) -> Terms:

@@ -14,7 +14,7 @@ from sosgeom._errors import InputError
 from sosgeom._progress import check_progress
 from sosgeom._types import Array
 from sosgeom.sos._certificates import Atoms, Identity, Outer, depth
-from sosgeom.sos._modelling import SDP, ConicIdentity, Constraint, Program, Solution
+from sosgeom.sos._modelling import SDP, ConicIdentity, Constraint, Judge, Program, Solution
 
 IterationProgress: TypeAlias = Callable[[int, float], object] | None
 
@@ -150,6 +150,7 @@ class _Run:
         self._program, self._cones, self.outer = program, cones, outer
         self._solver, self._deadline = solver, deadline
         self.shifts: list[float] = []
+        self._judge = None if outer or program._trusting else Judge(program._posed(), None, 1e-6)
         self._started = False
         self._refused: Solution | None = None
         self._last: tuple[Solution, dict[Constraint, ConicIdentity]]
@@ -223,6 +224,8 @@ class _Run:
         solution = self._program._solve(
             parts, solver=self._solver, deadline=self._deadline, interior=True, **changes
         )
+        if self._judge is not None and solution and not changes:
+            solution = self._judge.review(solution)[0]
         self._last = solution, parts
         return solution
 

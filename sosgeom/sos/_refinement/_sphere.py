@@ -46,7 +46,7 @@ def minimize_on_sphere(
     approximate = columns(pricing, atoms, amgm)
     if choice(cone, "cone", CONES) == "sos" and (whole(iterations, "iterations") or amgm):
         raise InputError('column generation starts from cone="dsos" or "sdsos"')
-    program = Program()
+    program = Program._as_posed()
     program._unit = 2.0 ** round(math.log2(abs(p.coefficients).max()))
     level = program.scalar("bound")
     constraint = program.add_sos(
