@@ -44,5 +44,5 @@ from sosgeom._poly._radial import radial_volume, radii, rounding_map, sphere_rul
 from sosgeom._poly._rational import as_fractions, in_frame, nearest_floats, parse_terms, value_at
 from sosgeom._poly._rounding import AFFINE_ROUNDING, EPS
 from sosgeom._poly._substitution import substitution
-from sosgeom._poly._system import Region, System, norms, units
+from sosgeom._poly._system import Inequalities, Region, System, norms, units
 from sosgeom._poly._taylor import taylor_range

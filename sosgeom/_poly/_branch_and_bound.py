@@ -7,9 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sosgeom._poly._monomials import index_of, monomials, term_count
-from sosgeom._poly._substitution import substitution
-from sosgeom._poly._system import Region, System, norms, padded
+from sosgeom._poly._monomials import index_of, term_count
+from sosgeom._poly._system import Inequalities, Region, System, norms, padded
 from sosgeom._poly._taylor import quadratic_majorant, quadratic_maximum
 from sosgeom._types import Array
 
@@ -21,9 +20,9 @@ def _chunks(count: int, width: int) -> Iterator[slice]:
     return (slice(start, start + step) for start in range(0, max(count, 1), step))
 
 
-def cell_budget(system: System) -> int:
+def cell_budget(system: Inequalities) -> int:
     """How many cells of this system a search may hold at once."""
-    return int(np.clip(2_000_000 // system.terms.size, 6000, 30_000))
+    return int(np.clip(2_000_000 // system.size, 6000, 30_000))
 
 
 class CellLayer:
@@ -32,13 +31,13 @@ class CellLayer:
     The set's part of a cell obeys slopes @ w <= limits. `kept` holds the rows of `centres` that survived.
     """
 
-    def __init__(self, system: System, centres: Array | None = None, half: Array | None = None) -> None:
+    def __init__(self, system: Inequalities, centres: Array | None = None, half: Array | None = None) -> None:
         self.system, self.half = system, np.ones(3) if half is None else half
         centres = np.zeros((1, 3)) if centres is None else centres
-        parts = [self._measure(centres[rows]) for rows in _chunks(len(centres), system.terms.size)]
-        alive, solid, slopes, limits = (np.concatenate(column) for column in zip(*parts, strict=True))
+        parts = [self._measure(centres[rows]) for rows in _chunks(len(centres), system.size)]
+        alive, slopes, limits = (np.concatenate(column) for column in zip(*parts, strict=True))
         self.kept = np.flatnonzero(alive)
-        self.centres, self.solid, slopes, limits = centres[alive], solid[alive], slopes[alive], limits[alive]
+        self.centres, slopes, limits = centres[alive], slopes[alive], limits[alive]
         reach = np.abs(slopes).sum(axis=2) + 1e-300
         with np.errstate(over="ignore"):
             self.cuts = np.argsort(limits / reach, axis=1)[:, :3]
@@ -49,18 +48,21 @@ class CellLayer:
     def __len__(self) -> int:
         return len(self.centres)
 
-    def _expand(self, centres: Array) -> tuple[Array, Array]:
-        system = self.system
-        terms = system.expand(centres) * monomials(system.degree, self.half[None])
-        # One `precision` for the expansion, and one for the sums that bound it.
-        return terms, 2 * system.precision * system.magnitudes(np.abs(centres) + self.half)
-
-    def _measure(self, centres: Array) -> tuple[Array, Array, Array, Array]:
-        terms, noise = self._expand(centres)
+    def _measure(self, centres: Array) -> tuple[Array, Array, Array]:
+        terms, noise = self.system.minorant(centres, self.half)
         constant, slope, bend = quadratic_majorant(self.system.degree, -terms)
         alive = ~((quadratic_maximum(constant, slope, bend) + noise).min(axis=1) < 0)
-        solid = (quadratic_maximum(*quadratic_majorant(self.system.degree, terms)) + noise).max(axis=1) < 0
-        return alive, solid, -slope, constant + np.maximum(bend, 0).sum(axis=2) + noise
+        return alive, -slope, constant + np.maximum(bend, 0).sum(axis=2) + noise
+
+    def on_boundary(self) -> Array:
+        """The rows of the cells that are not proved to lie wholly inside the set."""
+        system, inside = self.system, np.zeros(len(self), dtype=bool)
+        for rows in _chunks(len(self), system.size):
+            terms, noise = system.majorant(self.centres[rows], np.diag(self.half))
+            inside[rows] = (quadratic_maximum(*quadratic_majorant(system.degree, terms)) + noise).max(
+                axis=1
+            ) < 0
+        return np.flatnonzero(~inside)
 
     def split(self, rows: Array, matrix: Array | None = None) -> tuple["CellLayer", Array]:
         """The children of the chosen cells, and for each its parent's place in `rows`.
@@ -99,26 +101,26 @@ class CellLayer:
         return np.fmin(bounds.min(axis=1), np.einsum("ni->n", np.abs(directions)))
 
     def upper_bounds(self, region: Region, other: Region, rows: Array) -> Array:
-        """(n,m) upper bounds on the polynomials of `other` over the part of `region` in the chosen cells.
+        """(n,m) upper bounds on the functions of `other` over the part of `region` in the chosen cells.
 
-        Multiples of the region's own polynomials are subtracted first, so two nearly equal surfaces cancel.
+        Multiples of the region's own functions are subtracted first, so two nearly equal surfaces cancel.
         """
         low, system = self.system.degree, other.system
         degree = max(low, system.degree)
         edges = other.inverse @ region.matrix * self.half
-        change = substitution(system.degree, edges, np.zeros(3))
-        found = np.empty((len(rows), len(system.terms)))
-        for part in _chunks(len(rows), term_count(degree) * (len(self.system.terms) + len(system.terms) + 4)):
+        found = np.empty((len(rows), system.count))
+        for part in _chunks(len(rows), term_count(degree) * (self.system.count + system.count + 4)):
             cells = rows[part]
             centres = other.inward(region.outward(self.centres[cells]))
             reach = np.abs(centres) + np.abs(edges).sum(axis=1)
             with np.errstate(over="ignore", invalid="ignore"):
-                wide = system.magnitudes(other.widened(reach, region.slack))
-                # One `precision` each for the expansion, the substitution, the subtraction and the majorant.
-                noise = wide - system.magnitudes(reach) + 4 * system.precision * wide
-                goals = padded(system.expand(centres) @ change, system.degree, degree)
+                goals, noise = system.majorant(centres, edges)
+                noise += system.rise(reach, other.widened(reach, region.slack))
+                goals = padded(goals, system.degree, degree)
                 cuts = np.arange(len(cells))[:, None], self.cuts[cells]
-                own, own_noise = (table[cuts] for table in self._expand(self.centres[cells]))
+                own, own_noise = (
+                    table[cuts] for table in self.system.minorant(self.centres[cells], self.half)
+                )
                 own = padded(own, low, degree)
                 for k, goal in enumerate(goals.swapaxes(0, 1)):
                     t = self._multipliers(cells, goal[:, index_of(degree, _AXES)])
@@ -142,7 +144,7 @@ class Maximum(NamedTuple):
 
 
 def maximise(region: Region, objective: Region, tolerance: float, *, floor: float = -np.inf) -> Maximum:
-    """The maximum over `region` of the one polynomial of `objective`, to `tolerance` if the budget allows.
+    """The maximum over `region` of the one function of `objective`, to `tolerance` if the budget allows.
 
     The search also stops once the bound is within `tolerance` of `floor`.
     """
@@ -198,7 +200,7 @@ def surface_samples(system: System, count: int = 1500) -> Array:
     """Up to `count` points just inside the surface, spread over all of it. None if no interior is found."""
     layer, found = CellLayer(system), np.zeros((0, 3))
     while len(layer) and layer.half.max() > 1e-9:
-        boundary = np.flatnonzero(~layer.solid)
+        boundary = layer.on_boundary()
         crowded = len(boundary) > cell_budget(system)
         if crowded or len(boundary) > count / 2:
             chosen = np.random.default_rng(0).permutation(boundary)[: 4 * count]

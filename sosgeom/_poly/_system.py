@@ -1,13 +1,15 @@
-"""Systems of polynomial inequalities f_i(u) <= 0, and their placement in space."""
+"""Systems of inequalities f_i(u) <= 0, and their placement in space."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Self
 
 import numpy as np
 
 from sosgeom._poly._monomials import exponents, index_of, jet, monomials, term_count
 from sosgeom._poly._rounding import AFFINE_ROUNDING, EPS
+from sosgeom._poly._substitution import substitution
 from sosgeom._poly._taylor import taylor_table
 from sosgeom._types import Array
 
@@ -32,51 +34,46 @@ def units(vectors: Array) -> Array:
     return np.where(lengths > 0, vectors / np.where(lengths > 0, lengths, 1), [1.0, 0.0, 0.0])
 
 
-class System:
-    """The inequalities f_i(u) <= 0, a row of `terms` each. Every term may carry one rounding."""
+class Inequalities(ABC):
+    """`count` inequalities f_i(u) <= 0, with what branch and bound and Newton's method need of them.
 
-    def __init__(self, degree: int, terms: Array) -> None:
-        self.degree, self.terms = degree, terms
-        # The relative error of a value or a Taylor coefficient. A term takes `degree` products for a
-        # monomial of the centre and as many for one of the cell's sides, and 4 for its own rounding and
-        # its factors. Then come the sum of all terms, and 2 `degree` + 12 to spare for a few more sums.
-        self.precision = (term_count(degree) + 4 * degree + 16) * EPS
+    On a cell, each f_i lies between two polynomials of `degree`. `size` measures the cost of finding those.
+    """
 
-    @cached_property
-    def _jets(self) -> Array:
-        return np.hstack([jet(self.degree, row) for row in self.terms])
+    degree: int
+    count: int
+    size: int
 
-    @cached_property
-    def _taylor(self) -> Array:
-        return taylor_table(self.degree, self.terms)
+    @abstractmethod
+    def negated(self, index: int) -> Self:
+        """The one inequality -f_index(u) <= 0."""
 
-    def magnitudes(self, reach: Array) -> Array:
-        """(n,m) sums of the absolute terms at (n,3) nonnegative points."""
-        return monomials(self.degree, reach) @ np.abs(self.terms).T
-
+    @abstractmethod
     def upper_bounds(self, points: Array) -> Array:
         """(n,m) upper bounds on the values at (n,3) points. Where they overflow they are NaN or infinite."""
-        with np.errstate(over="ignore", invalid="ignore"):
-            powers = monomials(self.degree, points)
-            return powers @ self.terms.T + self.precision * (np.abs(powers) @ np.abs(self.terms).T)
 
+    @abstractmethod
+    def rise(self, reach: Array, wider: Array) -> Array:
+        """(n,m) bounds on how much the values change if a point within `reach` moves by `wider` - `reach`."""
+
+    @abstractmethod
     def jets(self, points: Array) -> tuple[Array, Array, Array]:
         """The (n,m) `upper_bounds`, (n,m,3) gradients and (n,m,3,3) Hessians."""
-        powers = monomials(self.degree, points)
-        table = (powers @ self._jets).reshape(len(points), len(self.terms), 13)
-        values = table[..., 0] + self.precision * (np.abs(powers) @ np.abs(self.terms).T)
-        return values, table[..., 1:4], table[..., 4:].reshape(*values.shape, 3, 3)
 
-    def expand(self, centres: Array) -> Array:
-        """The (n,m,K) coefficients of f(centre + w) in w."""
-        return (monomials(self.degree, centres) @ self._taylor).reshape(len(centres), *self.terms.shape)
+    @abstractmethod
+    def minorant(self, centres: Array, half: Array) -> tuple[Array, Array]:
+        """(n,m,K) polynomials q and (n,m) errors e, with f(centre + half * w) >= q(w) - e for |w_k| <= 1."""
+
+    @abstractmethod
+    def majorant(self, centres: Array, edges: Array) -> tuple[Array, Array]:
+        """Likewise with f(centre + edges @ w) <= q(w) + e."""
 
     def project(self, points: Array, depth: float, *, surface: bool = True) -> tuple[Array, Array]:
         """Points moved to about `depth` below the surface, and which of them are now proved inside.
 
         Without `surface`, a point that lies deeper already stays where it is.
         """
-        points, active = points.copy(), np.zeros((len(points), len(self.terms)), dtype=bool)
+        points, active = points.copy(), np.zeros((len(points), self.count), dtype=bool)
         rows = np.arange(len(points))
         with np.errstate(all="ignore"):
             for turn in range(10):
@@ -98,6 +95,66 @@ class System:
         return points, self.upper_bounds(points).max(axis=1) < 0
 
 
+class System(Inequalities):
+    """Polynomial inequalities f_i(u) <= 0, a row of `terms` each. Every term may carry one rounding."""
+
+    def __init__(self, degree: int, terms: Array) -> None:
+        self.degree, self.terms, self.count, self.size = degree, terms, len(terms), terms.size
+        # The relative error of a value or a Taylor coefficient. A term takes `degree` products for a
+        # monomial of the centre and as many for one of the cell's sides, and 4 for its own rounding and
+        # its factors. Then come the sum of all terms, and 2 `degree` + 12 to spare for a few more sums.
+        self.precision = (term_count(degree) + 4 * degree + 16) * EPS
+
+    @cached_property
+    def _jets(self) -> Array:
+        return np.hstack([jet(self.degree, row) for row in self.terms])
+
+    @cached_property
+    def _taylor(self) -> Array:
+        return taylor_table(self.degree, self.terms)
+
+    def magnitudes(self, reach: Array) -> Array:
+        """(n,m) sums of the absolute terms at (n,3) nonnegative points."""
+        return monomials(self.degree, reach) @ np.abs(self.terms).T
+
+    def upper_bounds(self, points: Array) -> Array:
+        with np.errstate(over="ignore", invalid="ignore"):
+            powers = monomials(self.degree, points)
+            return powers @ self.terms.T + self.precision * (np.abs(powers) @ np.abs(self.terms).T)
+
+    def jets(self, points: Array) -> tuple[Array, Array, Array]:
+        powers = monomials(self.degree, points)
+        table = (powers @ self._jets).reshape(len(points), len(self.terms), 13)
+        values = table[..., 0] + self.precision * (np.abs(powers) @ np.abs(self.terms).T)
+        return values, table[..., 1:4], table[..., 4:].reshape(*values.shape, 3, 3)
+
+    def expand(self, centres: Array) -> Array:
+        """The (n,m,K) coefficients of f(centre + w) in w."""
+        return (monomials(self.degree, centres) @ self._taylor).reshape(len(centres), *self.terms.shape)
+
+    def negated(self, index: int) -> Self:
+        return type(self)(self.degree, -self.terms[[index]])
+
+    def rise(self, reach: Array, wider: Array) -> Array:
+        return self.magnitudes(wider) * (1 + self.precision) - self.magnitudes(reach)
+
+    def minorant(self, centres: Array, half: Array) -> tuple[Array, Array]:
+        terms = self.expand(centres) * monomials(self.degree, half[None])
+        # One `precision` for the expansion, and one for the sums that bound it.
+        return terms, 2 * self.precision * self.magnitudes(np.abs(centres) + half)
+
+    def majorant(self, centres: Array, edges: Array) -> tuple[Array, Array]:
+        terms = self.expand(centres) @ _linear_change(self.degree, edges.tobytes())
+        # One `precision` each for the expansion, the substitution, and the sums that bound the result.
+        return terms, 3 * self.precision * self.magnitudes(np.abs(centres) + np.abs(edges).sum(axis=1))
+
+
+@lru_cache(maxsize=1)
+def _linear_change(degree: int, edges: bytes) -> Array:
+    """The substitution u = edges @ w. A layer of cells asks for the same one chunk after chunk."""
+    return substitution(degree, np.frombuffer(edges).reshape(3, 3), np.zeros(3))
+
+
 @dataclass(frozen=True, eq=False)
 class Region:
     """The points origin + matrix @ u whose u satisfies `system`, placed to within `slack`.
@@ -105,7 +162,7 @@ class Region:
     All of a bounded region has u in [-1,1]^3, and `samples` are values of u just inside its surface.
     """
 
-    system: System
+    system: Inequalities
     origin: Array
     matrix: Array
     slack: float
@@ -138,7 +195,7 @@ class Region:
 
     def outside(self, index: int) -> Self:
         """Where inequality `index` fails or is just met."""
-        return replace(self, system=System(self.system.degree, -self.system.terms[[index]]))
+        return replace(self, system=self.system.negated(index))
 
     def inward(self, points: Array) -> Array:
         return (points - self.origin) @ self.inverse.T
@@ -163,8 +220,8 @@ class Region:
         """Which points are proved to lie in the region itself, with all that is within `radius` of them."""
         u = self.inward(points)
         with np.errstate(over="ignore", invalid="ignore"):
-            rise = self.system.magnitudes(self.widened(np.abs(u), radius)) * (1 + self.system.precision)
-            return (self.system.upper_bounds(u) + rise - self.system.magnitudes(np.abs(u))).max(axis=1) < 0
+            rise = self.system.rise(np.abs(u), self.widened(np.abs(u), radius))
+            return (self.system.upper_bounds(u) + rise).max(axis=1) < 0
 
     def jets(self, points: Array) -> tuple[Array, Array, Array]:
         values, gradients, hessians = self.system.jets(self.inward(points))

@@ -3,6 +3,7 @@
 from sosgeom.bodies._base import Geometry, from_state, pack_bodies, unpack_bodies
 from sosgeom.bodies._body import Body
 from sosgeom.bodies._exact import Mesh
+from sosgeom.bodies._power_region import power_gauge
 from sosgeom.bodies._powers import POWER_DEGREES, PowerBody, integer_power, polytope_corners
 from sosgeom.bodies._primitives import Box, Capsule, Cylinder, HalfSpace, Sphere
 from sosgeom.bodies._regions import regions_of

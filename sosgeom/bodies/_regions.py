@@ -23,6 +23,8 @@ from sosgeom._types import Array
 from sosgeom.bodies._base import Geometry
 from sosgeom.bodies._body import Body
 from sosgeom.bodies._exact import Mesh
+from sosgeom.bodies._power_region import power_region
+from sosgeom.bodies._powers import PowerBody
 from sosgeom.bodies._primitives import Box, Capsule, Cylinder, Sphere
 from sosgeom.bodies._union import Union
 
@@ -47,6 +49,8 @@ def _build(geometry: Geometry) -> tuple[Region, ...]:
         )
     if isinstance(geometry, Union):
         return tuple(regions_of(piece)[0] for piece in geometry.pieces)
+    if isinstance(geometry, PowerBody):
+        return (power_region(geometry),)
     if isinstance(geometry, Body):
         return (_of_body(geometry),)
     if isinstance(geometry, Box):

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from sosgeom._checks import whole
+from sosgeom._checks import choice, whole
 from sosgeom._errors import InputError, SosgeomWarning
 from sosgeom._poly import AFFINE_ROUNDING, Region, System, maximise, norms, units
 from sosgeom._poses import as_poses
 from sosgeom._progress import Progress, check_progress
 from sosgeom._types import Array
-from sosgeom.bodies import Body, FitReport, Geometry, HalfSpace, regions_of
-from sosgeom.fitting._options import check_options
+from sosgeom.bodies import Body, FitReport, Geometry, HalfSpace, PowerBody, power_gauge, regions_of
+from sosgeom.fitting._options import Options, check_options
 
 # How far above its true maximum the proved level may lie. The body is larger by less than half of this.
 _TOLERANCE = 2e-4
@@ -25,8 +25,9 @@ _ROUNDS = 6
 def enclose(
     bodies: Geometry | Iterable[Geometry],
     poses: Any = None,
-    degree: int = 4,
+    degree: int | None = None,
     *,
+    method: str = "sos-convex",
     multiplier_degree: int | None = None,
     solver: str | None = None,
     progress: Progress | None = None,
@@ -34,44 +35,55 @@ def enclose(
     """A convex body of small volume, in the world frame, that is proved to hold all of `bodies`.
 
     Args:
-        bodies: One geometry or several, of any kind but half-spaces.
+        bodies: One geometry or several, of any kind but half-spaces and meshes.
         poses: A pose for each, where None is the identity.
-        degree: The even degree of the result, from 2 to 12.
+        degree: The degree of the result: even, from 2 to 12, and 4 by default. For "powers", as in `fit`.
+        method: "sos-convex" for a polynomial body, or "powers" for a `PowerBody`, which is tighter.
         multiplier_degree: Solve (7.12) as one semidefinite program, with multipliers of at least this
             degree. By default the built-in solver finds the limit of (7.12) as that degree grows.
         solver: A CVXPY solver for that semidefinite program. Naming one selects it too.
         progress: Called with a fraction and a message. It cancels by raising.
 
+    Returns:
+        The body, whose report compares it with the hull of the solids.
+
     Raises:
+        InputError: A solid, a pose or an option is wrong, or two options do not go together.
         SolverError: The semidefinite program has no solution that can be repaired.
     """
     from sosgeom._progress import Meter
     from sosgeom.fitting._blas import one_blas_thread
     from sosgeom.fitting._hull import build_hull
-    from sosgeom.fitting._measure import largest_gap
+    from sosgeom.fitting._measure import measured
     from sosgeom.fitting._repair import rescale, rounding_error
 
-    started, options = time.perf_counter(), check_options(degree, solver=solver)
+    choice(method, "method", ("sos-convex", "powers"))
+    degree = 4 if degree is None and method == "sos-convex" else degree
+    started, options = time.perf_counter(), check_options(degree, method=method, solver=solver)
     if multiplier_degree is not None:
         whole(multiplier_degree, "multiplier_degree", 0, 12, even=True)
+        if method == "powers":
+            raise InputError("method='powers' solves no semidefinite program, and takes no multiplier_degree")
     check_progress(progress)
     meter = Meter(progress)
     with one_blas_thread():
         regions = _placed(bodies, poses, meter.stage(0.1, "sampling the solids"))
         points = np.vstack([region.points for region in regions])
         if multiplier_degree is None and solver is None:
-            body, points = _by_exchange(regions, points, options.degree, meter.stage(0.7, "solving"))
+            body, points = _by_exchange(regions, points, options, meter.stage(0.7, "solving"))
         else:
             from sosgeom.fitting._multipliers import solve
 
             meter.stage(0.1, "solving")(0.0)
             body = solve(regions, points, options.degree, int(multiplier_degree or 0), options.solver)
         tick, level = meter.stage(0.95, "proving enclosure"), _level_of(body)
-        attained = top = float(body._level(points).max())
+        attained = top = float(level.upper_bounds(points).max())
         for number, region in enumerate(regions):
             tick(number / len(regions))
             peak = maximise(region, level, _TOLERANCE * attained, floor=attained)
             attained, top = max(attained, peak.value), max(top, peak.bound)
+        if isinstance(body, PowerBody):
+            attained, top = attained**2, top**2
         report = body.report or FitReport()
         # The spare keeps `body.contains` true of the solids' points when it rounds.
         body = rescale(body, top * (1 + 1e-9) + 4 * rounding_error(body, points).max())
@@ -79,18 +91,11 @@ def enclose(
         if top > 1.05 * attained:
             note = "The proof of enclosure ran out of cells, so the body is larger than it need be."
             report = dataclasses.replace(report, converged=False, notes=(*report.notes, note))
-        report = dataclasses.replace(
-            report,
-            volume=body.volume,
-            hull_volume=hull.volume,
-            hull_ratio=body.volume / hull.volume,
-            max_gap=largest_gap(body, hull),
-            seconds=time.perf_counter() - started,
-        )
+        body = measured(body._with_report(report), hull, started)
     meter.stage(1.0, "done")(1.0)
     for note in report.notes:
         warnings.warn(note, SosgeomWarning, stacklevel=2)
-    return body._with_report(report)
+    return body
 
 
 def _placed(bodies: Any, poses: Any, tick: Callable[[float], None]) -> list[Region]:
@@ -125,7 +130,9 @@ def _placed(bodies: Any, poses: Any, tick: Callable[[float], None]) -> list[Regi
 
 
 def _level_of(body: Body) -> Region:
-    """The body's polynomial itself, as an objective."""
+    """The body's polynomial itself, as an objective. For a sum of powers it is the root of the level."""
+    if isinstance(body, PowerBody):
+        return power_gauge(body)
     matrix = np.linalg.inv(body._frame)
     # The frame is inverted here and again by the region. Each time, the condition number scales the error.
     slack = 2 * AFFINE_ROUNDING * float(np.linalg.cond(matrix) * np.linalg.norm(matrix) + norms(body._origin))
@@ -135,17 +142,17 @@ def _level_of(body: Body) -> Region:
 
 
 def _by_exchange(
-    regions: Sequence[Region], points: Array, degree: int, tick: Callable[[float], None]
+    regions: Sequence[Region], points: Array, options: Options, tick: Callable[[float], None]
 ) -> tuple[Body, Array]:
     """Fit to points of the solids, add the points where the fit is furthest off, and fit again."""
-    from sosgeom.fitting._convex import fit_convex
+    from sosgeom.fitting._convex import fit_points
 
     def report(share: float, _: str) -> None:
         tick((turn + share) / _ROUNDS)
 
     iterations = turn = 0
     while turn < _ROUNDS:
-        body = fit_convex(points, degree, progress=report)
+        body = fit_points(points, options, report)
         last = body.report or FitReport()
         iterations, turn = iterations + last.iterations, turn + 1
         peaks = np.vstack([_climb(region, _level_of(body)) for region in regions])

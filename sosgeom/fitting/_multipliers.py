@@ -7,7 +7,7 @@ import numpy as np
 
 from sosgeom import sos
 from sosgeom._errors import SolverError
-from sosgeom._poly import Region, exponents, substitution, term_count
+from sosgeom._poly import Region, System, exponents, monomials, substitution, term_count
 from sosgeom._types import Array
 from sosgeom.bodies import Body, FitReport
 from sosgeom.fitting._hull import build_hull
@@ -30,6 +30,10 @@ def solve(
         sos.Polynomial(xyz, exponents(degree), coefficients), variables=xyz, basis=basis
     )
     for region in regions:
+        if not isinstance(region.system, System):
+            # A sum of powers takes no multipliers. The caller's proof closes the gaps between its samples.
+            program.add(monomials(degree, frame.inward(region.points)) @ coefficients <= 1)
+            continue
         # Each containment is stated in the region's own variables, where it is well scaled.
         change = substitution(degree, frame.matrix @ region.matrix, frame.inward(region.origin))
         level = sos.Polynomial(xyz, exponents(degree), change.T @ coefficients)

@@ -54,8 +54,8 @@ def test_the_built_in_solver_agrees_with_the_semidefinite_program():
 
 
 def test_a_solution_that_misses_the_solids_is_repaired(monkeypatch):
-    def careless(regions, points, degree, tick):
-        return sg.fit(points[:12], degree, cache=False), points[:12]
+    def careless(regions, points, options, tick):
+        return sg.fit(points[:12], options.degree, cache=False), points[:12]
 
     monkeypatch.setattr(_enclose, "_by_exchange", careless)
     assert 0.98 < highest_level(sg.enclose(torus()), [torus()], [pose()]) <= 1

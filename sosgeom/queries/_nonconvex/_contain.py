@@ -224,7 +224,7 @@ class _ContainmentSearch:
             layer, _ = layer.split(rows)
 
     def _certify(self, region: Region, part: Region, level: int) -> bool:
-        for index in range(len(part.system.terms)):
+        for index in range(part.system.count):
             bound, guesses = least_value(region, part.outside(index), 0, level)
             if not bound > 0:
                 self._try(region, guesses)
@@ -236,9 +236,7 @@ class _ContainmentSearch:
         depth = 1e-11 + 8 * (region.slack + self.rounding) * float(norms(region.inverse).sum())
         points = region.outward(np.vstack([starts, region.system.project(starts, depth)[0]]))
         for part in self.outer:
-            beyond = [
-                part.outside(k).holds_around(points, self.rounding) for k in range(len(part.system.terms))
-            ]
+            beyond = [part.outside(k).holds_around(points, self.rounding) for k in range(part.system.count)]
             if self.bounded:
                 beyond.append(norms(points - part.origin) > 1.001 * part.radius + self.rounding)
             points = points[np.any(beyond, axis=0)]

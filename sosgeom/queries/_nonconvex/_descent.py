@@ -36,8 +36,8 @@ def descend(
     """
     x, rows = start.copy(), np.arange(len(start))
     depth = np.full(len(x), FIRST_DEPTH * size)
-    own = len(constraints[0].region.system.terms)
-    multipliers = np.zeros((len(x), sum(len(constraint.region.system.terms) for constraint in constraints)))
+    own = constraints[0].region.system.count
+    multipliers = np.zeros((len(x), sum(constraint.region.system.count for constraint in constraints)))
     normals = constraints[0].region.normals(x @ constraints[0].lift.T)
     with np.errstate(all="ignore"):
         for turn in range(80):

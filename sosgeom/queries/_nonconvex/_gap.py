@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from sosgeom._poly import CellLayer, Region, cell_budget, height_along, norms, units
+from sosgeom._poly import CellLayer, Region, System, cell_budget, height_along, maximise, norms, units
 from sosgeom._types import Array
 from sosgeom.queries._nonconvex._descent import WitnessPair, approach, nearest_samples, shared
 from sosgeom.queries._nonconvex._hierarchy import distance_bound, least_value
@@ -82,9 +82,7 @@ class GapBounds:
         on_a, on_b, normal = self.contact
         sides = (self.a, -normal, on_a), (self.b, normal, on_b)
         if all((region.points @ up).min() > point @ up - 1e-6 * region.radius for region, up, point in sides):
-            bound = sum(
-                least_value(r, height_along(up), 0, level, float(point @ up)).bound for r, up, point in sides
-            )
+            bound = sum(_least_height(region, up, float(point @ up), level) for region, up, point in sides)
             self.lower = max(self.lower, bound - self.slack)
 
     def _refine_near(self, near_a: Array, near_b: Array, below: float) -> None:
@@ -189,6 +187,13 @@ class GapBounds:
             if self.lower <= margin < self.upper - tolerance and not self.overlapping:
                 self.relax(level)
         return self.lower > margin and not self.overlapping
+
+
+def _least_height(region: Region, up: Array, attained: float, level: int) -> float:
+    """A lower bound on up . x over the region."""
+    if isinstance(region.system, System):
+        return least_value(region, height_along(up), 0, level, attained).bound
+    return -maximise(region, height_along(-up), 1e-10 * region.radius, floor=-attained).bound
 
 
 def descendants(places: Array, parents: Array, count: int) -> tuple[Array, Array]:

@@ -6,6 +6,7 @@ For polynomials f_i <= 0 on the cube [-1,1]^n, the solver proposes
 
 where each s is z' G z for some monomials z. Each G is replaced by a product L L', which makes s a sum of
 squares exactly. The residual is then recomputed, and gamma less the sum of its absolute terms is a bound.
+A sum of powers is no such polynomial, and gets the bound minus infinity.
 """
 
 import itertools
@@ -50,6 +51,8 @@ def distance_bound(a: Region, b: Region, level: int, upper: float = math.inf) ->
 
     `level` is the degree of the multipliers. `upper`, a distance that is attained, sharpens the repair.
     """
+    if not (isinstance(a.system, System) and isinstance(b.system, System)):
+        return Relaxation(-math.inf, np.zeros((0, 6)))
     offset = b.origin - a.origin
     unit = 2.0 ** math.ceil(math.log2(a.radius + b.radius))
     rows = np.column_stack([offset, -a.matrix, b.matrix]) / unit
@@ -65,6 +68,8 @@ def least_value(
 ) -> Relaxation:
     """A lower bound over `region` on one polynomial of `other`, and values of u to refine."""
     system = other.system
+    if not (isinstance(system, System) and isinstance(region.system, System)):
+        return Relaxation(-math.inf, np.zeros((0, 3)))
     matrix, shift = other.inverse @ region.matrix, other.inward(region.origin)
     reach = np.abs(matrix).sum(axis=1) + np.abs(shift)
     with np.errstate(over="ignore", invalid="ignore"):

@@ -4,7 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sosgeom._poly import EPS, CellLayer, Region, bernstein_on_segment, cell_budget, monomials, norms, units
+from sosgeom._poly import (
+    EPS,
+    CellLayer,
+    Region,
+    System,
+    bernstein_on_segment,
+    cell_budget,
+    monomials,
+    norms,
+    units,
+)
 from sosgeom._types import Array
 from sosgeom.queries._nonconvex._descent import FIRST_DEPTH, RegionConstraint, descend
 from sosgeom.queries._nonconvex._gap import descendants
@@ -41,7 +51,7 @@ def signed_distances(region: Region, points: Array, tolerance: float) -> tuple[A
 def depths(region: Region, points: Array, tolerance: float) -> NearestPoints:
     """The nearest points outside the region, for points inside it."""
     best = NearestPoints(points.copy(), np.full(len(points), np.inf), np.full(len(points), np.inf))
-    for index in range(len(region.system.terms)):
+    for index in range(region.system.count):
         found = _nearest(region.outside(index), points, tolerance, best.distance)
         nearer = found.distance < best.distance
         best.point[nearer], best.distance[nearer] = found.point[nearer], found.distance[nearer]
@@ -120,6 +130,7 @@ def first_hits(region: Region, origins: Array, directions: Array) -> Array:
 def _first_inside(region: Region, starts: Array, spans: Array) -> Array:
     """The least t in [0,1] with start + t span in the region, by halving Bernstein forms."""
     system = region.system
+    assert isinstance(system, System)  # The kernel casts the rays at a sum of powers.
     nodes, to_bernstein, halves = bernstein_on_segment(system.degree)
     points = (starts[:, None] + nodes[:, None] * spans[:, None]).reshape(-1, 3)
     shape = len(starts), len(nodes), -1
