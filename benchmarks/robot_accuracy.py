@@ -1,9 +1,14 @@
-"""Missed collisions and false alarms, against Coal on the original meshes. Nothing is timed.
+"""Missed collisions and false alarms, against Coal on the original meshes.
 
+With --loading, times `Robot.from_file` instead.
 With --every, loads each URDF of example-robot-data that Pinocchio loads, and compares geometry instead.
 """
 
 import argparse
+import os
+import subprocess
+import sys
+import tempfile
 import warnings
 
 import coal
@@ -13,29 +18,65 @@ from robot_peer import MODELS, ROBOTS, Peer
 
 import sosgeom as sg
 
-FITS = {"degree 6": {}, "degree 8": {"degree": 8}, "4 pieces": {"pieces": 4}}
+FIRST_LOAD = """
+import sys, time, warnings
+started = time.perf_counter()
+import sosgeom as sg
+warnings.simplefilter("ignore")
+sg.Robot.from_file(sys.argv[1], srdf=sys.argv[2], visual_fallback=False)
+print(time.perf_counter() - started)
+"""
 
 
-def rates(count):
-    print("| robot | pairs | colliding | fit | missed pairs | false alarms | Coal on hulls: false alarms |")
-    print("|---|---|---|---|---|---|---|")
-    for name, paths in MODELS.items():
-        urdf, srdf = (ROBOTS / path for path in paths)
-        robot = sg.Robot.from_urdf(urdf, srdf=srdf)
-        q = robot.random_configurations(count, seed=1)
+def load_times(names):
+    """Each load is in a new process, and includes the import."""
+    print("| robot | first load, s | from the cache, s |\n|---|---|---|")
+    for name in names:
+        command = [sys.executable, "-c", FIRST_LOAD, *(ROBOTS / path for path in MODELS[name])]
+        with tempfile.TemporaryDirectory() as cache:
+            times = [
+                float(subprocess.check_output(command, env=os.environ | {"SOSGEOM_CACHE": cache}))
+                for _ in range(2)
+            ]
+        print(f"| {name} | {times[0]:.1f} | {times[1]:.2f} |", flush=True)
+
+
+def rates(names, count):
+    columns = [
+        "robot",
+        "pairs",
+        "pieces",
+        "colliding",
+        "colliding pairs missed",
+        "false alarms: `from_file`",
+        "`from_urdf`",
+        "Coal on hulls",
+    ]
+    print("| " + " | ".join(columns) + " |\n" + "|---" * len(columns) + "|")
+    for name in names:
+        urdf, srdf = (ROBOTS / path for path in MODELS[name])
+        # The peer reads collision geometry only.
+        robot, plain = (
+            load(urdf, srdf=srdf, visual_fallback=False) for load in (sg.Robot.from_file, sg.Robot.from_urdf)
+        )
+        q = robot.random_configurations(count, seed=2)
         meshes, hulls = (Peer(urdf, ROBOTS.parents[1], robot.pairs, hulls=flag) for flag in (False, True))
         truth = np.array([meshes.hits(row) for row in q])
-        free = ~truth.any(axis=1)
-        on_hulls = np.mean([hulls.collides(row) for row in q[free]])
-        for label, options in FITS.items():
-            robot = sg.Robot.from_urdf(urdf, srdf=srdf, **options)
-            found = [set(robot.colliding_pairs(row)) for row in q]
-            missed = sum(robot.pairs[column] not in found[row] for row, column in np.argwhere(truth))
-            print(
-                f"| {name} | {len(robot.pairs)} | {1 - free.mean():.1%} | {label} "
-                f"| {missed} of {truth.sum()} | {robot.self_collides(q[free]).mean():.1%} | {on_hulls:.1%} |",
-                flush=True,
-            )
+        free, missed = q[~truth.any(axis=1)], 0
+        for fitted in (robot, plain):
+            found = [set(fitted.colliding_pairs(row)) for row in q]
+            missed += sum(robot.pairs[column] not in found[row] for row, column in np.argwhere(truth))
+        alarms = [robot.self_collides(free), plain.self_collides(free), [hulls.collides(row) for row in free]]
+        cells = [
+            name,
+            len(robot.pairs),
+            sum(link.pieces for link in robot.report.links.values()),
+            f"{1 - len(free) / count:.1%}",
+            f"{missed} of {truth.sum()}",
+        ]
+        print(
+            "|", " | ".join([*map(str, cells), *(f"{np.mean(hits):.1%}" for hits in alarms)]), "|", flush=True
+        )
 
 
 def every():
@@ -73,7 +114,14 @@ def every():
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--count", type=int, default=2000, help="random configurations of each robot")
+    parser.add_argument("--robots", nargs="+", choices=MODELS, default=list(MODELS))
+    parser.add_argument("--loading", action="store_true")
     parser.add_argument("--every", action="store_true")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", sg.SosgeomWarning)
-    every() if arguments.every else rates(arguments.count)
+    if arguments.every:
+        every()
+    elif arguments.loading:
+        load_times(arguments.robots)
+    else:
+        rates(arguments.robots, arguments.count)

@@ -11,6 +11,9 @@ ROBOTS = Path(distribution("example-robot-data").locate_file("cmeel.prefix/share
 MODELS = {
     "UR5": ("ur_description/urdf/ur5_robot.urdf", "ur_description/srdf/ur5.srdf"),
     "Panda": ("panda_description/urdf/panda.urdf", "panda_description/srdf/panda.srdf"),
+    "UR10": ("ur_description/urdf/ur10_robot.urdf", "ur_description/srdf/ur5.srdf"),
+    "Kinova": ("kinova_description/robots/kinova.urdf", "kinova_description/srdf/kinova.srdf"),
+    "xArm": ("xarm_description/urdf/xarm7.urdf", "xarm_description/srdf/xarm7.srdf"),
     "Talos": ("talos_data/robots/talos_reduced.urdf", "talos_data/srdf/talos.srdf"),
 }
 

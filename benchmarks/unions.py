@@ -1,6 +1,6 @@
 """Unions of 8 pieces against CoACD's 8 hulls, or with --tolerance the pieces that a tolerance takes.
 
-python benchmarks/unions.py [FOLDER] [--no-peer] [--tolerance LENGTH [--degree 6]]
+python benchmarks/unions.py [FOLDER] [--method powers] [--no-peer] [--tolerance LENGTH [--degree 6]]
 """
 
 import argparse
@@ -47,7 +47,7 @@ def peer_cells(shape, seconds):
     ]
 
 
-def piece_rows(meshes, peer):
+def piece_rows(meshes, method, peer):
     yield [
         "mesh",
         "hull",
@@ -64,8 +64,8 @@ def piece_rows(meshes, peer):
         "faster by",
     ]
     for name, shape in meshes.items():
-        single = sg.fit(shape, cache=False)
-        union, seconds = timed(sg.fit, shape, pieces=PIECES, cache=False)
+        single = sg.fit(shape, method=method, cache=False)
+        union, seconds = timed(sg.fit, shape, method=method, pieces=PIECES, cache=False)
         summed = sum(piece.volume for piece in getattr(union, "pieces", [union]))
         sizes = [single.report.hull_volume, single.volume, union.volume, summed, union.report.max_gap]
         missed = np.mean(~union.contains(surface_samples(shape)))
@@ -73,29 +73,38 @@ def piece_rows(meshes, peer):
         yield row + (peer_cells(shape, seconds) if peer else [])
 
 
-def tolerance_rows(meshes, tolerance, degree):
-    yield ["mesh", "met", "largest gap", "pieces", "by degree", "volume / hull"]
+def tolerance_rows(meshes, method, tolerance, degree):
+    yield ["mesh", "met", "largest gap", "pieces", "by degree", "volume / hull", "seconds"]
     for name, shape in meshes.items():
-        result = sg.fit(shape, degree, tolerance=tolerance, cache=False)
+        result = sg.fit(shape, degree, method=method, tolerance=tolerance, cache=False)
         degrees = collections.Counter(piece.degree for piece in getattr(result, "pieces", [result]))
         counts, report = ", ".join(f"{d}: {n}" for d, n in sorted(degrees.items())), result.report
         met = "yes" if report.converged else "no"
-        yield [name, met, f"{report.max_gap:.3g}", str(degrees.total()), counts, f"{report.hull_ratio:.2f}"]
+        yield [
+            name,
+            met,
+            f"{report.max_gap:.3g}",
+            str(degrees.total()),
+            counts,
+            f"{report.hull_ratio:.2f}",
+            f"{report.seconds:.1f}",
+        ]
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     add_folder(parser)
+    parser.add_argument("--method", choices=["sos-convex", "powers"], default="sos-convex")
     parser.add_argument("--no-peer", action="store_true", help="leave out CoACD and the times")
     parser.add_argument("--tolerance", type=float, help="fit to this tolerance, in the meshes' units")
-    parser.add_argument("--degree", type=int, default=6, help="the highest degree for --tolerance")
+    parser.add_argument("--degree", type=int, help="the highest degree for --tolerance")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", sg.SosgeomWarning)
     meshes = {name: shape for name, shape in shapes(arguments.folder).items() if shape.faces is not None}
     if arguments.tolerance:
-        rows = tolerance_rows(meshes, arguments.tolerance, arguments.degree)
+        rows = tolerance_rows(meshes, arguments.method, arguments.tolerance, arguments.degree)
     else:
-        rows = piece_rows(meshes, not arguments.no_peer)
+        rows = piece_rows(meshes, arguments.method, not arguments.no_peer)
     for number, row in enumerate(rows):
         print("| " + " | ".join(row) + " |", flush=True)
         if number == 0:

@@ -110,9 +110,8 @@ class PowerBody(Body):
                 top = terms.max(axis=0)
                 # Shares of the largest term cannot overflow, and the floor keeps them from slow underflow.
                 powers = integer_power(np.maximum(terms / np.where(top > 0, top, 1), floor), self._degree)
-                total = powers[0]
-                for row in powers[1:]:
-                    total += row
+                # NumPy adds rows in order, but would add a single column pairwise.
+                total = powers.sum(axis=0) if len(top) > 1 else powers.cumsum(axis=0)[-1]
                 values[start : start + _CHUNK] = np.maximum(top, 0) * total ** (1 / self._degree)
         return np.where(np.isnan(values), np.inf, values)
 
@@ -129,6 +128,11 @@ class PowerBody(Body):
         gauge, count = self._gauge(offsets), len(self._forms)
         error = count ** (1 / self._degree) * terms + (8 + count / self._degree) * EPS * gauge
         return error * (2 * gauge + error)
+
+    @property
+    def _steepness(self) -> float:
+        """A bound on the length of the gradient of g: the d-norm of the lengths of the forms is below it."""
+        return float(len(self._forms) ** (1 / self._degree) * np.linalg.norm(self._forms, axis=1).max())
 
     def _rescaled(self, level: float) -> Self:
         return self._unproved(self._forms / np.sqrt(level), self._degree, self._origin)
@@ -173,7 +177,10 @@ class PowerBody(Body):
         normals = np.linalg.solve(self._rounding.T, directions.T).T
         edges = self._support(normals / np.linalg.norm(normals, axis=1, keepdims=True)) - self._origin
         rays = np.vstack([directions, np.linalg.solve(self._rounding, edges.T).T])
-        points, faces = outward_hull(rays * self._radii(rays)[:, None])
+        # Qhull joins points of a surface that is bent a little, since it would drop those of a flat side.
+        rays /= np.linalg.norm(rays, axis=1, keepdims=True)
+        rays, faces = outward_hull(rays / (1 / self._radii(rays) + 1e-4)[:, None])
+        points = rays * self._radii(rays)[:, None]
         return self._origin + np.sqrt(level) * points @ self._rounding.T, faces
 
     def _state(self) -> dict[str, Any]:

@@ -1,5 +1,7 @@
 """Fitting: from meshes, clouds and other bodies to bodies that provably enclose them."""
 
+from typing import TYPE_CHECKING
+
 from sosgeom.bodies import POWER_DEGREES
 from sosgeom.fitting._batch import (
     SUFFIX,
@@ -12,8 +14,9 @@ from sosgeom.fitting._batch import (
     fit_many,
     save,
 )
+from sosgeom.fitting._blas import one_blas_thread
 from sosgeom.fitting._enclose import enclose
-from sosgeom.fitting._fit import fit
+from sosgeom.fitting._fit import adaptive_fit, fit
 from sosgeom.fitting._options import (
     DEFAULT_DEGREES,
     DEFAULT_NONCONVEXITY,
@@ -23,6 +26,9 @@ from sosgeom.fitting._options import (
     OBJECTIVES,
     check_options,
 )
+
+if TYPE_CHECKING:
+    from sosgeom.fitting._pieces import AdaptiveFit
 
 # The public names. The others above are for sosgeom's own packages, and may change.
 __all__ = ["FitOutcome", "enclose", "fit", "fit_many"]

@@ -1,4 +1,4 @@
-"""What surrounds every fit: its progress reports and its BLAS threads."""
+"""The BLAS threads of a fit."""
 
 import threading
 from collections.abc import Iterator
@@ -6,15 +6,15 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
-import scipy.linalg  # noqa: F401  (its BLAS must be loaded before the thread pools are listed)
-from threadpoolctl import ThreadpoolController
-
 _lock = threading.Lock()
 _limits: list[Any] = []
 
 
 @cache
-def _controller() -> ThreadpoolController:
+def _controller() -> Any:
+    import scipy.linalg  # noqa: F401  (its BLAS must be loaded before the thread pools are listed)
+    from threadpoolctl import ThreadpoolController
+
     return ThreadpoolController()
 
 

@@ -14,7 +14,7 @@ from sosgeom.fitting._margin import grow
 from sosgeom.fitting._measure import measured, with_report
 from sosgeom.fitting._moments import inverse_moment
 from sosgeom.fitting._options import Options, check_options
-from sosgeom.fitting._powers import STEPS, power_forms
+from sosgeom.fitting._powers import STEPS, GapAim, power_forms
 from sosgeom.fitting._repair import certify_convex, enclosing_level, rescale
 from sosgeom.fitting._solver import (
     DIRECT_POINTS,
@@ -55,14 +55,14 @@ def fit_points(points: Array, options: Options, progress: Progress | None) -> Bo
     return body
 
 
-def fit_hull(points: Array, hull: Hull, options: Options, meter: Meter, gap: float | None = None) -> Body:
-    """A convex body around points with this hull, not yet measured. A sum of powers may aim at a `gap`."""
+def fit_hull(points: Array, hull: Hull, options: Options, meter: Meter, aim: GapAim | None = None) -> Body:
+    """A convex body around points with this hull, not yet measured. A sum of powers may have an `aim`."""
     degree, outline, wanted = options.degree, hull, [points, hull.padding]
     if options.margin:
         grown, outline = grow(points, hull, options.margin, meter.stage(0.15, "margin"))
         wanted = [grown, outline.padding, points]
     if options.method == "powers":
-        forms = power_forms(outline, degree, gap, meter.stage(0.9, "solving"))
+        forms = power_forms(outline, degree, aim, meter.stage(0.9, "solving"))
         body: Body = PowerBody._unproved(forms @ outline.frame.matrix, degree, outline.frame.origin)
         return with_report(_enclosing(body, wanted, meter), hull, options, STEPS, True, ())
     program = fit_program(

@@ -13,8 +13,12 @@ from sosgeom.fitting._options import Options, check_options
 from sosgeom.io import as_shape, cache_fetch, cache_key, cache_store
 
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
     from sosgeom._progress import Progress
+    from sosgeom._types import Array
     from sosgeom.bodies import Body, Union
+    from sosgeom.fitting._pieces import AdaptiveFit
     from sosgeom.io import Shape
 
 
@@ -90,6 +94,7 @@ def fit(
 def _compute(shape: Shape, options: Options, progress: Progress | None) -> Body | Union:
     # Imported here, so that a fit found in the cache does not wait for SciPy.
     from sosgeom.fitting._convex import fit_points
+    from sosgeom.fitting._measure import amended, mesh_gap
 
     if options.tolerance is not None:
         from sosgeom.fitting._pieces import fit_tolerance
@@ -103,5 +108,18 @@ def _compute(shape: Shape, options: Options, progress: Progress | None) -> Body 
     if options.degree > 2 and (options.nonconvexity or options.method == "inverse-moment"):
         from sosgeom.fitting._nonconvex import fit_nonconvex
 
-        return fit_nonconvex(shape, options, progress)
-    return fit_points(shape.vertices, options, progress)
+        body = fit_nonconvex(shape, options, progress)
+    else:
+        body = fit_points(shape.vertices, options, progress)
+    return (
+        body if shape.faces is None else amended(body, mesh_gap=mesh_gap(body, shape.vertices, shape.faces))
+    )
+
+
+def adaptive_fit(
+    shape: Shape, objects: Array | None, gap: float, tick: Callable[[float], None]
+) -> AdaptiveFit:
+    """An `AdaptiveFit`. Its module, which needs SciPy, loads only now."""
+    from sosgeom.fitting._pieces import AdaptiveFit
+
+    return AdaptiveFit(shape, objects, gap, tick)

@@ -2,18 +2,23 @@
 
 import dataclasses
 import time
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 
+from sosgeom._kernel import _core
 from sosgeom._mesh import sphere_directions
-from sosgeom._poly import jet, monomials
 from sosgeom._types import Array
-from sosgeom.bodies import Body, FitReport
+from sosgeom.bodies import Body, FitReport, Geometry
 from sosgeom.fitting._hull import Hull
 from sosgeom.fitting._options import Options
 
-_STENCIL = sphere_directions(24)
+_Solid = TypeVar("_Solid", bound=Geometry)
+
+_SPREAD = sphere_directions(300)
+_STENCIL = np.vstack([np.zeros(3), sphere_directions(16)])
+_CLIMBERS = 12
 
 
 def with_report(
@@ -42,62 +47,71 @@ def with_report(
     return body._with_report(report)
 
 
-def with_volumes(body: Body, hull: Hull) -> Body:
-    sizes: dict[str, Any] = {
-        "volume": body.volume,
-        "hull_volume": hull.volume,
-        "hull_ratio": body.volume / hull.volume,
-    }
-    return body._with_report(dataclasses.replace(body.report or FitReport(), **sizes))
-
-
 def measured(body: Body, hull: Hull, started: float) -> Body:
-    """The body with its volume and gap, for a fit that began when `time.perf_counter` read `started`."""
-    gap = largest_gap(body, hull)
-    report = dataclasses.replace(
-        body.report or FitReport(),
-        volume=body.volume,
-        hull_volume=hull.volume,
-        hull_ratio=body.volume / hull.volume,
-        max_gap=gap,
-        hull_gap=gap,
-        seconds=time.perf_counter() - started,
-    )
-    return body._with_report(report)
+    """The body with its volumes and its gap, for a fit that began when `time.perf_counter` read `started`."""
+    gap = hull_gap([body], hull)
+    return amended(with_volumes(body, hull), max_gap=gap, hull_gap=gap, seconds=time.perf_counter() - started)
 
 
-def largest_gap(body: Body, hull: Hull) -> float:
-    """The greatest distance from a point of the body to the hull, found by a search and so from below."""
-    if body._kind == "powers":
-        surface = (
-            body._surface_points(np.vstack([body._patches[0], sphere_directions(300)])) - hull.frame.origin
+def with_volumes(body: Body, hull: Hull) -> Body:
+    return amended(body, volume=body.volume, hull_volume=hull.volume, hull_ratio=body.volume / hull.volume)
+
+
+def amended(solid: _Solid, **fields: Any) -> _Solid:
+    """The solid with these fields of its report replaced."""
+    return solid._with_report(dataclasses.replace(solid.report or FitReport(), **fields))
+
+
+def hull_gap(pieces: Sequence[Body], hull: Hull) -> float:
+    """The greatest distance from a point of the pieces to the hull."""
+    corners = hull.triangles.reshape(-1, 3)
+    tree = _core.triangle_tree(corners, np.arange(len(corners)).reshape(-1, 3))
+
+    def outside(points: Array) -> tuple[Array, Array]:
+        distances, nearest, _ = tree.nearest(points)
+        away = points - nearest
+        return distances * (np.einsum("ij,ij->i", away, nearest - hull.frame.origin) > 0), away
+
+    def largest(body: Body) -> float:
+        if not body.convex:
+            return _largest(body, lambda points: outside(points)[0])
+        facets = np.ascontiguousarray(hull.planes[:: 1 + len(hull.planes) * len(pieces) // 4000, :3])
+        points = np.vstack(
+            [
+                body._support(np.vstack([facets, _SPREAD])),
+                body._surface_points(np.vstack([body._patches[0], _SPREAD])),
+            ]
         )
-        return float(_highest(np.column_stack([surface, -np.ones(len(surface))]), hull.planes).max())
-    slopes = jet(body.degree, body._coefficients)[:, 1:4] @ body._frame
-    vertices = hull.vertices - hull.frame.origin
+        gaps, away = outside(points)
+        found = float(gaps.max())
+        # The distance to a hull is convex, so the support point along its gradient is always further.
+        for _ in range(12):
+            best = np.argsort(-gaps)[: min(4 * _CLIMBERS, np.count_nonzero(gaps))]
+            gaps, away = outside(
+                body._support(away[best] / np.linalg.norm(away[best], axis=1, keepdims=True))
+            )
+            found = float(gaps.max(initial=found))
+        return found
 
-    def gaps(surface: Array) -> Array:
-        # Every plane that touches the hull gives a lower bound. Its facets, and the plane parallel to the
-        # body's own surface, include the best one at the point sought.
-        normals = monomials(body.degree, (surface - body._origin) @ body._frame.T) @ slopes
-        normals /= np.linalg.norm(normals, axis=1, keepdims=True) + 1e-300
-        surface = surface - hull.frame.origin
-        parallel = (normals * surface).sum(axis=1) - _highest(normals, vertices)
-        return np.maximum(parallel, _highest(np.column_stack([surface, -np.ones(len(surface))]), hull.planes))
+    return max(map(largest, pieces))
 
+
+def mesh_gap(body: Body, vertices: Array, faces: Array) -> float:
+    """The greatest distance from the surface of a body to a mesh that it encloses."""
+    tree = _core.triangle_tree(vertices, faces)
+    return _largest(body, lambda points: tree.nearest(points)[0])
+
+
+def _largest(body: Body, gaps: Callable[[Array], Array]) -> float:
+    """The greatest of `gaps` over the body's surface, found by a pattern search and so from below."""
     if not body.convex:
         surface = body._mesh(48, 1.0)[0]
         return float(gaps(surface).max()) if len(surface) else np.nan
-    directions = sphere_directions(300)
+    directions = np.vstack([body._patches[0], _SPREAD])
     found = gaps(body._surface_points(directions))
-    for spacing, kept in ((0.1, 6), (0.03, 2)):
-        leaders = directions[np.argsort(found)[-kept:]]
-        nearby = (leaders[:, None] + spacing * _STENCIL).reshape(-1, 3)
-        directions = np.concatenate([directions, nearby])
-        found = np.concatenate([found, gaps(body._surface_points(nearby))])
+    climbers = directions[np.argsort(found)[-_CLIMBERS:]]
+    for spacing in (0.1, 0.06, 0.03, 0.015, 0.006):
+        nearby = climbers[:, None] + spacing * _STENCIL
+        found = gaps(body._surface_points(nearby.reshape(-1, 3))).reshape(len(climbers), -1)
+        climbers = nearby[np.arange(len(climbers)), found.argmax(axis=1)]
     return float(found.max())
-
-
-def _highest(queries: Array, rows: Array) -> Array:
-    """For each query, its greatest product with a row."""
-    return np.max([(rows[k : k + 256] @ queries.T).max(axis=0) for k in range(0, len(rows), 256)], axis=0)

@@ -5,19 +5,20 @@ scales the body until it is proved to hold the input.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from sosgeom._mesh import areas, sphere_directions
 from sosgeom._types import Array
-from sosgeom.bodies import integer_power, polytope_corners
+from sosgeom.bodies import POWER_DEGREES, integer_power, polytope_corners
 from sosgeom.fitting._hull import Hull
 
 STEPS = 24
 # What the polytope aims at, at degree 128: its excess volume, and its gap over the hull's diagonal. At other
 # degrees the aims follow the rounding of the edges, which goes as 1 / degree.
 _VOLUME_AIM, _GAP_AIM = 0.02, 0.008
-# Every term costs time in every query, so those beyond the first number are spent only on a large gap.
+# Every term costs time in every query, so those beyond the usual go only to a focus or a large gap.
 _USUAL_TERMS, _MOST_TERMS = 48, 96
 _LARGE_GAP = 0.013
 _MOST_FACETS, _MOST_VERTICES = 400, 800
@@ -28,12 +29,23 @@ _RAYS = sphere_directions(500).astype(np.float32)
 # The descent minimises log volume plus this weight times the 4-norm of the gaps over the diagonal.
 _GAP_WEIGHT = 3.0
 _MOMENTUM = 0.7
+# A gap counts this many times within this angle of a point of focus, as seen from the centre.
+_EMPHASIS, _FOCUS_ANGLE = 4.0, 0.3
+
+
+class GapAim(NamedTuple):
+    """The gap to the hull that a body aims at, whatever its volume. It aims nearer at the (n,3) `focus`."""
+
+    gap: float
+    focus: Array = np.empty((0, 3))
 
 
 class _Supports:
     """Planes that touch the hull, as forms. `scales` turn the excess of a form into a share of `diagonal`."""
 
-    def __init__(self, hull: Hull, vertices: Array) -> None:
+    def __init__(self, hull: Hull, vertices: Array, focus: Array) -> None:
+        focus = hull.frame.inward(focus)
+        self.focus = (focus / np.linalg.norm(focus, axis=1, keepdims=True)).astype(np.float32)
         self.diagonal = float(np.linalg.norm(np.ptp(hull.vertices, axis=0)))
         _, facets, groups = np.unique(
             hull.planes[:, :3].round(6), axis=0, return_index=True, return_inverse=True
@@ -57,23 +69,35 @@ class _Supports:
         """For each point, how far it is beyond the plane that it is furthest beyond, and that plane."""
         beyond = (points @ self.forms.T - 1) * self.scales
         planes = beyond.argmax(axis=1)
-        return beyond[np.arange(len(points)), planes], planes
+        return beyond[np.arange(len(points)), planes] * self.emphasis(points), planes
+
+    def emphasis(self, points: Array) -> Array:
+        near = (points @ self.focus.T).max(axis=1, initial=0) > np.cos(_FOCUS_ANGLE) * np.linalg.norm(
+            points, axis=1
+        )
+        return np.where(near, _EMPHASIS, 1).astype(np.float32)
 
 
-def power_forms(hull: Hull, degree: int, gap: float | None, tick: Callable[[float], None]) -> Array:
-    """(K,3) forms, in the hull's frame, of a body of about level 1 around it.
-
-    With `gap`, a length, terms are added until the body stands about that near, whatever its volume.
-    """
+def power_forms(hull: Hull, degree: int, aim: GapAim | None, tick: Callable[[float], None]) -> Array:
+    """(K,3) forms, in the hull's frame, of a body of about level 1 around it."""
     vertices = hull.frame.inward(hull.vertices)
-    supports = _Supports(hull, vertices)
+    supports = _Supports(hull, vertices, vertices[:0] if aim is None else aim.focus)
     rounding = 128 / degree
-    aims = (_VOLUME_AIM * rounding, _GAP_AIM * rounding) if gap is None else (0.25, gap / supports.diagonal)
+    aims = (
+        (_VOLUME_AIM * rounding, _GAP_AIM * rounding) if aim is None else (0.25, aim.gap / supports.diagonal)
+    )
     forms = _greedy_polytope(supports, *aims, tick)
     vertices = vertices.astype(np.float32)
     moved = _descend(forms, _working_set(vertices, forms), supports, degree, tick)
     candidates = [_settled(found, vertices, degree) for found in (moved, forms) if _is_bounded(found)]
     return min(candidates, key=lambda found: _cost(found, supports, degree)).astype(float)
+
+
+def degree_for(points: Array, aim: GapAim) -> int:
+    """The lowest power of two at which a body around the points rounds its corners well within the aim."""
+    # A box's corners stand about 0.45 diagonal / degree out.
+    wanted = 0.65 * np.linalg.norm(np.ptp(points, axis=0)) / aim.gap * (_EMPHASIS if len(aim.focus) else 1)
+    return int(2 ** np.ceil(np.log2(np.clip(wanted, 32, POWER_DEGREES[1]))))
 
 
 def _corners(forms: Array) -> Array:
@@ -107,12 +131,13 @@ def _greedy_polytope(supports: _Supports, volume: float, gap: float, tick: Calla
         # On a thin body even the fence has a small gap.
         fenced = np.abs(corners).max(axis=1) > 0.9 * _FENCE
         planes[fenced], gaps[fenced] = (corners[fenced] @ supports.forms.T).argmax(axis=1), np.inf
-        aim = (
-            gap if len(chosen) < _USUAL_TERMS else max(gap, _LARGE_GAP) if len(chosen) < _MOST_TERMS else 1e9
-        )
+        if len(chosen) >= _USUAL_TERMS:
+            gaps[(gaps < _LARGE_GAP) & (supports.emphasis(corners) == 1)] = 0
+        if len(chosen) >= _MOST_TERMS:
+            gaps[~fenced] = 0
         count = len(chosen)
         # Several cuts a round save calls to Qhull.
-        while gaps.max() > aim and len(chosen) < count + 3:
+        while gaps.max() > gap and len(chosen) < count + 3:
             add(int(planes[worst := gaps.argmax()]))
             gaps[corners @ supports.forms[chosen[-1]] > 1] = gaps[worst] = 0
         if len(chosen) == count:
@@ -177,7 +202,8 @@ def _descend(
         surface = rays / gauge[:, None]
         if step % 4 == 0:
             planes = supports.gaps(surface)[1]
-        heights, scales = np.einsum("ni,ni->n", surface, supports.forms[planes]), supports.scales[planes]
+            scales = supports.scales[planes] * supports.emphasis(surface)
+        heights = np.einsum("ni,ni->n", surface, supports.forms[planes])
         gaps = np.maximum((heights - 1) * scales, 1e-12)
         gaps /= gaps.max()
         weights = _GAP_WEIGHT * gaps**3 * heights * scales / (gaps**4).sum() ** 0.75

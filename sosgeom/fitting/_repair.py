@@ -51,6 +51,7 @@ def enclosing_level(body: Body, points: Array, tick: Callable[[float], None]) ->
     for part in batches(points, tick):
         levels = body._level(part)
         near = levels >= 0.5 * levels.max()
+        # One error leads to the exact level, one to the level as evaluated anew, and one covers the division.
         top = max(top, (levels[near] + 3 * rounding_error(body, part[near])).max())
     return float(top * (1 + _SPARE))
 
@@ -61,10 +62,13 @@ def rounding_error(body: Body, points: Array) -> Array:
         return body._level_error(points)
     offsets = points - body._origin
     size = np.abs(offsets @ body._frame.T)
-    slip = 8 * EPS * np.abs(offsets) @ np.abs(body._frame).T
-    both = evaluate(body.degree, np.abs(body._coefficients), np.concatenate([size, size + slip]))
+    # The difference, a product and two sums put 4 roundings into a coordinate of u. Twice that is allowed.
+    frame_rounding = 8 * EPS * np.abs(offsets) @ np.abs(body._frame).T
+    both = evaluate(body.degree, np.abs(body._coefficients), np.concatenate([size, size + frame_rounding]))
     low, high = both.reshape(2, -1)
-    return high - low + (4 * body.degree + 8) * EPS * high
+    # Horner's rule takes a term through two operations a degree and one a variable, and so does `high`.
+    horner_rounding = (4 * body.degree + 8) * EPS * high
+    return high - low + horner_rounding
 
 
 def minimiser(degree: int, coefficients: Array) -> Array:

@@ -1,5 +1,6 @@
 """Meshes, point clouds and point tables in; body files and the cache."""
 
+from sosgeom.io._assembly import compact
 from sosgeom.io._cache import cache_directory, cache_entries, cache_fetch, cache_key, cache_store, clear_cache
 from sosgeom.io._container import VERSION_KEY, atomic_write, encode, read_container, write_container
 from sosgeom.io._formats import (

@@ -2,9 +2,10 @@
 
 from sosgeom.robots._model import Part
 from sosgeom.robots._points import PointDistances
+from sosgeom.robots._report import LinkReport, RobotReport
 from sosgeom.robots._robot import Robot
 from sosgeom.robots.formats import ROBOT_SUFFIXES, is_robot_file
 from sosgeom.scene import Clearances, SegmentCheck
 
 # The public names. The others above are for sosgeom's own packages, and may change.
-__all__ = ["Clearances", "Part", "PointDistances", "Robot", "SegmentCheck"]
+__all__ = ["Clearances", "LinkReport", "Part", "PointDistances", "Robot", "RobotReport", "SegmentCheck"]

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from sosgeom._checks import known_name
+from sosgeom._checks import known_name, length
 from sosgeom._errors import InputError, SosgeomWarning
 from sosgeom._progress import Progress, as_progress
 from sosgeom.bodies import Geometry, Mesh
@@ -15,6 +15,7 @@ from sosgeom.io import Shape
 from sosgeom.robots._model import Model
 from sosgeom.robots._pairs import survey_pairs
 from sosgeom.robots._reading import read_model
+from sosgeom.robots._tight import fit_tightly
 from sosgeom.robots.formats import RobotSource
 
 _FITTING_SHARE = 0.9
@@ -25,25 +26,58 @@ def build_model(
     options: dict[str, Any],
     link_options: Mapping[str, Mapping[str, Any]] | None,
     progress: Progress | None,
+    accuracy: float | None = None,
 ) -> Model:
     """Everything that can fail quickly is tried before the first fit."""
+    _check_accuracy(accuracy, options)
     _check_fit(options)
     report = as_progress(progress)
     model, notes = read_model(source, report)
     settings = _settings(model.tree.links, options, link_options)
     if any(part.shape is None and settings[part.link].get("margin") for part in model.parts):
         notes.append("margin= grows its meshes, but its primitives stay exact; a query's margin= covers both")
-    model = _fitted(model, settings, report)
+    chosen = {link for link, own in settings.items() if source.automatic and not _deciding(own)}
+    given = {link: own for link, own in settings.items() if link not in chosen}
+    # Fits with options of their own come first, since the choice of the others takes them into account.
+    share = _FITTING_SHARE * len(given) / len(settings)
+    model = _fitted(model, given, _between(report, 0, share))
+    if chosen:
+        cache = all(settings[link].get("cache", True) for link in chosen)
+        model = fit_tightly(model, chosen, accuracy, _between(report, share, _FITTING_SHARE), cache=cache)
     return _surveyed(model, notes, report, first=True)
 
 
-def refit_model(model: Model, links: set[str], options: dict[str, Any], progress: Progress | None) -> Model:
+def refit_model(
+    model: Model, links: set[str], options: dict[str, Any], progress: Progress | None, accuracy: float | None
+) -> Model:
     """The model with the meshes of `links` fitted anew."""
+    _check_accuracy(accuracy, options)
     _check_fit(options)
     report = as_progress(progress)
     if not any(part.shape is not None and part.link in links for part in model.parts):
         raise InputError("there is no mesh to refit: primitives have none, and a saved robot keeps none")
-    return _surveyed(_fitted(model, dict.fromkeys(links, options), report), [], report, first=False)
+    fitting = _between(report, 0, _FITTING_SHARE)
+    if not _deciding(options):
+        model = fit_tightly(model, links, accuracy, fitting, cache=options.get("cache", True))
+    else:
+        model = replace(_fitted(model, dict.fromkeys(links, options), fitting), report=None)
+    return _surveyed(model, [], report, first=False)
+
+
+def _deciding(options: Mapping[str, Any]) -> list[str]:
+    """The options that say how to fit. Where there is none, the choice is ours."""
+    return [name for name, value in options.items() if name != "cache" and (name != "exact" or value)]
+
+
+def _check_accuracy(accuracy: float | None, options: Mapping[str, Any]) -> None:
+    if accuracy is not None:
+        length(accuracy, "accuracy")
+        if given := ", ".join(_deciding(options)):
+            raise InputError(f"accuracy leaves the fits to sosgeom, so it does not go with {given}")
+
+
+def _between(report: Progress, start: float, end: float) -> Progress:
+    return lambda fraction, message: report(start + fraction * (end - start), message)
 
 
 def _fitted(model: Model, settings: Mapping[str, Mapping[str, Any]], report: Progress) -> Model:
@@ -74,7 +108,7 @@ def _body(shape: Shape, link: str, options: Mapping[str, Any], progress: Progres
 
 def _step(report: Progress, done: int, count: int, link: str) -> Progress:
     """The progress of one among `count` fits."""
-    return lambda fraction, message: report(_FITTING_SHARE * (done + fraction) / count, f"{link}: {message}")
+    return lambda fraction, message: report((done + fraction) / count, f"{link}: {message}")
 
 
 def _surveyed(model: Model, notes: list[str], report: Progress, *, first: bool) -> Model:

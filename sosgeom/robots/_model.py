@@ -18,6 +18,7 @@ from sosgeom._poses import IDENTITY, LARGEST, pose_stack
 from sosgeom._types import Array
 from sosgeom.bodies import Geometry, HalfSpace
 from sosgeom.queries import bounding_solid, index_pairs
+from sosgeom.robots._report import RobotReport
 from sosgeom.robots._tree import Tree
 from sosgeom.scene import NamePair, Posed
 
@@ -33,6 +34,7 @@ class Part:
     """One collision element: `origin` maps `body` to the frame of `link`.
 
     `mesh` is the file's name as the URDF wrote it, and `shape` that mesh, scaled, in the body's frame.
+    `objects` numbers the shape's faces by their object in the file.
     A primitive has neither, and a robot that was saved or pickled has no shapes.
     """
 
@@ -41,6 +43,7 @@ class Part:
     origin: Array
     mesh: str | None = None
     shape: Shape | None = None
+    objects: Array | None = field(default=None, repr=False)
 
 
 class Visual(NamedTuple):
@@ -78,6 +81,7 @@ class Model:
     link_padding: Mapping[str, float] = field(default_factory=dict)
     pair_padding: Mapping[frozenset[str], float] = field(default_factory=dict)
     visuals: tuple[Visual, ...] = ()
+    report: RobotReport | None = None
 
     @property
     def neutral(self) -> Array:

@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sosgeom._types import Array
-from sosgeom.bodies import Geometry, Mesh
 from sosgeom.queries import collide, distance
-from sosgeom.robots._model import Model, Part
+from sosgeom.robots._alarms import exact_body
+from sosgeom.robots._model import Model
 from sosgeom.robots._queries import Workcell
 from sosgeom.robots._tree import Joint
 from sosgeom.scene import NamePair
@@ -167,7 +167,7 @@ class _Sources:
     def __init__(self, model: Model, q: Array) -> None:
         self._model = model
         self._frames = model.rig.poses(q, 1)
-        self._exact = cache(_exact_body)
+        self._exact = cache(exact_body)
 
     def gap(self, pair: NamePair, row: int, limit: float) -> float:
         """The distance between the two links' meshes, at most `limit`, and 0 if they touch."""
@@ -189,35 +189,27 @@ class _Sources:
         return least[-1]
 
 
-def _exact_body(part: Part) -> Geometry:
-    """What the part's body stands for. A cloud has no surface of its own to compare with."""
-    if isinstance(part.body, Mesh):
-        return part.body
-    if part.shape is not None and part.shape.faces is not None:
-        return Mesh(part.shape)
-    return Mesh(part.body.to_mesh(resolution=32)) if part.body._solid is None else part.body
-
-
 def _loose_note(model: Model, loose: list[Loose]) -> str:
     margins = dict.fromkeys(model.tree.links, 0.0)
     margins |= {part.link: part.body.report.margin for part in model.parts if part.body.report}
-    lines = []
+    lines, option = [], "tolerance" if model.report is None else "accuracy"
     for (a, b), gap, rate in sorted(loose, key=lambda found: -found.rate):
         when = f"in {rate:.0%} of configurations" if rate >= OFTEN else "in the neutral configuration"
         size = max(np.ptp(part.body.bounds, axis=0).max() for link in (a, b) for part in model.carried[link])
         room = 0.49 * (gap - margins[a] - margins[b])
         if room >= _FINEST * size:
-            cure = f"tolerance={float(Context(1, ROUND_DOWN).create_decimal(room)):g} cures it"
+            cure = f"{option}={float(Context(1, ROUND_DOWN).create_decimal(room)):g} cures it"
         elif 0.49 * gap >= _FINEST * size:
             cure = "a smaller margin= cures it"
         else:
-            cure = "that is too close for any practical tolerance="
+            cure = f"that is too close for any practical {option}="
         lines.append(f"{a} and {b}, {when}, with the meshes as near as {gap:.2g}: {cure}")
-    separator = "\n  "
+    separator, advice = "\n  ", ""
+    if model.report is None:
+        advice = "Robot.from_file, given no fit option, tightens such pairs by itself and is far quicker. "
     return (
         f"some links collide only because the fit is loose:\n  {_some(lines, separator)}\n"
-        "More pieces= or a higher degree= helps too, and link_options= confines the cost to these links. "
-        "A pair that cannot touch may go in the SRDF, or to with_ignored."
+        f"{advice}A pair that cannot touch may go in the SRDF, or to with_ignored."
     )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from sosgeom._checks import frozen
 from sosgeom._errors import FileError, InputError
 from sosgeom._progress import Progress
+from sosgeom._types import Array
 from sosgeom.bodies import Box
 from sosgeom.io import Shape, format_suffix, load_objects
 from sosgeom.robots._model import Model, Part
@@ -77,7 +78,9 @@ def _parts(found: Description, source: RobotSource, progress: Progress, notes: l
                 raise FileError(f"{source.path}: link {solid.link!r}: {error}") from None
             failures[solid.link] = str(error).partition(" Tried:")[0]
         else:
-            parts.append(Part(solid.link, body, frozen(solid.origin), solid.filename, shape))
+            parts.append(
+                Part(solid.link, body, frozen(solid.origin), solid.filename, shape, meshes.objects.get(shape))
+            )
     if failures:
         notes.append(
             f"nothing will collide with some or all of {listing('link', failures)}, whose geometry is only "
@@ -93,6 +96,7 @@ class _Meshes:
     def __init__(self, source: RobotSource) -> None:
         self._finder, self._up = source.finder, source.gltf_up
         self._shapes: dict[tuple[Path, tuple[float, ...]], Shape] = {}
+        self.objects: dict[Shape | None, Array | None] = {}
         self._unturned: list[str] = []
         self._shrunk_twice: list[str] = []
 
@@ -112,7 +116,9 @@ class _Meshes:
         if (loaded.metres or 1) < 1 and min(map(abs, scale)) < 1:
             self._shrunk_twice.append(path.name)
         shape = loaded.shape
-        return Shape(shape.vertices[:, [0, 2, 1]] * [1, -1, 1], shape.faces) if turned else shape
+        shape = Shape(shape.vertices[:, [0, 2, 1]] * [1, -1, 1], shape.faces) if turned else shape
+        self.objects[shape] = loaded.objects
+        return shape
 
     def notes(self) -> Iterator[str]:
         if self._unturned:

@@ -17,6 +17,7 @@ from sosgeom.queries import INDEX, index_pairs, unbatched
 from sosgeom.robots._editing import Editing
 from sosgeom.robots._points import PointDistances, point_distances
 from sosgeom.robots._queries import NO_PAIRS, Workcell
+from sosgeom.robots._report import RobotReport
 from sosgeom.robots._state import model_from_state, model_state
 from sosgeom.robots.formats import PackageDirs, RobotSource, export, write_srdf
 from sosgeom.scene import Clearances, Distances, NamePair, Scene, SegmentCheck
@@ -49,6 +50,7 @@ class Robot(Editing):
         srdf: PathLike | Literal[False] | None = None,
         degree: int | None = None,
         *,
+        accuracy: float | None = None,
         link_options: Mapping[str, Mapping[str, Any]] | None = None,
         visual_fallback: bool | None = None,
         exact: bool = False,
@@ -59,6 +61,8 @@ class Robot(Editing):
     ) -> Self:
         """Read a robot's description, and fit bodies to its collision meshes. Primitives stay exact.
 
+        With no fit option it chooses tight bodies itself, and `report` says what they reached.
+
         Args:
             path: A URDF, xacro or MJCF file, or the text of a URDF. Xacro runs Python, so trust the file.
             package_dirs: Folders that hold or are the packages of `package://` and `$(find)`, or a mapping
@@ -66,6 +70,8 @@ class Robot(Editing):
             srdf: The file of ignored pairs and named states. None looks in the usual places, and False
                 does not. Without one, adjacent links and links whose meshes always touch are ignored.
             degree: As in `sosgeom.fit`.
+            accuracy: How near to the meshes the chosen bodies should stand, in metres. By default about 1% of
+                the robot's size, with at most 8 pieces a mesh. Links that pass close get nearer either way.
             link_options: For single links, fit options that replace the common ones.
             visual_fallback: Whether a link without collision elements uses its visual ones. By default it
                 does in a URDF, with a warning, and does not in an MJCF.
@@ -91,7 +97,7 @@ class Robot(Editing):
         options = fit_options if degree is None else {"degree": degree, **fit_options}
         if exact is not False:
             options = {**options, "exact": exact}
-        return cls._of(build_model(source, options, link_options, progress))
+        return cls._of(build_model(source, options, link_options, progress, accuracy))
 
     @classmethod
     def from_urdf(
@@ -127,6 +133,11 @@ class Robot(Editing):
     def ignored(self) -> Mapping[NamePair, str]:
         """The other pairs, each with its reason: rigid, srdf, filter, adjacent, always or user."""
         return MappingProxyType(self._model.ignored)
+
+    @property
+    def report(self) -> RobotReport | None:
+        """How tight the bodies were when they were chosen. None after fit options, a prefix or a join."""
+        return self._model.report
 
     @property
     def loose_pairs(self) -> tuple[NamePair, ...]:
@@ -249,6 +260,7 @@ class Robot(Editing):
         self,
         links: str | Iterable[str] | None = None,
         *,
+        accuracy: float | None = None,
         progress: Progress | None = None,
         **fit_options: Any,
     ) -> Self:
@@ -256,6 +268,7 @@ class Robot(Editing):
 
         Args:
             links: One link or several; by default, all that have a mesh.
+            accuracy: As in `from_file`. Like it, this chooses the bodies itself if no fit option is given.
             progress: Called often with the fraction done and a message. It cancels by raising.
             fit_options: As in `sosgeom.fit`; or `exact=True`, which makes each a `Mesh`.
 
@@ -274,7 +287,9 @@ class Robot(Editing):
             if isinstance(links, str)
             else as_items(links, "links")
         )
-        return self._of(refit_model(self._model, set(map(self._link, named)), fit_options, progress))
+        return self._of(
+            refit_model(self._model, set(map(self._link, named)), fit_options, progress, accuracy)
+        )
 
     def save(self, path: PathLike, *, meshes: bool = False) -> None:
         """Write one file that `sosgeom.load` reads without the description or the meshes.

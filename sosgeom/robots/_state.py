@@ -8,9 +8,11 @@ import numpy as np
 from sosgeom._checks import amount, as_name, finite_array, finite_number, known_name, stored_list
 from sosgeom._errors import InputError
 from sosgeom._poses import LARGEST, one_pose
+from sosgeom._types import Array
 from sosgeom.bodies import pack_bodies, unpack_bodies
 from sosgeom.io import VERSION_KEY, Shape
 from sosgeom.robots._model import Model, Part, Visual, bounded_body
+from sosgeom.robots._report import report_from_state, report_state
 from sosgeom.robots._tree import Joint, Mimic, Tree
 
 # "loose" is only read: a loose fit is no reason to ignore a pair, but older files say so.
@@ -48,6 +50,7 @@ def model_state(model: Model, *, meshes: bool = False) -> dict[str, Any]:
         "srdf": model.srdf,
         "states": [[name, _rows(values)] for name, values in model.states.items()],
         "locked": _rows(model.locked),
+        "report": model.report and report_state(model.report),
     }
     newer = {
         "order": list(model.tree.variables) if model.tree.reordered else [],
@@ -59,7 +62,10 @@ def model_state(model: Model, *, meshes: bool = False) -> dict[str, Any]:
         state |= {VERSION_KEY: 2, **newer}
     if meshes:
         shapes = list(dict.fromkeys(part.shape for part in parts if part.shape is not None))
-        state["shapes"] = [{"vertices": shape.vertices, "faces": shape.faces} for shape in shapes]
+        objects = {part.shape: part.objects for part in parts}
+        state["shapes"] = [
+            {"vertices": shape.vertices, "faces": shape.faces, "objects": objects[shape]} for shape in shapes
+        ]
         for stored, part in zip(state["parts"], parts, strict=True):
             stored["shape"] = None if part.shape is None else shapes.index(part.shape)
     return state
@@ -100,6 +106,7 @@ def model_from_state(state: dict[str, Any]) -> Model:
             one_pose(part["origin"], "a part's origin"),
             None if part["mesh"] is None else as_name(part["mesh"], "a mesh's name"),
             None if part.get("shape") is None else shapes[part["shape"]],
+            None if part.get("shape") is None else _objects(stored_shapes[part["shape"]]),
         )
         for part, body in zip(stored_list(state["parts"], "parts", len(bodies)), bodies, strict=True)
     )
@@ -131,9 +138,16 @@ def model_from_state(state: dict[str, Any]) -> Model:
             for a, b, size in rows("pair_padding", 3)
         },
         visuals=tuple(Visual(link(name), as_name(xml, "a visual")) for name, xml in rows("visuals", 2)),
+        report=None if state.get("report") is None else report_from_state(state["report"]),
     )
     model.rig  # noqa: B018 (so that the kernel's checks fail the load, and not the first query)
     return model
+
+
+def _objects(shape: dict[str, Any]) -> Array | None:
+    if shape.get("objects") is None:
+        return None
+    return finite_array(shape["objects"], "a mesh's objects", (len(shape["faces"]),)).astype(np.int64)
 
 
 def _stored_joint(state: dict[str, Any]) -> Joint:

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 import trimesh
@@ -67,3 +69,27 @@ def test_a_missed_tolerance_says_how_close_it_came(ell, fit, on_surface):
 def test_a_margin_cannot_exceed_the_tolerance(ell, fit):
     with pytest.raises(sg.InputError, match="larger than margin"):
         fit(ell, tolerance=0.1, margin=0.1)
+
+
+@pytest.mark.parametrize("method", ["sos-convex", "powers"])
+def test_a_filled_hollow_is_a_missed_tolerance(fit, method):
+    """The crate's centre is 0.48 from every wall."""
+    with pytest.warns(sg.SosgeomWarning, match="0.2 was not met"):
+        union = fit(
+            Path(__file__).parents[1] / "fixtures/open_meshes/crate.off",
+            None,
+            method=method,
+            tolerance=0.2,
+            pieces=3,
+        )
+    assert not union.report.converged
+    assert union.report.mesh_gap >= (0.47 if union.contains(union.bounds.mean(axis=0)) else 0.2)
+
+
+@pytest.mark.parametrize("margin", [0, 0.005])
+def test_powers_meet_a_fine_tolerance_with_few_pieces(ell, fit, on_surface, margin):
+    union = fit(ell, None, method="powers", tolerance=0.02 + margin, margin=margin)
+    assert (union.report.converged, union.report.tolerance, len(union.pieces)) == (True, 0.02 + margin, 2)
+    assert gap_to_boxes(union, [3, 1, 1], [1, 3, 1]) <= 0.02 + margin
+    assert union.contains(on_surface(ell) + np.array([0, 0, margin])).all()
+    assert union.contains(np.random.default_rng(0).random((20_000, 3)) * [3, 1, 1]).all()

@@ -6,12 +6,14 @@ import numpy as np
 
 from sosgeom._mesh import DEEP, MeshSolid, cube_sphere, sphere_directions
 from sosgeom._types import Array
-from sosgeom.fitting._pieces._parts import AREA_WEIGHT, Fragment
+from sosgeom.fitting._pieces._parts import AREA_WEIGHT, Fragment, PartHull, part_hull
 
 _SAMPLES = 1200
 _OFFSETS = 24
 # Of two cuts that save the same, the one that leaves shorter halves wins. It also opens rings.
 _COMPACTNESS = 0.03
+# In a cut that is to free some points, what the volume of its hulls weighs against them.
+_THRIFT = 1.0
 
 
 def _some(rows: Array, count: int, random: np.random.Generator) -> Array:
@@ -156,3 +158,41 @@ def best_cut(
     return min(
         cuts, key=lambda halves: sum(p.hull.volume + area_weight * p.hull.area for p in halves), default=None
     )
+
+
+def freeing_cut(
+    part: Fragment, solid: MeshSolid, seed: int, points: Array
+) -> tuple[Fragment, Fragment] | None:
+    """The halves whose hulls best leave out these points, which are outside the solid; or None."""
+    random = np.random.default_rng(seed)
+    samples, points = _samples(part, solid, random), _some(points, 64, random)
+    sweep, walls = _Sweep(samples, AREA_WEIGHT, 0.02), solid.nearest(points)[0]
+    before = np.maximum(part.hull.depths(points), 0) + 1e-3
+
+    def cost(hulls: Sequence[PartHull]) -> float:
+        depths = np.max([hull.depths(points) for hull in hulls], axis=0)
+        # Where no one cut frees a point, the cut that saves most volume is the best start.
+        return float(
+            np.mean((depths / before + 0.5).clip(0, 1.5))
+            + _THRIFT * sum(h.cost for h in hulls) / part.hull.cost
+        )
+
+    def estimate(plane: Array) -> float:
+        above = samples @ plane[:3] > plane[3]
+        return (
+            cost([part_hull(samples[side]) for side in (above, ~above)])
+            if 0 < above.sum() < len(above)
+            else np.inf
+        )
+
+    normals = np.vstack([_face_normals(part, random), np.eye(3), sweep.axes.T])
+    planes = [
+        plane
+        for _, plane in sorted((sweep.best(normal) for normal in normals), key=lambda found: found[0])[:3]
+    ]
+    # A plane along the wall that a point faces, or through the deepest place across it, takes the point away.
+    planes += wall_planes(points, walls)
+    anchors = walls[random.integers(len(points), size=len(normals))].mean(axis=1)
+    planes += list(np.column_stack([normals, (normals * anchors).sum(axis=1) + 1e-6]))
+    cuts = [halves for plane in sorted(planes, key=estimate)[:3] if (halves := part.cut(plane, solid))]
+    return min(cuts, key=lambda halves: cost([half.hull for half in halves]), default=None)

@@ -7,6 +7,7 @@ import numpy as np
 from sosgeom._mesh import DEEP, OUTSIDE, MeshSolid, areas, triangle_distance
 from sosgeom._types import Array
 from sosgeom.bodies import Body
+from sosgeom.fitting._pieces._hollow import measure_hollow
 from sosgeom.fitting._pieces._parts import Fragment, PartHull
 
 _QUARTERS = np.array([[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]])
@@ -26,7 +27,7 @@ class SurfaceGap(NamedTuple):
 
 
 def measure_gap(piece: Body, solid: MeshSolid, limit: float, *, climbs: int = 5) -> SurfaceGap:
-    """Search the piece's surface for the point furthest from the solid.
+    """Search the piece's surface, and the hollows that it fills, for the point furthest from the solid.
 
     The surface is cut into patches, and a patch is quartered until all of it is shown to be within
     `limit`. Distance to one triangle is convex, so over a flat patch it is largest at a corner; the
@@ -51,14 +52,24 @@ def measure_gap(piece: Body, solid: MeshSolid, limit: float, *, climbs: int = 5)
         middles = patches + np.roll(patches, -1, axis=1)
         middles /= np.linalg.norm(middles, axis=2, keepdims=True)
         patches = np.concatenate([patches, middles], axis=1)[:, _QUARTERS].reshape(-1, 3, 3)
-    return SurfaceGap(distance, point, within)
+    depth, hollow = measure_hollow(piece, solid, distance)
+    return (
+        SurfaceGap(depth, hollow, within and depth <= limit)
+        if depth > distance
+        else SurfaceGap(distance, point, within)
+    )
+
+
+def hull_samples(triangles: Array) -> Array:
+    """Seeded points, spread evenly over a hull's (n,3,3) triangles."""
+    random, sizes = np.random.default_rng(0), areas(triangles) + 1e-300
+    facets = triangles[random.choice(len(sizes), 400, p=sizes / sizes.sum())]
+    return np.einsum("ij,ijk->ik", random.dirichlet(np.ones(3), len(facets)), facets)
 
 
 def concavities(hull: PartHull, solid: MeshSolid) -> tuple[Array, Array, Array]:
     """Samples of a hull's surface that are off the solid, furthest first: points, gaps, nearest triangles."""
-    random, sizes = np.random.default_rng(0), areas(hull.triangles) + 1e-300
-    facets = hull.triangles[random.choice(len(sizes), 400, p=sizes / sizes.sum())]
-    points = np.einsum("ij,ijk->ik", random.dirichlet(np.ones(3), len(facets)), facets)
+    points = hull_samples(hull.triangles)
     nearest, depths = solid.nearest(points)
     rows = np.argsort(-depths)[: np.count_nonzero(depths > 1e-9)]
     rows = rows[~solid.may_hold(points[rows])]

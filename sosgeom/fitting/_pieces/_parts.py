@@ -68,6 +68,10 @@ class PartHull(NamedTuple):
     def cost(self) -> float:
         return self.volume + AREA_WEIGHT * self.area
 
+    def depths(self, points: Array) -> Array:
+        """How far inside the hull each point is: negative if it is outside."""
+        return -(points @ self.planes[:, :3].T + self.planes[:, 3]).max(axis=1)
+
 
 def part_hull(points: Array) -> PartHull:
     """The hull of any points, flat or few. It guides the search, and no proof rests on it."""
