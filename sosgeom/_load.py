@@ -17,6 +17,10 @@ def load(path: PathLike) -> Any:
         FileError: The file is missing, damaged, inconsistent, or from a newer release.
     """
     kind, state = read_container(path)
+    if kind == "workspace":
+        raise FileError(
+            f"{path} is a workspace; open it with 'sosgeom view', and save a robot or scene there"
+        )
     try:
         if kind == "scene":
             from sosgeom.scene import Scene

@@ -3,39 +3,46 @@
 import os
 from typing import Annotated, Any
 
-from typer import Argument, Option
-
 from sosgeom._errors import InputError
-from sosgeom.cli import _operands, _options, _output
-from sosgeom.io import Shape, mesh_format, write_mesh
+from sosgeom.cli import _output
+from sosgeom.cli._operands import Operands
+from sosgeom.cli._options import OperandOptions, RobotOptions, ShapeOptions, given, operand, valued
+from sosgeom.io import Shape, is_shape_file, mesh_format, write_mesh
 
 
 def export(
     source: Annotated[
-        str, Argument(help="A saved body, scene or robot, a primitive, or a mesh to fit first.")
+        str, operand("SOURCE", "A saved body or scene, a primitive, a mesh to fit, or a robot.")
     ],
+    *,
     output: Annotated[
-        str, Option("--output", "-o", help="A .stl, .obj, .ply, .off or .glb file; for a robot, a folder.")
+        str, valued("PATH", "A .stl, .obj, .ply, .off or .glb file; for a robot, a folder.", "--output", "-o")
     ],
-    resolution: Annotated[int | None, Option(help="The fineness of the mesh.  [default: 64]")] = None,
-    level: Annotated[float | None, Option(help="The level set to mesh.  [default: 1]")] = None,
-    wanted: Annotated[str | None, Option("--format", help="A robot's meshes: stl or obj.")] = None,
-    degree: _options.Degree = 6,
+    resolution: Annotated[int | None, valued("N", "The fineness of the mesh. Default: 64.")] = None,
+    level: Annotated[float | None, valued("VALUE", "The level set to mesh. Default: 1.")] = None,
+    wanted: Annotated[str | None, valued("NAME", "A robot's meshes: stl or obj.", "--format")] = None,
+    visuals: Annotated[
+        str | None, valued("WHICH", "A robot's visual meshes: fitted (the default) or original.")
+    ] = None,
+    fitting: OperandOptions,
+    shapes: ShapeOptions,
+    robots: RobotOptions,
 ) -> None:
-    """Write a body or a scene as a mesh, or a robot as a URDF with meshes."""
+    """Write a body as a mesh, or a robot as a URDF."""
     if os.path.exists(source) and os.path.exists(output) and os.path.samefile(source, output):
         raise InputError(f"{output} is the input; choose another name for the output")
-    thing = _operands.anything(source, degree)
-    given = {
-        name: value for name, value in (("resolution", resolution), ("level", level)) if value is not None
-    }
+    operands = Operands(fitting, shapes, robots)
+    operands.expect(source)
+    thing, options = operands.anything(source), given(resolution=resolution, level=level)
     if thing._kind == "robot":
-        if given or _operands.is_shape_file(output):
+        if options or is_shape_file(output):
             raise InputError("a robot is exported to a folder, without --resolution or --level")
-        print("wrote", _output.plain(str(thing.export(output, format=wanted or "stl"))))
+        print("wrote", _output.plain(str(thing.export(output, **given(format=wanted, visuals=visuals)))))
         return
+    if visuals is not None:
+        raise InputError("--visuals needs a robot")
     suffix = mesh_format(output, wanted)
-    shape = _scene_mesh(thing, given) if thing._kind == "scene" else thing.to_mesh(**given)
+    shape = _scene_mesh(thing, options) if thing._kind == "scene" else thing.to_mesh(**options)
     write_mesh(shape, output, suffix)
     print(f"wrote {_output.plain(output)}: {len(shape.vertices)} vertices")
 

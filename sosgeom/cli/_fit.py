@@ -5,21 +5,23 @@ import logging
 import os
 import warnings
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
-from typer import Argument, Option
+from typer import Option
 
 import sosgeom as sg
 from sosgeom._errors import InputError, SosgeomError, SosgeomWarning
 from sosgeom._extras import require
+from sosgeom._progress import Progress
 from sosgeom.cli import _options, _output
 from sosgeom.cli._describe import describe
-from sosgeom.cli._operands import is_shape_file
+from sosgeom.cli._operands import NEEDS_ROBOT
+from sosgeom.cli._options import RobotOptions, ShapeOptions, check_exact, given, operand, valued
 from sosgeom.fitting import FitOutcome, check_workers
-from sosgeom.io import ReadOptions, suffix_of
+from sosgeom.io import ReadOptions, is_shape_file, suffix_of
 from sosgeom.robots import ROBOT_SUFFIXES, is_robot_file
 
 _CONNECT_SECONDS = 10
@@ -27,42 +29,50 @@ _CONNECT_SECONDS = 10
 
 def fit(
     files: Annotated[
-        list[str], Argument(help="Meshes, point clouds, URDFs, or folders of meshes and clouds.")
+        list[str], operand("FILE...", "Meshes, clouds, robots, or folders of meshes and clouds.")
     ],
+    *,
     output: Annotated[
-        str | None, Option("--output", "-o", help="A folder, or a file for one input. Default: beside each.")
+        str | None,
+        valued("PATH", "A folder, or a file for one input. Default: beside each.", "--output", "-o"),
     ] = None,
-    degree: _options.Degree = 6,
-    method: Annotated[str, Option(help="sos-convex, curvature, sos or inverse-moment.")] = "sos-convex",
-    objective: Annotated[str, Option(help="logdet, trace or volume.")] = "logdet",
-    nonconvexity: Annotated[float | None, Option(help="How far from convex --method sos may go.")] = None,
-    margin: Annotated[float, Option(help="The least clearance around the input.")] = 0.0,
-    pieces: Annotated[int, Option(help="The most convex pieces to use.")] = 1,
-    tolerance: Annotated[float | None, Option(help="How far the result may stand from the input.")] = None,
+    degree: _options.Degree = None,
+    method: _options.Method = None,
+    objective: Annotated[str | None, valued("NAME", "logdet (the default), trace or volume.")] = None,
+    nonconvexity: Annotated[
+        float | None, valued("AMOUNT", "How far from convex --method sos may go.")
+    ] = None,
+    margin: Annotated[float | None, valued("LENGTH", "The least clearance around the input.")] = None,
+    pieces: Annotated[int | None, valued("N", "The most convex pieces to use.")] = None,
+    tolerance: Annotated[
+        float | None, valued("LENGTH", "How far the result may stand from the input.")
+    ] = None,
     solver: Annotated[
-        str | None, Option(help="A conic solver, such as CLARABEL, for the built-in one.")
+        str | None, valued("NAME", "A conic solver, such as CLARABEL, for the built-in one.")
     ] = None,
-    scale: _options.Scale = "1",
-    units: _options.Units = None,
-    columns: _options.Columns = None,
-    decimal: _options.Decimal = None,
-    jobs: Annotated[int, Option("--jobs", "-j", help="The number of worker processes.")] = 1,
-    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
+    exact: Annotated[
+        bool, Option("--exact", help="Save the triangles themselves, for exact queries.")
+    ] = False,
+    solid: _options.Solid = None,
+    shape_options: ShapeOptions,
+    robot_options: RobotOptions,
+    jobs: Annotated[int, valued("N", "The number of worker processes.", "--jobs", "-j")] = 1,
+    scheduler: Annotated[str | None, valued("ADDRESS", "Run on this Dask scheduler.")] = None,
     force: Annotated[bool, Option("--force", help="Rewrite outputs that are up to date.")] = False,
     cache: Annotated[bool, Option(help="Reuse earlier fits, from the cache and from outputs.")] = True,
-    package_dir: Annotated[list[str] | None, Option(help="URDF: where to look for package:// paths.")] = None,
-    srdf: Annotated[str | None, Option(help="URDF: an SRDF that lists the pairs to ignore.")] = None,
-    visual_fallback: Annotated[
-        bool, Option("--visual-fallback", help="URDF: use visual meshes for links without collision ones.")
-    ] = False,
     as_json: _options.Json = False,
 ) -> None:
-    """Fit enclosing bodies to meshes, clouds, folders or robots, and save them."""
+    """Fit and save bodies around meshes and robots.
+
+    With no option of a fit, a mesh gets one convex body of degree 6, and a robot chooses tight fits itself.
+    """
     from sosgeom.fitting import Batch, discover
 
-    options = {"degree": degree, "method": method, "objective": objective, "nonconvexity": nonconvexity}
-    options |= {"margin": margin, "pieces": pieces, "tolerance": tolerance, "solver": solver, "cache": cache}
-    reading = ReadOptions.checked(**_options.reading(scale, units, columns, decimal))
+    options = given(degree=degree, method=method, objective=objective, nonconvexity=nonconvexity)
+    options |= given(margin=margin, pieces=pieces, tolerance=tolerance, solver=solver)
+    check_exact(exact, solid, options)
+    options |= {} if cache else {"cache": False}
+    reading, for_robots = ReadOptions.checked(**shape_options.arguments()), robot_options.arguments()
     batch = Batch(options, reading, force=force)
     check_workers(jobs, None)
     if scheduler is not None and jobs != 1:
@@ -71,19 +81,21 @@ def fit(
     if not found.tasks:
         raise InputError(f"no mesh or point cloud was found in {', '.join(files)}")
     robots = [task for task in found.tasks if is_robot_file(task.name)]
-    shapes = [task for task in found.tasks if not is_robot_file(task.name)]
+    here = found.tasks if exact else robots
+    shapes = [] if exact else [task for task in found.tasks if not is_robot_file(task.name)]
     if robots and reading != ReadOptions.checked():
         raise InputError(
-            "a URDF gives its own scales, so it takes no --scale, --units, --columns or --decimal"
+            "a robot gives its own scales, and takes no --scale, --units, --columns or --decimal"
         )
-    if not robots and (package_dir or srdf or visual_fallback):
-        raise InputError("--package-dir, --srdf and --visual-fallback need a URDF")
+    if for_robots and not robots:
+        raise InputError(NEEDS_ROBOT)
     _name_outputs(found.tasks, output, is_single=len(files) == 1 and not os.path.isdir(files[0]))
-    robot_options = options | {
-        "package_dirs": package_dir or [],
-        "srdf": srdf,
-        "visual_fallback": visual_fallback,
-    }
+    for_robots |= options | given(exact=exact or None, solid=solid)
+
+    def build(path: str, progress: Progress) -> Any:
+        if is_robot_file(path):
+            return sg.Robot.from_file(path, progress=progress, **for_robots)
+        return sg.Mesh(sg.load_shape(path, **shape_options.arguments()), solid=solid)
 
     records: dict[int, dict[str, Any]] = {}
     try:
@@ -91,8 +103,8 @@ def fit(
             with contextlib.closing(batch.run(shapes, jobs, client, progress)) as finished:
                 for index, outcome in finished:
                     records[id(shapes[index])] = _announce(outcome)
-            for task in robots:
-                records[id(task)] = _announce(_fit_robot(task, robot_options, progress))
+            for task in here:
+                records[id(task)] = _announce(_build_here(task, build, progress))
     finally:
         # After Ctrl-C too, so that the user sees what was saved.
         ordered = [records[id(task)] for task in found.tasks if id(task) in records]
@@ -142,29 +154,42 @@ def _cluster(address: str | None) -> Iterator[Any]:
         yield client
 
 
-def _fit_robot(task: Any, options: dict[str, Any], progress: Any) -> FitOutcome:
+def _build_here(task: Any, build: Callable[[str, Progress], Any], progress: Progress | None) -> FitOutcome:
+    """A robot or an exact mesh, which is made in this process."""
     from sosgeom.fitting import explain, save
 
     if task.error is not None:
         return FitOutcome(task.name, "failed", error=task.error)
+    messages = []
+
+    def report(fraction: float, message: str) -> None:
+        messages.append(message)
+        if progress is not None:
+            progress(fraction, message)
+
     try:
         with warnings.catch_warnings(record=True, action="always", category=SosgeomWarning) as caught:
-            robot: Any = sg.Robot.from_urdf(task.name, progress=progress, **options)
-        save(task, robot)
+            result = build(task.name, report)
+        save(task, result)
     except SosgeomError as error:
         return FitOutcome(task.name, "failed", error=explain(task.name, error))
-    return FitOutcome(task.name, "fitted", robot, task.output, notes=tuple(str(w.message) for w in caught))
+    # The cache holds a whole robot, or else each of its fits.
+    fits = len({part.body for part in getattr(result, "parts", ()) if part.body.report})
+    cached = "cached" in messages or 0 < fits <= sum(message.endswith(": cached") for message in messages)
+    notes = tuple(str(warning.message) for warning in caught)
+    return FitOutcome(task.name, "fitted", result, task.output, notes=notes, cached=cached)
 
 
 def _announce(outcome: FitOutcome) -> dict[str, Any]:
     """Print an outcome's warnings and error, and give its record for the report."""
     for note in outcome.notes:
-        _output.warn(f"{outcome.source}: {note}")
+        _output.warn(note if note.startswith(f"{outcome.source}: ") else f"{outcome.source}: {note}")
     if outcome.error is not None:
         _output.fail(outcome.error)
     return {
         "file": outcome.source,
         "status": outcome.status,
+        "cached": outcome.cached,
         "output": outcome.path,
         "error": outcome.error and _output.as_options(outcome.error),
         **({} if outcome.body is None else describe(outcome.body, with_parts=False)),
@@ -175,21 +200,35 @@ def _announce(outcome: FitOutcome) -> dict[str, Any]:
 def _summarise(records: list[dict[str, Any]], total: int, passed_over: list[Path]) -> None:
     if total == 1 and records[0]["status"] == "failed":
         return
-    names = ("file", "status", "degree", "pieces", "volume", "hull_ratio", "max_gap", "seconds", "output")
-    _output.print_table([{name: record.get(name) for name in names} for record in records], digits=4)
+    names = ("size", "degree", "pieces", "volume", "hull_ratio", "hull_gap", "mesh_gap", "seconds", "output")
+    rows = []
+    for record in records:
+        is_reused = record["cached"] or record["status"] == "skipped"
+        row = {"file": record["file"], "status": "cached" if record["cached"] else record["status"]}
+        rows.append(
+            row | {name: record.get(name) for name in names} | ({"seconds": None} if is_reused else {})
+        )
+    filled = [name for name in rows[0] if any(_output.cell(row[name]) != "-" for row in rows)]
+    rows = [{name: row[name] for name in filled} for row in rows]
+    _output.print_record(rows[0], 4) if total == 1 else _output.print_table(rows, 4)
+    print()
     for record in records:
         if record.get("kind") == "robot":
             reasons = Counter(pair["reason"] for pair in record["ignored_pairs"])
             ignored = ", ".join(f"{number} {reason}" for reason, number in reasons.items()) or "none"
-            print(
-                f"{_output.plain(record['name'])}: {_output.count(len(record['joints']), 'joint')}, "
-                f"{_output.count(record['checked_pairs'], 'pair')} of links checked; ignored: {ignored} "
-                "('sosgeom info' lists them)"
+            _output.say(
+                f"{record['name']}: {_output.count(len(record['joints']), 'joint')}, "
+                f"{_output.count(record['checked_pairs'], 'pair')} of links checked; ignored: {ignored}. "
+                "'sosgeom info' lists them, and 'sosgeom check' counts false alarms."
             )
-    tally = Counter(record["status"] for record in records)
-    line = f"{tally['fitted']} fitted, {tally['skipped']} skipped as up to date, {tally['failed']} failed"
-    print(line + (f", {total - len(records)} not reached" if total > len(records) else ""))
+    tally, cached = (
+        Counter(record["status"] for record in records),
+        sum(record["cached"] for record in records),
+    )
+    line = f"{tally['fitted']} fitted" + (f" ({cached} from the cache)" if cached else "")
+    line += f", {tally['skipped']} skipped as up to date, {tally['failed']} failed"
+    _output.say(line + (f", {total - len(records)} not reached" if total > len(records) else ""))
     if passed_over:
         kinds = Counter(suffix_of(path.name) or "without a suffix" for path in passed_over)
         listed = ", ".join(f"{number} {suffix}" for suffix, number in kinds.most_common())
-        print(f"not read as meshes or clouds: {_output.plain(listed)}")
+        _output.say(f"not read as meshes or clouds: {listed}")

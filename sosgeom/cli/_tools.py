@@ -4,35 +4,43 @@ import contextlib
 from typing import Annotated
 
 import typer
-from typer import Argument, Option
+from typer import Option
 
 import sosgeom as sg
 from sosgeom._errors import InputError, MissingDependencyError
-from sosgeom.cli import _operands, _options, _output
-from sosgeom.cli._describe import describe
+from sosgeom.cli import _output
+from sosgeom.cli._describe import describe, for_reading
 from sosgeom.cli._fit import check_body_path
+from sosgeom.cli._operands import Operands
+from sosgeom.cli._options import Json, OperandOptions, RobotOptions, ShapeOptions, given, operand, valued
 
 
 def enclose(
-    bodies: Annotated[list[str], Argument(help="Saved bodies, primitives, meshes to fit first, or scenes.")],
-    output: Annotated[str, Option("--output", "-o", help="The .sosg file to write.")],
+    bodies: Annotated[
+        list[str], operand("BODY...", "Saved bodies, primitives, meshes to fit first, or scenes.")
+    ],
+    *,
+    output: Annotated[str, valued("FILE", "The .sosg file to write.", "--output", "-o")],
     pose: Annotated[
-        list[str] | None, Option(metavar="POSE", help="One for each body, in order, or none at all.")
+        list[str] | None, valued("POSE", "One for each body, in order, or none at all.", "--pose")
     ] = None,
-    degree: _options.Degree = 4,
+    degree: Annotated[int, valued("N", "The degree of the result: even, 2 to 12.", "--degree", "-d")] = 4,
     multiplier_degree: Annotated[
-        int | None, Option(help="Solve the sos program with these multipliers.")
+        int | None, valued("N", "Solve the sos program with these multipliers.")
     ] = None,
-    solver: Annotated[str | None, Option(help="Solve the sos program with this conic solver.")] = None,
-    as_json: _options.Json = False,
+    solver: Annotated[str | None, valued("NAME", "Solve the sos program with this conic solver.")] = None,
+    shapes: ShapeOptions,
+    as_json: Json = False,
 ) -> None:
-    """Fit one convex body around posed bodies, or convexify one."""
+    """Fit one convex body around posed bodies."""
+    operands = Operands(OperandOptions(), shapes)
+    operands.expect(*bodies)
     check_body_path(output)
     if pose is not None and len(pose) != len(bodies):
         raise InputError(f"give one --pose for each of the {len(bodies)} bodies, not {len(pose)}")
     members, poses = [], []
     for text, placement in zip(bodies, pose or ["0,0,0"] * len(bodies), strict=True):
-        matrix, thing = _operands.pose(placement, "--pose"), _operands.anything(text, 6)
+        matrix, thing = operands.pose(placement, "--pose"), operands.anything(text)
         if matrix is None or matrix.ndim != 2 or thing._kind == "robot":
             raise InputError(f"{text}: this command takes bodies and scenes, with one pose each")
         if thing._kind == "scene":
@@ -55,16 +63,21 @@ def enclose(
     if as_json:
         _output.print_json(record)
     else:
-        _output.print_record({name: value for name, value in record.items() if name != "notes"})
+        _output.print_record(for_reading(record), 6)
 
 
 def view(
-    files: Annotated[list[str] | None, Argument(help="Meshes, clouds, bodies, scenes and URDFs.")] = None,
-    screenshot: Annotated[
-        str | None, Option(metavar="FILE", help="Render to a picture, with no window.")
+    files: Annotated[
+        list[str] | None,
+        operand("[FILE...]", "Meshes, clouds, robots, SRDFs, or saved files and workspaces."),
     ] = None,
+    *,
+    screenshot: Annotated[str | None, valued("FILE", "Render to a picture, with no window.")] = None,
+    shapes: ShapeOptions,
+    robots: RobotOptions,
 ) -> None:
     """Open the desktop viewer."""
+    options = given(shape_options=shapes.arguments() or None, robot_options=robots.arguments() or None)
     try:
         import sosgeom_viewer
     except ImportError as error:
@@ -72,13 +85,13 @@ def view(
             f"the viewer failed to import ({error}). "
             'Install the extra from the sosgeom checkout: pip install ".[viewer]"'
         ) from error
-    raise typer.Exit(sosgeom_viewer.main(files or [], screenshot=screenshot))
+    raise typer.Exit(sosgeom_viewer.main(files or [], screenshot=screenshot, **options))
 
 
 def cache(
-    action: Annotated[str, Argument(help="info, path or clear.")] = "info",
+    action: Annotated[str, operand("[ACTION]", "info (the default), path or clear.")] = "info",
     clear: Annotated[bool, Option("--clear", help="The same as the action 'clear'.")] = False,
-    as_json: _options.Json = False,
+    as_json: Json = False,
 ) -> None:
     """Show or clear the cache of fits."""
     from sosgeom.io import cache_directory, cache_entries, clear_cache

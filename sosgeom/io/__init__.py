@@ -2,8 +2,16 @@
 
 from sosgeom.io._assembly import compact
 from sosgeom.io._cache import cache_directory, cache_entries, cache_fetch, cache_key, cache_store, clear_cache
-from sosgeom.io._container import VERSION_KEY, atomic_write, encode, read_container, write_container
+from sosgeom.io._container import (
+    VERSION_KEY,
+    atomic_write,
+    encode,
+    read_container,
+    stored_kind,
+    write_container,
+)
 from sosgeom.io._formats import (
+    METRES,
     ReadOptions,
     load_objects,
     load_shape,
@@ -11,6 +19,7 @@ from sosgeom.io._formats import (
     parse,
     read_neighbour,
 )
+from sosgeom.io._joint_files import read_joint_values
 from sosgeom.io._limits import read_bytes
 from sosgeom.io._pose_files import POSE_LENGTHS, POSE_SUFFIXES, pose_matrices, read_poses
 from sosgeom.io._readers import is_prose

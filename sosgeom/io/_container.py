@@ -5,6 +5,7 @@ import errno
 import json
 import math
 import os
+import re
 import stat
 import struct
 import zlib
@@ -176,6 +177,17 @@ def read_container(path: PathLike) -> tuple[str, dict[str, Any]]:
         raise FileError(f"cannot read {name}: {error.strerror or error}") from error
     except MemoryError as error:
         raise FileError(f"cannot read {name}: it does not fit in memory") from error
+
+
+def stored_kind(path: PathLike) -> str | None:
+    """The kind that a file starts by naming, without reading or checking the rest."""
+    if not os.path.isfile(path):
+        return None
+    with contextlib.suppress(OSError), open(path, "rb") as file:
+        start = file.read(_PREAMBLE.size + 64)
+        if start.startswith(MAGIC) and (kind := re.match(rb'{"kind":"(\w+)"', start[_PREAMBLE.size :])):
+            return kind[1].decode()
+    return None
 
 
 def write_container(path: PathLike, kind: str, state: dict[str, Any]) -> None:

@@ -54,7 +54,7 @@ def read_poses(path: PathLike, decimal: str | None = None) -> Array:
     file = File(read_bytes(name), format_suffix(name), read_bytes, decimal=decimal)
     try:
         file.data = unzipped(name, file.data)
-        rows = _array(file) if file.suffix in (".npy", ".json") else _table(file)
+        rows = numeric_array(file) if file.suffix in (".npy", ".json") else _table(file)
         if rows.shape[-2:] != (4, 4):
             if rows.ndim not in (1, 2) or rows.shape[-1] not in POSE_LENGTHS or not rows.size:
                 raise InputError(f"poses are 4x4 matrices or rows of 3, 6, 7 or 16 numbers, not {rows.shape}")
@@ -86,13 +86,13 @@ def pose_matrices(rows: Array) -> Array:
     return matrices if rows.ndim == 2 else matrices[0]
 
 
-def _array(file: File) -> Array:
+def numeric_array(file: File) -> Array:
     try:
         table = read_array(file.data) if file.suffix == ".npy" else np.array(json.loads(decode(file.data)))
     except (ValueError, OverflowError, RecursionError) as error:
-        raise InputError(f"cannot read poses from it: {error}") from None
+        raise InputError(f"it holds no array of numbers ({error})") from None
     if table.dtype.kind not in "iuf":
-        raise InputError(f"poses are arrays of numbers, and it holds {table.dtype}")
+        raise InputError(f"it holds {table.dtype}, and not an array of numbers")
     return table.astype(float)
 
 

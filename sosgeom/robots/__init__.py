@@ -1,5 +1,6 @@
 """Robots: their models, kinematics, pairs of links and files."""
 
+from sosgeom.robots._audit import PairSamples, exact_solid, largest_gaps, sample_pairs
 from sosgeom.robots._model import Part
 from sosgeom.robots._points import PointDistances
 from sosgeom.robots._report import LinkReport, RobotReport

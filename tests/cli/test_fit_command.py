@@ -31,6 +31,7 @@ def test_fit_then_info(run):
         {"method": "curvature"},
         {"method": "sos", "nonconvexity": 3.0},
         {"method": "inverse-moment"},
+        {"method": "powers", "degree": 64},
         {"pieces": 2},
         {"tolerance": 0.2},
         {"degree": 2, "solver": "clarabel"},
@@ -149,7 +150,7 @@ def test_a_robot_is_fitted_described_and_exported(run):
     )
     run("export robot.sosg -o exported --format obj")
     assert len(list(Path("exported").glob("*.urdf"))) == 1 and list(Path("exported").rglob("*.obj"))
-    assert "holds a robot" in run("distance robot.sosg sphere:1", 2)[1]
+    assert "holds a robot" in run("scale-distance robot.sosg sphere:1", 2)[1]
 
 
 def test_view_starts_the_viewer_by_name(run, monkeypatch):

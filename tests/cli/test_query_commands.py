@@ -121,3 +121,36 @@ def test_export_far_from_the_origin_warns_of_single_precision(run):
     scene.save("far.sosg")
     assert "single precision" in run("export far.sosg -o far.stl --resolution 8")[1]
     assert not run("export far.sosg -o far.obj --resolution 8")[1]
+
+
+@pytest.mark.parametrize(
+    ("line", "field", "expected"),
+    [
+        ("distance cube.xyz sphere:1 --pose-b 3,0,0 --units mm", "distance", 1),
+        ("distance cube.xyz@mm cube.xyz --scale 2 --units cm --pose-b 30,0,0", "distance", 8),
+        ("scale-distance cube.xyz sphere:1 --pose-b 3,0,0 --scale 0.001", "value", 1.5),
+        ("point-distance cube.xyz --point 3,0,0 --units mm", "distance", 2),
+        ("raycast cube.xyz --origin 3,0,0 --direction -1,0,0 --units mm", "distance", 2),
+        ("enclose cube.xyz -o a.sosg --units mm", "center", [0, 0, 0]),
+    ],
+)
+def test_units_apply_wherever_a_mesh_is_read(run, line, field, expected):
+    # The least ellipsoid around these is a ball of radius 1000.
+    np.savetxt("cube.xyz", (np.array(list(np.ndindex(2, 2, 2))) * 2 - 1) * 1000 / np.sqrt(3))
+    answer = run(f"{line} -d 2 --json")
+    assert (answer[0] if isinstance(answer, list) else answer)[field] == approx(expected, abs=1e-3)
+    run("export cube.xyz -d 2 --units mm -o ball.obj")
+    assert np.linalg.norm(sg.load_shape("ball.obj").vertices, axis=1) == approx(1, abs=1e-3)
+    assert "none is named" in run("distance sphere:1 sphere:1 --units mm", 2)[1]
+
+
+def test_exact_and_power_operands(run):
+    sg.io.write_mesh(sg.Box((2, 2, 2)).to_mesh(), "cube.obj", "obj")
+    operands = "cube.obj sphere:1 --pose-b 4,0,0 --json"
+    assert run(f"distance {operands} --exact")["distance"] == approx(2, abs=1e-9)
+    assert 1.95 < run(f"distance {operands} --method powers")["distance"] <= 2
+    assert run("collide cube.obj sphere:0.5 --exact --json") == {"collide": True}
+    assert run("collide cube.obj sphere:0.5 --exact --surface --json") == {"collide": False}
+    run("fit cube.obj --exact")
+    (record,) = run("info cube.sosg --json")
+    assert (record["kind"], record["faces"], record["size"]) == ("mesh", 12, approx([2, 2, 2]))

@@ -23,7 +23,7 @@ MAX_JOBS = 1024
 
 def fit_many(
     sources: PathLike | Iterable[Any],
-    degree: int = 6,
+    degree: int | None = None,
     *,
     output: PathLike | None = None,
     jobs: int = 1,
@@ -48,7 +48,11 @@ def fit_many(
         scale, units, columns, decimal: As in `load_shape`. They apply to files only.
         progress: Called often with the fraction done and a message. An exception from it ends the batch.
 
-    Each failure and each note is also issued as a SosgeomWarning. Only a wrong argument raises.
+    Returns:
+        A `FitOutcome` for each input. Each failure and each note is also issued as a SosgeomWarning.
+
+    Raises:
+        InputError: An argument is wrong. Nothing else raises.
     """
     if isinstance(sources, str | os.PathLike):
         sources = [sources]

@@ -13,6 +13,7 @@ class FitOutcome:
 
     `status` is "fitted", "skipped" (its output was up to date) or "failed". A failure has `error` and no
     `body`. `path` is the output file, if there is one, and `notes` are the warnings about this input.
+    `cached` says that the fit was found in the cache.
     """
 
     source: str
@@ -21,3 +22,4 @@ class FitOutcome:
     path: Path | None = None
     error: str | None = None
     notes: tuple[str, ...] = ()
+    cached: bool = False

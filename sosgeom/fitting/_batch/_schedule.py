@@ -129,7 +129,7 @@ def _finish(ticket: _Ticket, answer: FitAnswer) -> FitOutcome:
         files.save(task, answer.body, ticket.content, ticket.key, notes)
     except FileError as error:
         return FitOutcome(task.name, "failed", error=explain(task.name, error), notes=notes)
-    return FitOutcome(task.name, "fitted", answer.body, task.output, notes=notes)
+    return FitOutcome(task.name, "fitted", answer.body, task.output, notes=notes, cached=answer.cached)
 
 
 class _Local(Processes):

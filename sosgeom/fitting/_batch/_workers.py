@@ -39,6 +39,7 @@ class FitAnswer:
     body: Any = None
     error: str | None = None
     notes: tuple[str, ...] = ()
+    cached: bool = False
 
 
 def explain(name: str, error: BaseException) -> str:
@@ -49,9 +50,10 @@ def explain(name: str, error: BaseException) -> str:
 
 def run(job: FitJob, progress: Progress | None = None) -> FitAnswer:
     """Fit, and give a failure back as a value. Only an exception from `progress` passes through."""
-    cancelled = []
+    cancelled, messages = [], set()
 
     def report(fraction: float, message: str) -> None:
+        messages.add(message)
         try:
             if progress is not None:
                 progress(fraction, message)
@@ -68,7 +70,8 @@ def run(job: FitJob, progress: Progress | None = None) -> FitAnswer:
         if cancelled:
             raise
         return FitAnswer(error=explain(job.name, error))
-    return FitAnswer(body, notes=(*notes, *(body.report.notes if body.report else ())))
+    notes += body.report.notes if body.report else ()
+    return FitAnswer(body, notes=tuple(notes), cached="cached" in messages)
 
 
 def run_quietly(job: FitJob, progress: Progress | None = None) -> FitAnswer:

@@ -9,4 +9,4 @@ from sosgeom.io._readers._file import File, shown
 from sosgeom.io._readers._layout import Line, TableKind, find_layout, trimmed
 from sosgeom.io._readers.gltf import gltf_neighbours
 from sosgeom.io._readers.npy import read_array
-from sosgeom.io._readers.table import is_prose, read_cells
+from sosgeom.io._readers.table import is_prose, read_cells, read_plain_table
