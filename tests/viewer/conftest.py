@@ -31,3 +31,13 @@ def balls(tmp_path_factory, at):
     path = tmp_path_factory.mktemp("scene") / "balls.sosg"
     scene.save(path)
     return path
+
+
+@pytest.fixture
+def session():
+    need(modules=["pyvista"])
+    from sosgeom_viewer._state.session import Session
+
+    session = Session()
+    yield session
+    session.close()

@@ -53,7 +53,7 @@ def read_line(process):
 
 
 @contextlib.contextmanager
-def virtual_display(size="1040x720", *options):
+def virtual_display(size="1024x700", *options):
     """Xvfb chooses a free display number itself, so parallel runs do not meet."""
     need(programs=["Xvfb"])
     command = [
@@ -184,6 +184,10 @@ class User:
         self.wait("application.activeModalWidget() is None")
         self.focus()
         self.settle()
+
+    def answer(self, choice, **options):
+        self.wait("dialog()")
+        self.click(self.ask(f"dialog_button({choice!r})"), **options)
 
     def text(self, name):
         return self.ask(f"widget({name!r}).text()")

@@ -53,11 +53,27 @@ def entries(name):
 
 
 def one_line(entry):
-    return entry.text(0).replace("\n", " ")
+    return " ".join(entry.text(k) for k in range(2 if entry.columnCount() > 2 else 1))
 
 
 def rows(name):
     return {one_line(entry): entry.text(1) for entry in entries(name)}
+
+
+def link_rows():
+    return {one_line(entry): [entry.text(k) for k in (2, 3, 4)] for entry in entries("link pairs")}
+
+
+def cramped():
+    """What needs scrolling, or shows only part of its text."""
+    sides = window().centralWidget().widget(0), window().centralWidget().widget(2)
+    tools = window().findChild(QtWidgets.QToolBar).findChildren(QtWidgets.QToolButton)
+    cut = [w for w in labels() if w.isVisible() and not w.wordWrap() and w.objectName() != "status"]
+    return [
+        *("a panel scrolls" for area in sides if area.verticalScrollBar().maximum()),
+        *(w.text() for w in tools if w.text() and w.isHidden()),
+        *(w.text() for w in cut if w.fontMetrics().horizontalAdvance(w.text()) > w.width()),
+    ]
 
 
 def row_at(name, text, box=False):
@@ -129,10 +145,9 @@ def red_links(name):
 def begin(paths):
     """Leave nothing of the test before."""
     session, fit = window().session, window().fit
-    session.cancel()
-    session.document.remove(item.key for item in session.document.items)
-    session.dismiss()
-    fit.method.setCurrentIndex(0)
+    session.new()
+    window().tabs.setCurrentIndex(0)
+    fit.method.setCurrentText("sos-convex")
     fit.degree.setCurrentText("6")
     for field in (fit.pieces, fit.tolerance, fit.margin):
         field.setValue(field.minimum())

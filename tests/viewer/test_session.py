@@ -7,19 +7,8 @@ import threading
 
 import numpy as np
 import pytest
-from viewer.desktop import need
 
 import sosgeom as sg
-
-
-@pytest.fixture
-def session():
-    need(modules=["pyvista"])
-    from sosgeom_viewer._state.session import Session
-
-    session = Session()
-    yield session
-    session.close()
 
 
 @pytest.fixture
@@ -62,9 +51,9 @@ def test_the_state_imports_no_widgets(session):
         ("empty.stl", b"", "empty"),
         ("noise.sosg", bytes(range(256)), "noise.sosg"),
         ("cut.urdf", b"<robot name='r'><link", "cut.urdf"),
-        ("alone.srdf", b"<robot/>", "together with its URDF"),
-        ("robot.xacro", b"<robot/>", "expand it"),
-        ("part.step", b"ISO-10303", "The viewer opens"),
+        ("alone.srdf", b"<robot/>", "belongs to a robot"),
+        ("part.fbx", b"Kaydara", "assimp export"),
+        ("part.unheard", b"text", "The viewer opens"),
         ("absent.ply", None, "no such file"),
         ("", None, "is a folder"),
     ],
@@ -245,8 +234,9 @@ def test_refits_of_links_add_up_and_keep_the_user_s_pairs(session, arm, tmp_path
 def test_a_folder_beside_a_urdf_supplies_its_packages(session, arm, tmp_path):
     moved = shutil.copy(arm, tmp_path / "robot.urdf")
     assert not opened(session, moved) and "was not found" in session.notices[0].text
+    assert "Add package folder" in session.notices[0].text and "package_dirs" not in session.notices[0].text
     robot = opened(session, moved, arm.parents[1], arm.with_suffix(".srdf"))["robot"].robot
-    assert "srdf" in robot.ignored.values()
+    assert "srdf" in robot.ignored.values() and not session.notices
 
 
 def test_saving_several_replaces_nothing_and_stays_in_the_folder(session, balls, tmp_path):

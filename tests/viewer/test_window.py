@@ -119,7 +119,9 @@ def test_dragging_measures_live_and_collides(start, balls):
     here, there = place(user, (4, 0, 0)), place(user, (0, 0, 0))
     user.drag(here, (here + there) // 2, release=False)
     center = pose_shown(user)[:3, 3]
-    assert np.abs(place(user, center) - (here + there) // 2).max() < 8
+    sight = np.array(user.ask("window().view.stage.camera[0]")) - (4, 0, 0)
+    grip = center + 0.5 * sight / np.linalg.norm(sight)
+    assert np.abs(place(user, grip) - (here + there) // 2).max() < 4
     assert user.number("Signed distance") == pytest.approx(np.linalg.norm(center) - 1.5, abs=2e-3)
     r, g, b = np.asarray(user.screen())[tuple(place(user, center / np.linalg.norm(center))[::-1])].tolist()
     assert r > 200 and g > 100 and b < 90, "the closest point is marked in orange"
@@ -231,7 +233,7 @@ def test_grouping_and_containment(start, balls):
 
 def test_a_robot_s_sliders_show_the_nearest_and_the_colliding_links(start, meshes):
     urdf = meshes / "arm" / "arm.urdf"
-    user, robot = start(urdf), sg.Robot.from_urdf(urdf, srdf=urdf.with_suffix(".srdf"))
+    user, robot = start(urdf), sg.Robot.from_file(urdf, srdf=urdf.with_suffix(".srdf"))
     assert user.text("collisions") == "No collision" and tinted(user.view(), "red").sum() < 600
     knob = np.array(user.ask("middle('joint elbow slider')"))
     user.drag(knob, knob + np.array([200, 0]))
@@ -251,10 +253,102 @@ def test_a_robot_s_sliders_show_the_nearest_and_the_colliding_links(start, meshe
     assert user.ask("rows('pairs')")[listed[0]] == "ignored"
     assert user.ask(f"item('arm').robot.ignored[{pairs[0]!r}]") == "user"
     user.choose("Link", "forearm")
+    user.choose("Method", "sos-convex")
     user.choose("Degree", "2")
     user.click("Fit")
     degrees = user.ask("{part.link: part.body.degree for part in item('arm').robot.parts}")
-    assert (degrees["forearm"], degrees["wrist"], user.text("Body")) == (2, 6, "degree 2")
+    wrist = next(part.body.degree for part in robot.parts if part.link == "wrist")
+    assert (degrees["forearm"], degrees["wrist"], user.text("Body")) == (2, wrist, "degree 2")
+    user.choose("Link", "wrist")
+    assert user.ask("window().fit.options()") == {}
+
+
+def test_the_link_table_filters_measures_ignores_and_saves(start, meshes, tmp_path):
+    user = start(meshes / "arm" / "arm.urdf")
+    user.key("ctrl+l")
+    assert user.ask("cramped()") == [] and user.ask("window().size().toTuple()") == [1024, 700]
+    rows = user.ask("link_rows()")
+    assert len(rows) == user.ask("len(item('arm').robot.pairs) + len(item('arm').robot.ignored)")
+    assert rows["base shoulder"][2] == "in the SRDF" and all("%" in row[0] for row in rows.values())
+    user.enter("filter", "hand base")
+    assert list(user.ask("link_rows()")) == ["base hand"]
+    user.click_row("base hand", table="link pairs")
+    assert (user.text("A"), user.text("B")) == ("base", "hand")
+    assert 0 <= user.number("Exact distance") - user.number("Signed distance") < 0.02
+    user.click_row("base hand", table="link pairs", times=2)
+    assert user.number("Signed distance") <= 0
+    user.click_row("base hand", table="link pairs", box=True)
+    assert user.ask("link_rows()")["base hand"][2] == "your choice"
+    user.click("Save SRDF", settle=False)
+    user.answer_dialog(tmp_path / "tuned")
+    assert 'link1="base" link2="hand"' in (tmp_path / "tuned.srdf").read_text()
+    user.click("Neutral")
+    user.click_row("arm")
+    centre = "next((p.pose @ [*p.body.center, 1])[:3] for p in item('arm').parts if p.ref.link == 'forearm')"
+    user.click(user.ask(f"project({centre})"))
+    assert user.ask("widget('Link').currentText()") == "forearm"
+
+
+def test_each_object_has_its_own_settings_and_size(start, meshes):
+    user = start(meshes / "vase.obj", meshes / "mug.stl")
+    user.choose("Method", "powers")
+    user.enter("Margin", 0.01)
+    user.click("Fit")
+    user.click_row("vase")
+    assert user.ask("window().fit.options()")["method"] == "sos-convex" and user.number("Margin") == 0
+    user.choose("Method", "exact")
+    user.click("Fit")
+    user.click_row("mug")
+    assert user.ask("window().fit.options()")["method"] == "powers" and user.number("Margin") == 0.01
+    assert [user.ask(f"item({name!r}).kind").split()[0] for name in ("vase", "mug")] == ["exact", "powers"]
+    size = user.ask("item('mug').size")
+    user.choose("Units", "cm")
+    assert (
+        user.ask("item('mug').size") == pytest.approx(size / 100, rel=0.02) and user.number("Scale") == 0.01
+    )
+    assert user.ask("cramped()") == []
+
+
+def test_an_object_inside_another_can_be_picked(start, balls):
+    user = start(balls)
+    user.enter("x", 0)
+    user.click_row("big")
+    spot = place(user, (0.1, 0, -0.3))
+    for name in ("small", "big", "small"):
+        user.click(spot)
+        assert user.ask("selected()") == [name]
+
+
+def test_a_workspace_is_built_saved_and_reopened(start, tmp_path):
+    user = start()
+    assert user.ask("shown('empty')")
+    user.click("Add", settle=False)
+    user.wait("dialog()")
+    user.key("Down", "Return")
+    user.enter("size y", 3)
+    assert not user.ask("shown('empty')") and user.ask("item('box').body.size[1]") == 3
+    user.xdotool("key", "ctrl+s")
+    user.answer_dialog(tmp_path / "cell")
+    user.enter("z", 2)
+    assert user.ask("window().isWindowModified()")
+    user.key("ctrl+s")
+    assert user.ask("window().windowTitle(), window().isWindowModified()") == [
+        "cell.sosg[*] - sosgeom",
+        False,
+    ]
+    user.enter("z", 4)
+    camera = user.ask("window().view.stage.camera")
+    user.xdotool("key", "ctrl+n")
+    user.answer("Save")
+    user.focus()
+    assert user.ask("rows('objects')") == {}
+    user.xdotool("key", "alt+f")
+    user.wait("dialog()")
+    user.key("Down", "Down", "Right", "Return")
+    user.wait("'box' in rows('objects')")
+    user.settle()
+    assert user.number("z") == 4 and user.number("size y") == 3
+    assert np.allclose(user.ask("window().view.stage.camera"), camera)
 
 
 def test_degenerate_things_open_and_draw(start, tmp_path, at):
@@ -328,8 +422,7 @@ def test_files_on_the_command_line_and_quitting(display, running, balls, tmp_pat
         for choice in ("Cancel", "Discard"):
             user.focus()
             user.xdotool("key", "ctrl+q")
-            user.wait("dialog()")
-            user.click(user.ask(f"dialog_button({choice!r})"), settle=choice == "Cancel")
+            user.answer(choice, settle=choice == "Cancel")
         assert user.process.wait(PATIENCE) == 0
         assert user.errors() == ""
     running.focus()

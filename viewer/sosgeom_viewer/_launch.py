@@ -1,7 +1,7 @@
 """Starting the viewer."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from sosgeom._errors import InputError
 from sosgeom._extras import require
@@ -9,10 +9,23 @@ from sosgeom._types import PathLike
 from sosgeom_viewer import _requirements
 
 
-def main(files: PathLike | Iterable[PathLike] = (), screenshot: PathLike | None = None) -> int:
-    """Show `files`, or a sample scene if there are none, and return an exit status when the window closes.
+def main(
+    files: PathLike | Iterable[PathLike] = (),
+    screenshot: PathLike | None = None,
+    *,
+    shape_options: Mapping[str, object] | None = None,
+    robot_options: Mapping[str, object] | None = None,
+) -> int:
+    """Show `files`, or a sample scene if there are none, until the window closes.
 
-    With `screenshot`, a .png or .jpg file, they are rendered to it and no window opens.
+    Args:
+        files: Meshes, clouds, robots, SRDFs, saved files or a workspace.
+        screenshot: A .png or .jpg file to render them to, in place of a window.
+        shape_options: Arguments of `sosgeom.load_shape`, such as `units`, for the meshes among `files`.
+        robot_options: Arguments of `Robot.from_file`, for the robots among `files`.
+
+    Returns:
+        The exit status.
 
     Raises:
         MissingDependencyError: The extra, a system library, the display or OpenGL is missing.
@@ -31,7 +44,7 @@ def main(files: PathLike | Iterable[PathLike] = (), screenshot: PathLike | None 
         require("pyvista", "viewer", "The viewer")
         from sosgeom_viewer._drawing.offscreen import render_files
 
-        render_files(paths, target, backend)
+        render_files(paths, target, backend, shape_options or {}, robot_options or {})
         return 0
     _requirements.check_window()
     # QtPy, under pyvistaqt, takes whichever binding is already imported.
@@ -39,4 +52,4 @@ def main(files: PathLike | Iterable[PathLike] = (), screenshot: PathLike | None 
         require(module, "viewer", "The viewer")
     from sosgeom_viewer._widgets.application import run
 
-    return run(paths)
+    return run(paths, shape_options or {}, robot_options or {})

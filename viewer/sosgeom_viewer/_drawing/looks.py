@@ -16,7 +16,7 @@ from sosgeom_viewer._state.surfaces import GAP
 FREE, SELECTED, COLLIDING, CHOSEN = "#1fa187", "#2f7de1", "#e5322d", "#9a55e0"
 MESH, CLOUD, INK, MARK, GRID, FLOOR = "#ebe8e2", "#4a5361", "#1d2430", "#f59300", "#7d899b", "#8f9aa8"
 SKY, GROUND = "#ffffff", "#e9edf3"
-OVER_MESH, ALONE = 0.3, 0.5
+OVER_MESH, ALONE, FADED = 0.3, 0.5, 0.06
 
 # Like glass, a body is clearest face on, so its outline shows while the mesh in it stays visible.
 _RIM = """//VTK::Light::Impl

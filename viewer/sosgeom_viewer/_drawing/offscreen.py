@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import closing
 from typing import Any
 
@@ -21,10 +21,16 @@ _BACKEND = "VTK_DEFAULT_OPENGL_WINDOW"
 _LISTED = 8
 
 
-def render_files(paths: Sequence[str], target: str, backend: str) -> None:
+def render_files(
+    paths: Sequence[str],
+    target: str,
+    backend: str,
+    shape_options: Mapping[str, Any],
+    robot_options: Mapping[str, Any],
+) -> None:
     """A file that fails raises its error, since a picture without it would mislead."""
     with closing(Session()) as session:
-        session.open(paths) if paths else session.open_sample()
+        session.open(paths, shape_options, robot_options) if paths else session.open_sample()
         session.finish()
         session.document.select([])
         session.finish()
@@ -37,6 +43,8 @@ def render_files(paths: Sequence[str], target: str, backend: str) -> None:
     with closing(_plotter(backend)) as plotter:
         stage = Stage(plotter, session)
         stage.frame()
+        if session.camera is not None:
+            stage.camera = session.camera
         stage.sync()
         label = looks.text_actor(14)
         label.SetInput(caption(session))

@@ -14,7 +14,7 @@ from sosgeom_viewer._drawing import looks
 from sosgeom_viewer._drawing.annotations import Annotations
 from sosgeom_viewer._drawing.handles import AXIS_COLORS, Handles
 from sosgeom_viewer._drawing.lens import Lens
-from sosgeom_viewer._state.items import Item, PosedSolid, Ref, moved, span
+from sosgeom_viewer._state.items import ANY_ROBOT, Item, PosedSolid, Ref, moved, span
 from sosgeom_viewer._state.session import Session
 from sosgeom_viewer._state.surfaces import Skin, source_surface
 
@@ -28,6 +28,14 @@ class Shown(NamedTuple):
 
     source: Any
     actor: Any
+
+
+class Hit(NamedTuple):
+    """Where the ray of a pixel first meets a part."""
+
+    item: Item
+    part: PosedSolid
+    point: Array
 
 
 class Stage:
@@ -64,30 +72,51 @@ class Stage:
     def lens(self) -> Lens:
         return Lens.of(self.renderer)
 
+    @property
+    def camera(self) -> Array:
+        """The eye, the point that it looks at, and its up direction."""
+        camera = self.renderer.GetActiveCamera()
+        return np.array([camera.GetPosition(), camera.GetFocalPoint(), camera.GetViewUp()])
+
+    @camera.setter
+    def camera(self, rows: Array) -> None:
+        camera = self.renderer.GetActiveCamera()
+        camera.SetPosition(*rows[0])
+        camera.SetFocalPoint(*rows[1])
+        camera.SetViewUp(*rows[2])
+
     def sync(self) -> None:
         session, document = self.session, self.session.document
         colliding = {ref for pair in session.collisions.value for ref in pair}
         selected = {item.key for item in document.selected}
         current = document.current
-        chosen = Ref(current.key, document.link) if current and document.link else None
+        pair = document.pair or ()
+        chosen = {*pair, *([Ref(current.key, document.link)] if current and document.link else [])}
         before, self.actors = self.actors, {}
         gaps = []
         for item in document.items:
             for number, part in enumerate(item.parts):
                 color = looks.SELECTED if item.key in selected else looks.FREE
-                if part.ref == chosen:
-                    color = looks.CHOSEN
-                color = looks.COLLIDING if part.ref in colliding else color
+                is_chosen = bool(chosen & {part.ref, Ref(item.key), Ref(ANY_ROBOT, part.ref.link)})
+                color = looks.COLLIDING if part.ref in colliding else looks.CHOSEN if is_chosen else color
+                # The rest of a robot would hide a pair of its links.
+                faded = not is_chosen and any(ref.key == item.key for ref in pair)
                 if part.shape is not None:
                     place = item.key, number, "mesh"
                     actor = self._actor(place, part.shape, before)
-                    self._put(actor, part, item.visible and (self.layers["Meshes"] or part.body is None))
+                    self._put(
+                        actor,
+                        part,
+                        item.visible and not faded and (self.layers["Meshes"] or part.body is None),
+                    )
                     # With no body to carry the colour, the mesh does.
                     tinted = color != looks.FREE and not (self.layers["Bodies"] and part.body)
                     plain = looks.CLOUD if part.shape.faces is None else looks.MESH
                     actor.prop.color = color if tinted else plain
                 if skin := session.skins.value.get((item.key, number)):
                     gaps.append(self._dress(item, number, skin, color, before))
+                    if faded:
+                        self.actors[item.key, number, "body"].actor.prop.opacity = looks.FADED
         for place, old in before.items():
             if self.actors.get(place) is not old:
                 self.renderer.RemoveActor(old.actor)
@@ -95,7 +124,7 @@ class Stage:
         self._colors.scalar_range = 0.0, max(known, default=0.0) or 1.0
         self.annotations.show(session, self._colors if known else None, self.handles.density)
         self.handles.center = (
-            current.pivot if self.layers["Handles"] and current and current.visible else None
+            current.pivot if self.layers["Handles"] and current and current.visible and not pair else None
         )
         self._grid.SetVisibility(self.layers["Grid"])
 
@@ -106,9 +135,7 @@ class Stage:
         self._grid.GetMapper().SetInputData(looks.grid(self._box))
         camera = self.renderer.GetActiveCamera()
         if direction is not None:
-            camera.SetFocalPoint(0, 0, 0)
-            camera.SetPosition(*direction)
-            camera.SetViewUp(0, 0, 1)
+            self.camera = np.array([direction, (0, 0, 0), (0, 0, 1)], dtype=float)
         lens, points = self.lens, self._outline(items or everything)
         # The frustum's four sides each come to rest on a point.
         middle = points.mean(axis=0)
@@ -121,15 +148,27 @@ class Stage:
         camera.SetPosition(*(target - distance * lens.axes[2]))
         self.renderer.camera_set = True
 
-    def pick(self, pixel: Array) -> tuple[Item, Array] | None:
-        """The item under a pixel, and the point of it that is there."""
-        picker = vtkCellPicker()
-        picker.SetTolerance(0.002)
-        if picker.Pick(pixel[0], pixel[1], 0, self.renderer):
-            for (key, _, _), shown in self.actors.items():
-                if shown.actor is picker.GetActor() and (item := self.session.document.get(key)):
-                    return item, np.array(picker.GetPickPosition())
-        return None
+    def pick(self, pixel: Array) -> list[Hit]:
+        """The objects and links under a pixel, nearest first. One that shows inside a body leads."""
+        eye, found, wall = self.camera[0], [], np.inf
+        for (key, number, layer), shown in self.actors.items():
+            picker = vtkCellPicker()
+            picker.SetTolerance(0.002)
+            picker.AddPickList(shown.actor)
+            picker.PickFromListOn()
+            if (item := self.session.document.get(key)) and picker.Pick(*pixel, 0, self.renderer):
+                point = np.array(picker.GetPickPosition())
+                found.append((float(np.linalg.norm(point - eye)), Hit(item, item.parts[number], point)))
+                wall = min(wall, found[-1][0]) if layer == "mesh" else wall
+        hits: dict[Ref, Hit] = {}
+        front = None
+        for depth, hit in sorted(found, key=lambda entry: entry[0]):
+            hits.setdefault(hit.part.ref, hit)
+            if front is None or (
+                depth <= wall and hit.item is not front.item and _holds(front.part, hit.point)
+            ):
+                front = hit
+        return sorted(hits.values(), key=lambda hit: front is None or hit.part.ref != front.part.ref)
 
     def _dress(self, item: Item, number: int, skin: Skin, color: str, before: Any) -> float | None:
         """Show a part's body, and return its largest gap if it is coloured by that."""
@@ -189,6 +228,10 @@ class Stage:
         box = span(np.reshape(box, (3, 2)).T for box in boxes if box[0] <= box[1])
         if box is not None:
             self.renderer.ResetCameraClippingRange(*box.T.ravel())
+
+
+def _holds(part: PosedSolid, point: Array) -> bool:
+    return part.body is not None and bool(part.body.contains(moved(point, np.linalg.inv(part.pose))))
 
 
 def _solid_box(items: Sequence[Item]) -> Array:

@@ -1,6 +1,6 @@
 """The open objects, the selection, and the history of edits."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from typing import Any, NamedTuple, TypeAlias
@@ -35,6 +35,8 @@ class Document:
         self._gesture: Hashable = None
         self._selection: tuple[int, ...] = ()
         self._link: str | None = None
+        self._pair: tuple[Ref, Ref] | None = None
+        self._robot: int | None = None
 
     @property
     def items(self) -> tuple[Item, ...]:
@@ -61,6 +63,17 @@ class Document:
         return self._link if item and item.robot and self._link in item.robot.link_names else None
 
     @property
+    def pair(self) -> tuple[Ref, Ref] | None:
+        """The pair that was clicked in a list. It is shown and measured in place of the nearest."""
+        return self._pair if self._pair and all(self.get(ref.key) for ref in self._pair) else None
+
+    @property
+    def robot(self) -> Item | None:
+        """The robot selected last. Its joints and pairs stay on show while an obstacle is selected."""
+        robots = [item for item in self.items if item.robot is not None]
+        return next((item for item in robots if item.key == self._robot), robots[-1] if robots else None)
+
+    @property
     def can_undo(self) -> bool:
         return bool(self._past)
 
@@ -80,8 +93,9 @@ class Document:
 
     def select(self, keys: Iterable[int]) -> None:
         keys = tuple(dict.fromkeys(keys))
-        if keys != self._selection:
-            self._selection, self._link, self._gesture = keys, None, None
+        if keys != self._selection or self._pair:
+            self._selection, self._link, self._pair, self._gesture = keys, None, None, None
+            self._robot = next((item.key for item in reversed(self.selected) if item.robot), self._robot)
             self._changed()
 
     def toggle(self, key: int) -> None:
@@ -89,7 +103,20 @@ class Document:
         self.select([other for other in keys if other != key] if key in keys else [*keys, key])
 
     def choose_link(self, link: str | None) -> None:
-        self._link = link
+        self._link, self._pair = link, None
+        self._changed()
+
+    def choose_pair(self, a: Ref, b: Ref) -> None:
+        self._link, self._pair = None, (a, b)
+        self._changed()
+
+    def clear(self) -> None:
+        """Start afresh, with nothing to undo."""
+        self._now, self._gesture = Contents({}, frozenset()), None
+        self.forget_history()
+
+    def forget_history(self) -> None:
+        self._past, self._future = [], []
         self._changed()
 
     def add(self, items: Iterable[Item], ignored: Pairs = frozenset(), *, drop: Iterable[int] = ()) -> None:
@@ -134,20 +161,24 @@ class Document:
 
     def set_joints(self, key: int, q: Array, gesture: Hashable = None) -> None:
         if (item := self.get(key)) and item.robot:
-            # No file holds a configuration, so this leaves nothing to save.
-            q = np.clip(q, *item.robot.joint_limits.T)
-            self.edit(key, q=q, gesture=gesture, unsaved=item.unsaved)
+            self.edit(key, q=np.clip(q, *item.robot.joint_limits.T), gesture=gesture)
+
+    def set_links_checked(self, key: int, pairs: Sequence[tuple[str, str]], checked: bool) -> None:
+        """Check pairs of a robot's links, or ignore them, in one step."""
+        if pairs and (item := self.get(key)) and item.robot:
+            robot = (item.robot.with_checked if checked else item.robot.with_ignored)(pairs)
+            self.edit(
+                key, robot=robot, choices={**item.choices, **dict.fromkeys(map(frozenset, pairs), checked)}
+            )
 
     def set_checked(self, a: Ref, b: Ref, checked: bool) -> None:
         """Check a pair for collision, or ignore it."""
-        item = self.get(a.key)
-        if a.key == b.key and item and item.robot and a.link and b.link:
-            robot = (item.robot.with_checked if checked else item.robot.with_ignored)([(a.link, b.link)])
-            self.edit(a.key, robot=robot, choices={**item.choices, frozenset((a.link, b.link)): checked})
+        if a.key == b.key and a.link and b.link:
+            self.set_links_checked(a.key, [(a.link, b.link)], checked)
             return
         pair = {frozenset((a, b))}
         items = {
-            key: replace(item, unsaved=True, sample=False) if Ref(key) in (a, b) else item
+            key: replace(item, unsaved=True, sample=False) if key in (a.key, b.key) else item
             for key, item in self._now.items.items()
         }
         self._commit(Contents(items, self.ignored - pair if checked else self.ignored | pair))

@@ -2,90 +2,103 @@
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 import sosgeom as sg
 from sosgeom._errors import FileError, InputError
 from sosgeom._progress import Progress
-from sosgeom.io import SUFFIXES, suffix_of
+from sosgeom.io import SUFFIXES, conversion_advice, is_shape_file, suffix_of, without_gzip
 from sosgeom.robots import ROBOT_SUFFIXES, is_robot_file
+from sosgeom_viewer._state import workspace
 from sosgeom_viewer._state.document import Pairs
 from sosgeom_viewer._state.items import ANY_ROBOT, Item, Ref
 from sosgeom_viewer._state.measures import solids
+from sosgeom_viewer._state.workspace import Workspace
 
-READABLE = (".sosg", *ROBOT_SUFFIXES, ".srdf", *SUFFIXES)
+READABLE = (".sosg", *ROBOT_SUFFIXES, ".srdf", *SUFFIXES, ".gz")
 
 
 class Source(NamedTuple):
-    """A file to open, with what a URDF needs besides."""
+    """A file to open, with the arguments of `load_shape` and of `Robot.from_file`."""
 
     path: str
-    srdf: str | None = None
-    packages: tuple[str, ...] = ()
+    shape_options: Mapping[str, Any]
+    robot_options: Mapping[str, Any]
 
 
-class Opened(NamedTuple):
-    items: tuple[Item, ...]
-    ignored: Pairs = frozenset()
+def is_srdf(path: str) -> bool:
+    return path.lower().endswith((".srdf", ".srdf.xacro"))
 
 
-def sources(paths: Sequence[str], packages: Sequence[str] = ()) -> list[Source]:
-    """Give each URDF its SRDF, and the folders among `paths` as places for its packages."""
-    urdfs = [path for path in paths if is_robot_file(path)]
-    srdfs = [path for path in paths if suffix_of(path) == ".srdf"]
-    folders = [path for path in paths if urdfs and os.path.isdir(path) and path not in urdfs]
-    partners: dict[str, str] = {}
-    for urdf in urdfs:
-        named = [
-            srdf for srdf in srdfs if Path(srdf).stem == Path(urdf).stem or len(urdfs) == len(srdfs) == 1
-        ]
-        if named:
-            partners[urdf] = named[0]
-        elif os.path.isfile(beside := os.path.splitext(urdf)[0] + ".srdf"):
-            partners[urdf] = beside
-    used = {*folders, *partners.values()}
-    return [Source(path, partners.get(path), (*folders, *packages)) for path in paths if path not in used]
+def sources(
+    paths: Sequence[str], shape_options: Mapping[str, Any], robot_options: Mapping[str, Any]
+) -> list[Source]:
+    """Give each robot its SRDF, and the folders among `paths` as places for its packages."""
+    srdfs = list(filter(is_srdf, paths))
+    robots = [path for path in paths if is_robot_file(path) and path not in srdfs]
+    folders = [path for path in paths if robots and os.path.isdir(path) and path not in robots]
+    found, used = [], set(folders)
+    for path in paths:
+        options = with_packages(robot_options, folders)
+        stem, is_only = Path(path).name.partition(".")[0], len(robots) == len(srdfs) == 1
+        named = [srdf for srdf in srdfs if is_only or Path(srdf).name.partition(".")[0] == stem]
+        if named and path in robots:
+            options["srdf"] = named[0]
+            used.add(named[0])
+        if suffix_of(path) != ".xacro":
+            options.pop("xacro_args", None)
+        found.append(Source(path, shape_options, options))
+    return [source for source in found if source.path not in used]
 
 
-def read(source: Source, progress: Progress) -> Opened:
-    """A mesh or a cloud comes without a body. A robot is fitted with the default options."""
-    path, suffix, name = source.path, suffix_of(source.path), printable(Path(source.path).stem) or "object"
+def with_packages(options: Mapping[str, Any], folders: Sequence[str]) -> dict[str, Any]:
+    """The options of `Robot.from_file`, with more folders in which to look for packages."""
+    known = options.get("package_dirs", ())
+    if isinstance(known, Mapping):
+        return {**options, "package_dirs": {**{Path(folder).name: folder for folder in folders}, **known}}
+    return {**options, "package_dirs": [*folders, *known]}
+
+
+def read(source: Source, progress: Progress) -> Workspace:
+    """A mesh or a cloud comes without a body. A robot chooses its own fits."""
+    path = source.path
+    name = printable(Path(without_gzip(path)).stem.removesuffix(".urdf")) or "object"
     if os.path.isdir(path):
         raise FileError(f"{path} is a folder; open the files in it")
-    if suffix == ".srdf":
-        raise FileError(f"{path}: open an SRDF together with its URDF")
-    if suffix == ".xacro":
-        raise FileError(f"{path}: expand it first, with: xacro FILE > robot.urdf")
-    if suffix in SUFFIXES:
-        return Opened((Item(name, shape=sg.load_shape(path)),))
-    if suffix in ROBOT_SUFFIXES:
-        thing = sg.Robot.from_urdf(path, source.packages, source.srdf, progress=progress)
-    elif suffix == ".sosg":
+    if is_shape_file(path):
+        return Workspace((Item(name, shape=sg.load_shape(path, **source.shape_options)),))
+    if is_robot_file(path):
+        robot = sg.Robot.from_file(path, progress=progress, **source.robot_options)
+        settings = {key: value for key, value in source.robot_options.items() if key == "accuracy"}
+        return Workspace((Item(name, robot=robot, q=robot.neutral, settings={None: settings}),))
+    if workspace.is_workspace(path):
+        return workspace.load(path)
+    if advice := conversion_advice(path):
+        raise FileError(advice)
+    try:
         thing = sg.load(path)
-    else:
-        try:
-            thing = sg.load(path)
-        except FileError as error:
-            raise FileError(f"{error}. The viewer opens {', '.join(READABLE)}") from None
+    except FileError as error:
+        hint = "" if suffix_of(path) == ".sosg" else f". The viewer opens {', '.join(READABLE)}"
+        raise FileError(f"{error}{hint}") from None
     if isinstance(thing, sg.Robot):
-        return Opened((Item(name, robot=thing.with_base(None), q=thing.neutral, pose=thing.base),))
+        return Workspace((Item(name, robot=thing.with_base(None), q=thing.neutral, pose=thing.base),))
     if not isinstance(thing, sg.Scene):
-        return Opened((Item(name, body=thing),))
+        return Workspace((Item(name, body=thing),))
     items = {name: Item(name, body=thing.body(name), pose=thing.pose(name)) for name in thing}
     ignored = frozenset(
         frozenset(Ref(items[name].key) if name in items else Ref(ANY_ROBOT, name) for name in pair)
         for pair in thing.ignored
     )
-    return Opened(tuple(items.values()), ignored)
+    return Workspace(tuple(items.values()), ignored)
 
 
 def save_item(item: Item, path: str) -> None:
     """A body in its own frame, or a robot with its base."""
-    _check_saved_name(path)
+    check_saved_name(path)
     if item.robot is not None:
         item.robot.with_base(item.pose).save(path)
     elif item.body is not None:
@@ -106,14 +119,14 @@ def free_path(folder: str, name: str) -> str:
 
 def save_scene(items: Sequence[Item], ignored: Pairs, path: str) -> list[Item]:
     """Write the items that are bodies, and return them."""
-    _check_saved_name(path)
+    check_saved_name(path)
     scene, names = sg.Scene(), {}
     for item in items:
         if item.body is not None:
             scene.add(item.name, item.body, item.pose)
             names[Ref(item.key)] = item.name
     if not names:
-        raise InputError("there is no body to put in a scene; a robot is saved with Save selected")
+        raise InputError("there is no body to put in a scene; Save keeps robots and meshes too")
     for pair in ignored:
         # A link that shares a body's name would read back as that body, and hide its collisions.
         both = [names.get(ref) or (None if ref.link in scene else ref.link) for ref in pair]
@@ -129,7 +142,7 @@ def export_mesh(items: Sequence[Item], path: str) -> None:
 
     suffix = mesh_format(path)
     placed = [
-        (part.body.to_mesh(level=item.level), np.array(part.pose))
+        (part.body.to_mesh(level=1 if isinstance(part.body, sg.Mesh) else item.level), np.array(part.pose))
         for item in items
         for part in solids([item])
         if not isinstance(part.body, sg.HalfSpace)
@@ -144,6 +157,6 @@ def printable(text: str) -> str:
     return "".join(letter if letter.isprintable() else "?" for letter in text)
 
 
-def _check_saved_name(path: str) -> None:
+def check_saved_name(path: str) -> None:
     if suffix_of(path) in READABLE[1:]:
         raise InputError(f"{path} would pass for a {suffix_of(path)} file; end its name in .sosg")

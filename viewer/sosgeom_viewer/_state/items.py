@@ -44,7 +44,8 @@ class Item:
     """A mesh or cloud, a body, both, or a robot whose base is at `pose` and whose joints are at `q`.
 
     `visible`, `level` and `gap` change only the picture. `choices` holds the pairs of links that the user
-    chose to check (True) or ignore (False), which outlast a refit.
+    chose to check (True) or ignore (False), which outlast a refit. `scale` is the factor by which `shape`
+    differs from its file. `settings` holds the options of the last fit: of one link, or under None of all.
     """
 
     name: str
@@ -57,6 +58,8 @@ class Item:
     level: float = 1.0
     gap: bool = False
     choices: Mapping[frozenset[str], bool] = field(default_factory=dict)
+    scale: float = 1.0
+    settings: Mapping[str | None, Mapping[str, Any]] = field(default_factory=dict)
     unsaved: bool = False
     sample: bool = False
     key: int = field(default_factory=lambda: next(_keys))
@@ -84,6 +87,11 @@ class Item:
         return self.pose[:3, 3] if box is None else moved(box.mean(axis=0), self.pose)
 
     @property
+    def size(self) -> float:
+        """The longest side of its box, or 0 if it has none."""
+        return 0.0 if self.bounds is None else float(np.ptp(self.bounds, axis=0).max())
+
+    @property
     def has_source(self) -> bool:
         return any(part.shape is not None for part in self.parts)
 
@@ -104,6 +112,8 @@ class Item:
 def describe(body: Geometry) -> str:
     if isinstance(body, Union) and len(body.pieces) > 1:
         return f"{len(body.pieces)} pieces"
+    if body._kind in ("mesh", "powers"):
+        return "exact mesh" if body._kind == "mesh" else f"powers {body.degree}"
     if body.degree is None or body._kind == "semialgebraic":
         return body._kind.replace("_", "-")
     return f"degree {body.degree}" if body.convex else f"nonconvex {body.degree}"

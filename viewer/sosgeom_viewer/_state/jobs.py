@@ -109,6 +109,13 @@ class Live(Generic[Value]):
         elif not self.pending:
             self._start()
 
+    def replace(self, inputs: Hashable, work: Callable[[Progress], Value] | None) -> None:
+        """As `request`, for slow work: the old value goes at once, and the work on it stops."""
+        if inputs != self._inputs:
+            self.lane.cancel()
+            self._inputs, self._next, self.value, self.error = inputs, work, self._empty, None
+            self._start()
+
     def _start(self) -> None:
         work, self._next = self._next, None
         if work is not None:

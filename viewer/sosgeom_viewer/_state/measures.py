@@ -11,8 +11,11 @@ import sosgeom as sg
 from sosgeom._errors import InputError
 from sosgeom._progress import Progress
 from sosgeom._types import Array
+from sosgeom.robots import exact_solid
 from sosgeom_viewer._state.document import Pairs
 from sosgeom_viewer._state.items import ANY_ROBOT, Item, PosedSolid, Ref, moved
+
+_QUICK_TRIANGLES = 5000
 
 
 class Measurement(NamedTuple):
@@ -48,8 +51,13 @@ class Verdict(NamedTuple):
 
 
 def is_quick(items: Sequence[Item]) -> bool:
-    """Whether the kernel answers everything. A nonconvex polynomial needs a conic solver."""
-    return all(part.body is None or part.body._solid is not None for item in items for part in item.parts)
+    """Whether the kernel answers everything. A nonconvex polynomial needs a conic solver.
+
+    The depth of an overlap between large exact meshes can take long too.
+    """
+    bodies = [part.body for part in solids(items)]
+    triangles = sum(len(body.shape.faces) for body in bodies if body._kind == "mesh")
+    return triangles < _QUICK_TRIANGLES and all(body._solid is not None for body in bodies)
 
 
 def collisions(items: Sequence[Item], ignored: Pairs) -> tuple[tuple[Ref, Ref], ...]:
@@ -73,15 +81,46 @@ def read(items: Sequence[Item], selected: Sequence[Item], ignored: Pairs, progre
         if part.ref.key in probes:
             progress(0.0, "")
             if (found := scene.nearest(name)).name is not None:
-                numbers = found.distance, found.lower, found.upper, found.converged
-                gaps.append(
-                    Measurement(part.ref, parts[found.name].ref, *numbers, found.point_a, found.point_b)
-                )
+                gaps.append(_measurement(found, part.ref, parts[found.name].ref))
     own = [] if is_pair else [gap for item in probes.values() if (gap := _nearest_links(item))]
     if not (gaps := gaps + own):
         return Reading()
     gap = min(gaps, key=lambda gap: gap.distance)
     return Reading(gap, _growth(gap, list(parts.values())), own[0] if own and len(selected) == 1 else None)
+
+
+def read_pair(items: Sequence[Item], a: Ref, b: Ref, progress: Progress) -> Reading:
+    """One pair, whether or not it is ignored."""
+    first, second = (_parts_of(items, ref) for ref in (a, b))
+    found = [
+        (sg.distance(one.body, other.body, one.pose, other.pose), one.ref, other.ref)
+        for one, other in itertools.product(first, second)
+    ]
+    if not found:
+        return Reading()
+    gap = _measurement(*min(found, key=lambda entry: entry[0].distance))
+    return Reading(gap, _growth(gap, first + second))
+
+
+def exact_distance(items: Sequence[Item], a: Ref, b: Ref, progress: Progress) -> Measurement | None:
+    """The distance between the meshes and primitives of a pair, or None if one of them has neither."""
+    found = []
+    for one, other in itertools.product(_parts_of(items, a), _parts_of(items, b)):
+        progress(0.0, "")
+        first, second = (exact_solid(part.body, part.shape) for part in (one, other))
+        if first is None or second is None:
+            return None
+        found.append(sg.distance(first, second, one.pose, other.pose))
+    return _measurement(min(found, key=lambda result: result.distance), a, b) if found else None
+
+
+def _measurement(found: Any, a: Ref, b: Ref) -> Measurement:
+    return Measurement(a, b, *(getattr(found, name) for name in Measurement._fields[2:]))
+
+
+def _parts_of(items: Sequence[Item], ref: Ref) -> list[Any]:
+    owners = [item for item in items if ref.key in (item.key, ANY_ROBOT)]
+    return [part for part in solids(owners) if ref.link in (None, part.ref.link)]
 
 
 def containment(selected: Sequence[Item], progress: Progress) -> tuple[Verdict, ...]:
@@ -144,7 +183,8 @@ def _nearest_links(item: Item) -> Measurement | None:
 
 def _growth(gap: Measurement, parts: list[Any]) -> tuple[Any, Any, Any] | None:
     first, second = ([part for part in parts if part.ref == ref] for ref in (gap.a, gap.b))
-    if not math.isfinite(gap.distance) or any(part.body._solid is None for part in first + second):
+    bodies = [part.body for part in first + second]
+    if not math.isfinite(gap.distance) or any(body._solid is None or body._kind == "mesh" for body in bodies):
         return None
 
     def least(query: Any, these: list[Any], those: list[Any]) -> Any:

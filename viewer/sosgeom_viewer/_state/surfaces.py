@@ -60,6 +60,8 @@ class Wardrobe:
 def skin(body: Geometry, level: float, source: Shape | None, resolution: int) -> Skin:
     if isinstance(body, HalfSpace):
         return Skin(body, level, pv.PolyData(), None)
+    if body._kind == "mesh":
+        return Skin(body, level, _shell(body, 1.0, resolution), None)
     if isinstance(body, Union):
         surface = _outside(body, level, resolution if len(body.pieces) < 4 else min(resolution, 40))
     else:
@@ -149,7 +151,9 @@ def _outside(union: Union, level: float, resolution: int) -> Any:
             if other != number and meet.all():
                 # The root is nearly linear along an edge; the allowance keeps coincident pieces.
                 ratio = np.maximum(piece.level(np.asarray(shell.points)), 0) / level
-                depth = np.minimum(depth, ratio ** (1 / piece.degree) - 1 + 1e-6)
+                depth = np.minimum(
+                    depth, ratio ** (1 / (2 if piece._kind == "powers" else piece.degree)) - 1 + 1e-6
+                )
         shell.point_data["depth"] = depth
         shell.set_active_scalars("depth")
         clip = vtkClipPolyData()

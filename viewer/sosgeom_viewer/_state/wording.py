@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from sosgeom.bodies import HalfSpace
+from sosgeom.robots import largest_gaps
 from sosgeom_viewer._state.items import Item, Ref, describe
 from sosgeom_viewer._state.jobs import explain
 from sosgeom_viewer._state.measures import Measurement, solids
@@ -15,6 +16,7 @@ DISTANCE_ROWS = (
     "A",
     "B",
     "Signed distance",
+    "Exact distance",
     "Point on A",
     "Point on B",
     "Growth, A to B",
@@ -51,20 +53,16 @@ def fit_rows(session: Session, item: Item | None, link: str | None = None) -> di
     kinds = dict.fromkeys(describe(body) for body in [b for b, _ in reports] or [b for _, b in places])
     hull = sum(report.hull_volume for _, report in reports)
     volume = sum(body.report.volume if body.report else body.volume for _, body in places)
-    # A union's report measures to the mesh, and a single body's to the hull.
-    to_hull = [report.max_gap for body, report in reports if body._kind != "union"]
-    to_mesh = [report.max_gap for body, report in reports if body._kind == "union"]
-    skins = [session.skins.value.get((item.key, place)) for place, _ in places]
-    if item.gap and item.level == 1 and not session.skins.pending:
-        to_mesh += [skin.largest_gap for skin in skins if skin and skin.largest_gap is not None]
-    elif to_hull:
-        to_mesh = []
+    to_hull, to_mesh = largest_gaps(body for body, _ in reports)
+    if math.isnan(to_mesh) and item.gap and item.level == 1 and not session.skins.pending:
+        skins = [session.skins.value.get((item.key, place)) for place, _ in places]
+        to_mesh = max((skin.largest_gap for skin in skins if skin and skin.largest_gap), default=math.nan)
     values = (
         ", ".join(kinds) if len(kinds) < 3 else "mixed",
         "unbounded" if isinstance(item.body, HalfSpace) else number(volume),
         number(sum(report.volume for _, report in reports) / hull if hull > 0 else None),
-        number(max(to_hull, default=None)),
-        number(max(to_mesh, default=None)),
+        number(to_hull),
+        number(to_mesh),
     )
     return dict(zip(FIT_ROWS, values, strict=True))
 
@@ -80,7 +78,9 @@ def distance_rows(session: Session) -> dict[str, str]:
     grown = [_grown(result) for result in growth] if growth else ["needs convex bodies", BLANK, BLANK]
     names = session.document.label(gap.a), session.document.label(gap.b)
     points = [_point(point, gap.distance) for point in (gap.point_a, gap.point_b)]
-    return dict(zip(DISTANCE_ROWS, (*names, distance_text(gap), *points, *grown), strict=True))
+    return dict(
+        zip(DISTANCE_ROWS, (*names, distance_text(gap), _exact(session), *points, *grown), strict=True)
+    )
 
 
 def collision_summary(session: Session) -> tuple[str, str]:
@@ -107,6 +107,17 @@ def verdict_lines(session: Session) -> list[str]:
     }
     label = session.document.label
     return [forms[found.status].format(label(found.outer), label(found.inner)) for found in session.verdicts]
+
+
+def _exact(session: Session) -> str:
+    live = session.exact
+    if live.pending:
+        return "\N{HORIZONTAL ELLIPSIS}"
+    if live.error is not None:
+        return f"failed: {explain(live.error)}"
+    if live.value is None:
+        return "needs the meshes"
+    return distance_text(live.value) if live.value.converged or live.value.upper > 0 else "they overlap"
 
 
 def _grown(result: Any) -> str:

@@ -4,7 +4,7 @@ import contextlib
 import signal
 import sys
 import threading
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from PySide6.QtCore import QEvent, QSize
@@ -18,7 +18,7 @@ from sosgeom_viewer._widgets.window import Window
 _INTERRUPTED = 130
 
 
-def run(paths: Sequence[str]) -> int:
+def run(paths: Sequence[str], shape_options: Mapping[str, Any], robot_options: Mapping[str, Any]) -> int:
     if threading.current_thread() is not threading.main_thread():
         raise InputError("the viewer's window must be opened from the main thread")
     application: Any = QApplication.instance() or QApplication(["sosgeom"])
@@ -47,5 +47,5 @@ def run(paths: Sequence[str]) -> int:
         restore.callback(sys.setswitchinterval, sys.getswitchinterval())
         sys.setswitchinterval(2e-4)
         window.show()
-        session.open(paths) if paths else session.open_sample()
+        session.open(paths, shape_options, robot_options) if paths else session.open_sample()
         return int(application.exec())

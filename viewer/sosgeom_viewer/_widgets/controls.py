@@ -105,8 +105,17 @@ class Choice(QComboBox):
         self.setAccessibleName(name)
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
-        for option in options:
-            self.addItem(str(option), option)
+        self.offer(options)
+
+    def offer(self, options: Iterable[Any]) -> None:
+        """Change the options without a signal, keeping the choice if it is still among them."""
+        if (options := list(options)) != [self.itemData(place) for place in range(self.count())]:
+            chosen = self.currentText()
+            with QSignalBlocker(self):
+                self.clear()
+                for option in options:
+                    self.addItem(str(option), option)
+                self.setCurrentText(chosen)
 
     def wheelEvent(self, event: QWheelEvent) -> None:
         super().wheelEvent(event) if self.hasFocus() else event.ignore()
@@ -137,11 +146,20 @@ class Slider(QWidget):
         self.track.setEnabled(bool(low < high))
         field.setFixedWidth(64)
         field.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Fixed)
-        self.setLayout(row(self.track, field))
+        self._grid = QGridLayout(self)
+        self._grid.setContentsMargins(0, 0, 0, 0)
+        self._grid.setVerticalSpacing(0)
+        self._grid.addWidget(self.track, 0, 0, 2, 1)
+        self._grid.addWidget(field, 0, 1, 2, 1)
         self.track.valueChanged.connect(self._slid)
         self.track.sliderReleased.connect(self.released)
         field.valueChanged.connect(self.changed)
         field.editingFinished.connect(self.released)
+
+    def put_under(self, label: QWidget) -> None:
+        self._grid.addWidget(label, 0, 0)
+        self._grid.removeWidget(self.track)
+        self._grid.addWidget(self.track, 1, 0)
 
     def put(self, value: float) -> None:
         self.field.put(value)
@@ -204,6 +222,7 @@ def caption(text: str) -> QLabel:
 def captioned(fields: Iterable[QWidget], columns: int) -> QGridLayout:
     """A grid of fields, each under its name."""
     grid = QGridLayout()
+    grid.setContentsMargins(0, 0, 0, 0)
     grid.setVerticalSpacing(2)
     for place, field in enumerate(fields):
         line, column = divmod(place, columns)

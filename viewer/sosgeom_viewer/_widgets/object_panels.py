@@ -1,4 +1,4 @@
-"""The left side: the list of objects, the pose of one, and a robot's joints."""
+"""The left side: the list of objects, the pose and size of one, and a robot's joints."""
 
 import math
 from functools import partial
@@ -6,13 +6,16 @@ from typing import Any
 
 import numpy as np
 from PySide6.QtCore import QSignalBlocker, Qt
-from PySide6.QtWidgets import QAbstractItemView, QLabel, QTreeWidgetItem, QWidget
+from PySide6.QtWidgets import QAbstractItemView, QLabel, QScrollArea, QSizePolicy, QTreeWidgetItem, QWidget
 from scipy.spatial.transform import Rotation
 
 from sosgeom._types import Array
-from sosgeom_viewer._state import wording
+from sosgeom.io import METRES
+from sosgeom_viewer._state import primitives, wording
+from sosgeom_viewer._state.items import Item
 from sosgeom_viewer._state.session import Session
 from sosgeom_viewer._widgets.controls import (
+    Choice,
     Number,
     Panel,
     Slider,
@@ -27,6 +30,8 @@ from sosgeom_viewer._widgets.controls import (
 )
 
 _KEY = Qt.ItemDataRole.UserRole
+# Joints' names up to this many pixels wide stand beside their sliders, and longer ones above.
+_BESIDE = 96
 
 
 class ObjectsPanel(Panel):
@@ -37,6 +42,7 @@ class ObjectsPanel(Panel):
         self.tree.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
         self.tree.setToolTip("Untick to hide. Ctrl-click selects several. Double-click to rename.")
         self.tree.itemSelectionChanged.connect(self._select)
+        self.tree.itemClicked.connect(lambda: self.document.choose_link(None))
         self.tree.itemChanged.connect(self._edited)
         self.tree.itemDoubleClicked.connect(lambda entry: self.tree.editItem(entry, 0))
         self.column.addWidget(self.tree, 1)
@@ -93,9 +99,8 @@ class PosePanel(Panel):
         self.setEnabled(item is not None)
         self.heading.setText(f"Pose of {item.name}" if item else "Pose")
         if item and item.key != self._key:
-            size = 0.0 if item.bounds is None else float(np.ptp(item.bounds, axis=0).max())
             for field in self.fields[:3]:
-                field.setSingleStep(10.0 ** (round(math.log10(size or 1.0)) - 2))
+                field.setSingleStep(10.0 ** (round(math.log10(item.size or 1.0)) - 2))
         self._key = item.key if item else None
         pose = item.pose if item else np.eye(4)
         for field, value in zip(self.fields, pose[:3, 3], strict=False):
@@ -116,37 +121,109 @@ class PosePanel(Panel):
             self.document.set_pose(self._key, self._pose(), gesture=("pose", self._key))
 
 
+class SizePanel(Panel):
+    """The sizes of a primitive, or the units and the scale of a mesh."""
+
+    def __init__(self, session: Session) -> None:
+        super().__init__("Size", session)
+        names = dict.fromkeys(name for names, _, _ in primitives.KINDS.values() for name in names)
+        self.fields = {name: Number(name, 1e-12, step=0.001) for name in names}
+        self.units, self.scale = Choice("Units", [*METRES, "other"]), Number("Scale", 1e-12, 1e12, step=0.001)
+        self.units.setToolTip("The unit of the mesh's file, which is converted to metres")
+        self.scale.setToolTip("The factor from the numbers in the mesh's file to those of the scene")
+        self._boxes: dict[QWidget, QWidget] = {}
+        for field in (*self.fields.values(), self.units, self.scale):
+            box = self._boxes[field] = QWidget()
+            box.setLayout(captioned([field], 1))
+        self.column.addLayout(row(*self._boxes.values()))
+        for field in self.fields.values():
+            field.valueChanged.connect(self._resized)
+            field.editingFinished.connect(self.document.end_gesture)
+        self.units.activated.connect(self._converted)
+        self.scale.valueChanged.connect(self._scaled)
+        self._item: Item | None = None
+
+    def refresh(self) -> None:
+        item = self._item = self.document.current
+        sizes, is_mesh = primitives.sizes(item and item.body), bool(item and item.shape)
+        self.setVisible(bool(sizes) or is_mesh)
+        for field, box in self._boxes.items():
+            box.setVisible(is_mesh if field in (self.units, self.scale) else field.objectName() in sizes)
+        for name, value in sizes.items():
+            self.fields[name].put(value)
+        self.heading.setText("Size")
+        if item and item.shape:
+            sides = " \N{MULTIPLICATION SIGN} ".join(map(wording.number, np.ptp(item.shape.bounds, axis=0)))
+            self.heading.setText(f"Size: {sides}")
+            if not self.session.jobs:
+                self.scale.put(item.scale)
+                self.units.setCurrentText(
+                    next((u for u, size in METRES.items() if size == item.scale), "other")
+                )
+
+    def _resized(self) -> None:
+        if self._item:
+            names = primitives.sizes(self._item.body)
+            self.session.resize(self._item.key, [self.fields[name].value() for name in names])
+
+    def _converted(self) -> None:
+        if (unit := self.units.currentText()) in METRES:
+            self._scaled(METRES[unit])
+
+    def _scaled(self, scale: float) -> None:
+        if self._item and scale != self._item.scale:
+            self.session.rescale(self._item.key, scale)
+
+
 class JointsPanel(Panel):
     def __init__(self, session: Session) -> None:
         super().__init__("Joints", session)
         self.sliders: list[Slider] = []
         self._units: list[float] = []
         self._key: int | None = None
-        self._rows = QWidget()
+        self._rows = QScrollArea()
+        self._rows.setWidgetResizable(True)
+        self._rows.setMinimumHeight(90)
+        self._rows.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
+        self._rows.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.poses = Choice("Named pose")
+        self.poses.setPlaceholderText("Pose")
+        self.poses.setToolTip("The named states of the SRDF, or the keyframes of the MJCF")
+        self.poses.setMinimumWidth(90)
+        self.poses.activated.connect(
+            lambda: self._jump(lambda robot: robot.named_states[self.poses.currentText()])
+        )
         self.nearest = Text(name="nearest links", wrap=True)
-        self.column.addWidget(self._rows)
+        self.column.addWidget(self._rows, 1)
         self.column.addLayout(
             row(
                 button("Neutral", lambda: self._jump(lambda robot: robot.neutral)),
                 button("Random", lambda: self._jump(lambda robot: robot.random_configurations(1)[0])),
+                self.poses,
             )
         )
         self.column.addWidget(self.nearest)
 
     def refresh(self) -> None:
-        # The sliders stay while an obstacle is selected, so that both can be tried together.
-        robots = [item for item in self.document.items if item.robot is not None]
-        chosen = [item for item in self.document.selected if item.robot is not None]
-        self.setVisible(bool(robots))
-        if not robots:
+        item = self.document.robot
+        self.setVisible(item is not None)
+        if item is None or item.robot is None:
             return
-        item = (chosen or [item for item in robots if item.key == self._key] or robots)[-1]
         if item.key != self._key:
             self._key = item.key
             self._build(item.robot)
         self.heading.setText(f"Joints of {item.name}")
         for slider, value, unit in zip(self.sliders, item.q, self._units, strict=True):
             slider.put(value / unit)
+        states = item.robot.named_states
+        if list(states) != [self.poses.itemText(place) for place in range(self.poses.count())]:
+            self.poses.clear()
+            self.poses.addItems(list(states))
+        self.poses.setVisible(bool(states))
+        if not np.array_equal(states.get(self.poses.currentText(), ()), item.q):
+            self.poses.setCurrentIndex(
+                next((k for k, q in enumerate(states.values()) if np.array_equal(q, item.q)), -1)
+            )
         gap = None if self.session.reading.pending else self.session.reading.value.links
         self.nearest.setVisible(gap is not None)
         if gap is not None:
@@ -158,6 +235,7 @@ class JointsPanel(Panel):
         rows, layout = QWidget(), form()
         self.sliders, self._units = [], []
         ranges = robot.joint_ranges
+        widest = max(map(self.fontMetrics().horizontalAdvance, robot.joint_names), default=0)
         for joint, (name, kind) in enumerate(zip(robot.joint_names, robot.joint_types, strict=True)):
             unit = 1.0 if kind == "prismatic" else math.pi / 180
             low, high = (ranges[joint] / unit).tolist()
@@ -168,16 +246,18 @@ class JointsPanel(Panel):
             slider = Slider(field, low, high)
             slider.changed.connect(partial(self._moved, joint))
             slider.released.connect(self.document.end_gesture)
-            label = QLabel(self.fontMetrics().elidedText(name, Qt.TextElideMode.ElideLeft, 96))
-            label.setTextFormat(Qt.TextFormat.PlainText)
-            layout.addRow(label, slider)
+            if widest <= _BESIDE:
+                label = QLabel(name)
+                label.setTextFormat(Qt.TextFormat.PlainText)
+                layout.addRow(label, slider)
+            else:
+                slider.put_under(Text(name, wrap=True))
+                layout.addRow(slider)
             self.sliders.append(slider)
             self._units.append(unit)
         rows.setLayout(layout)
-        self.column.replaceWidget(self._rows, rows)
-        self._rows.hide()
-        self._rows.deleteLater()
-        self._rows = rows
+        self._rows.setWidget(rows)
+        self._rows.setMaximumHeight(max(rows.sizeHint().height() + 4, self._rows.minimumHeight()))
 
     def _moved(self, joint: int, value: float) -> None:
         if self._key is not None and (item := self.document.get(self._key)):

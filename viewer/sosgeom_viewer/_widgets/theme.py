@@ -14,14 +14,18 @@ QLabel[tone="quiet"] {{ color: {QUIET}; }}
 QLabel[tone="bad"] {{ color: {BAD}; font-weight: bold; }}
 QLabel[tone="good"] {{ color: {GOOD}; font-weight: bold; }}
 QToolBar {{ background: {PAPER}; border: none; border-bottom: 1px solid {RULE}; padding: 3px 6px; }}
-QToolBar QToolButton {{ padding: 4px 8px; border: none; border-radius: 4px; }}
+QToolBar QToolButton {{ padding: 4px 3px; border: none; border-radius: 4px; }}
+QToolButton::menu-indicator {{ image: none; }}
+QTabWidget::pane {{ border: none; border-top: 1px solid {RULE}; }}
+QTabBar::tab {{ padding: 4px 12px; border: none; border-bottom: 2px solid transparent; color: {QUIET}; }}
+QTabBar::tab:selected {{ border-color: {SELECTED}; color: {INK}; }}
 QToolBar QToolButton:hover {{ background: #e3e8f0; }}
 QToolBar::separator {{ background: {RULE}; width: 1px; margin: 4px 6px; }}
 QStatusBar {{ border-top: 1px solid {RULE}; }}
 QStatusBar::item, QScrollArea {{ border: none; }}
 QSplitter::handle {{ background: {RULE}; }}
 QTreeWidget {{ border: 1px solid {RULE}; border-radius: 4px; outline: none; }}
-QTreeWidget::item {{ padding: 3px 0; }}
+QTreeWidget::item {{ padding: 2px 0; }}
 QTreeWidget::item:selected {{ background: #d9e8fc; color: {INK}; }}
 QPushButton {{ background: white; border: 1px solid #c2c9d4; border-radius: 4px; padding: 4px 10px; }}
 QPushButton:hover, QPushButton:focus {{ border-color: {SELECTED}; }}

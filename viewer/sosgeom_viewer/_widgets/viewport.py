@@ -5,28 +5,36 @@ from dataclasses import dataclass
 import numpy as np
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QKeyEvent, QMouseEvent
-from PySide6.QtWidgets import QApplication, QWidget
+from PySide6.QtWidgets import QApplication, QVBoxLayout, QWidget
 from pyvistaqt import QtInteractor
 
 from sosgeom._types import Array
 from sosgeom.bodies import HalfSpace
 from sosgeom_viewer._drawing import handles
 from sosgeom_viewer._drawing.stage import Stage
+from sosgeom_viewer._state.items import Ref
 from sosgeom_viewer._state.session import Session
+from sosgeom_viewer._widgets.controls import Text
 
 _LEFT = Qt.MouseButton.LeftButton
+_SAME_SPOT = 4
+_EMPTY = """Nothing is open.
+
+Drop a robot (URDF, xacro or MJCF), a mesh or a point cloud here,
+or use Open, or Add a box, a sphere, a cylinder or a floor."""
 
 
 @dataclass(eq=False)
 class Press:
-    """The left button is down. With no `drag` it turns the camera; `key` is what a click would select."""
+    """The left button is down. With no `drag` it turns the camera."""
 
     pixel: Array
-    key: int | None
     drag: handles.Drag | None
     poses: dict[int, Array]
     on_handle: bool = False
     moved: bool = False
+    # What a click would choose.
+    ref: Ref | None = None
 
 
 class Viewport(QtInteractor):  # type: ignore[misc]
@@ -40,12 +48,21 @@ class Viewport(QtInteractor):  # type: ignore[misc]
         self.session, self.stage = session, Stage(self, session)
         self.follows = True
         self._press: Press | None = None
+        self._clicked: tuple[Array, Ref] | None = None
+        self._empty = Text(_EMPTY, name="empty", tone="quiet", wrap=True)
+        self._empty.setAlignment(Qt.AlignmentFlag.AlignHCenter | Qt.AlignmentFlag.AlignTop)
+        self._empty.setContentsMargins(0, 50, 0, 0)
+        self._empty.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
+        QVBoxLayout(self).addWidget(self._empty)
         self._lit: handles.Handle | None = None
 
     def refresh(self) -> None:
         """While it `follows`, which is until the user acts in it, the view keeps everything in sight."""
         if self.follows:
             self.stage.frame()
+        if self.session.camera is not None:
+            self.stage.camera, self.session.camera, self.follows = self.session.camera, None, False
+        self._empty.setVisible(not self.session.document.items and not self.session.jobs)
         self.stage.handles.density = self.devicePixelRatioF()
         self.render_window.SetDPI(round(72 * self.devicePixelRatioF()))
         self.stage.sync()
@@ -90,11 +107,13 @@ class Viewport(QtInteractor):  # type: ignore[misc]
         self._press = None
         if press is None or press.drag is None:
             super().mouseReleaseEvent(event)
-        if press is not None and not press.moved and not press.on_handle:
+        if press is not None and not press.moved and (press.ref or not press.on_handle):
             if not event.modifiers() & Qt.KeyboardModifier.ControlModifier:
-                document.select([] if press.key is None else [press.key])
-            elif press.key is not None:
-                document.toggle(press.key)
+                self._clicked = None if press.ref is None else (press.pixel, press.ref)
+                document.select([] if press.ref is None else [press.ref.key])
+                document.choose_link(None if press.ref is None else press.ref.link)
+            elif press.ref is not None:
+                document.toggle(press.ref.key)
 
     def wheelEvent(self, event: object) -> None:
         self.follows = False
@@ -114,21 +133,29 @@ class Viewport(QtInteractor):  # type: ignore[misc]
     def _grab(self, pixel: Array, modifiers: Qt.KeyboardModifier) -> Press:
         document, stage, lens = self.session.document, self.stage, self.stage.lens
         choosing = bool(modifiers & Qt.KeyboardModifier.ControlModifier)
+        hits = stage.pick(pixel)
+        refs = [hit.part.ref for hit in hits]
+        # At the spot of the last click, a drag keeps to what that chose, and a click goes one deeper.
+        spot, last = self._clicked or (np.full(2, np.inf), None)
+        again = not choosing and last in refs and np.abs(pixel - spot).max() <= _SAME_SPOT
+        place = refs.index(last) if again and last else 0
+        deeper = refs[(place + bool(again)) % len(refs)] if refs else None
         if not choosing and (handle := stage.handles.under(pixel, lens)) and document.current:
             poses = {document.current.key: document.current.pose}
-            return Press(pixel, None, stage.handles.drag(handle, pixel, lens), poses, on_handle=True)
-        if (hit := stage.pick(pixel)) is None:
-            return Press(pixel, None, None, {})
-        item, point = hit
+            drag = stage.handles.drag(handle, pixel, lens)
+            return Press(pixel, drag, poses, on_handle=True, ref=deeper)
+        if not hits:
+            return Press(pixel, None, {})
+        item, _, point = hits[place]
         # A floor fills the view, and would leave nowhere to turn the camera.
         if choosing or isinstance(item.body, HalfSpace):
-            return Press(pixel, item.key, None, {})
+            return Press(pixel, None, {}, ref=deeper)
         others = [other.key for other in document.selected if other is not item]
         # Dragging one of a selected pair keeps the pair, whose distance is being watched.
         document.select([*others, item.key] if item in document.selected else [item.key])
-        if modifiers & Qt.KeyboardModifier.ShiftModifier:
-            return Press(pixel, item.key, handles.tumble(lens, item.pivot, pixel), {item.key: item.pose})
-        return Press(pixel, item.key, handles.carry(lens, point, pixel), {item.key: item.pose})
+        turns = modifiers & Qt.KeyboardModifier.ShiftModifier
+        drag = handles.tumble(lens, item.pivot, pixel) if turns else handles.carry(lens, point, pixel)
+        return Press(pixel, drag, {item.key: item.pose}, ref=deeper)
 
     def _pixel(self, event: QMouseEvent) -> Array:
         position = event.position()

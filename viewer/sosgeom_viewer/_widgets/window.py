@@ -1,26 +1,30 @@
 """The main window."""
 
+import os
+
 from PySide6.QtCore import Qt, QTimer
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
-from PySide6.QtWidgets import QMainWindow, QMessageBox, QScrollArea, QSplitter, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QMainWindow, QScrollArea, QSplitter, QTabWidget, QVBoxLayout, QWidget
 
+from sosgeom_viewer._state import files
 from sosgeom_viewer._state.session import Session
 from sosgeom_viewer._widgets.bars import Banner, StatusBar
 from sosgeom_viewer._widgets.commands import Commands
 from sosgeom_viewer._widgets.fit_panel import FitPanel
-from sosgeom_viewer._widgets.object_panels import JointsPanel, ObjectsPanel, PosePanel
+from sosgeom_viewer._widgets.link_table import LinkTable
+from sosgeom_viewer._widgets.object_panels import JointsPanel, ObjectsPanel, PosePanel, SizePanel
 from sosgeom_viewer._widgets.query_panels import DistancePanel, PairsPanel
 from sosgeom_viewer._widgets.viewport import Viewport
 
 _POLL_MILLISECONDS = 25
-_SIDE = 276
+_SIDE = 256
+_BOTTOM = 220
 
 
 class Window(QMainWindow):
     def __init__(self, session: Session) -> None:
         super().__init__()
         self.session = session
-        self.setWindowTitle("sosgeom[*]")
         self.setAcceptDrops(True)
         self.objects, self.pose, self.joints = ObjectsPanel(session), PosePanel(session), JointsPanel(session)
         self.fit, self.distance, self.pairs = FitPanel(session), DistancePanel(session), PairsPanel(session)
@@ -28,11 +32,24 @@ class Window(QMainWindow):
         middle = QWidget()
         self.view = Viewport(middle, session)
         _stack(middle, (self.banner, 0), (self.view, 1))
+        self.sizes, self.links = SizePanel(session), LinkTable(session, lambda: self.commands.save_srdf())
+        self.tabs = QTabWidget()
+        self.tabs.setObjectName("tabs")
+        self.tabs.addTab(self.pairs, "Collisions")
+        self.tabs.addTab(self.links, "Link pairs")
+        self._rows = QSplitter(Qt.Orientation.Vertical)
+        self._rows.addWidget(middle)
+        self._rows.addWidget(self.tabs)
+        self._rows.setHandleWidth(1)
+        self._rows.setStretchFactor(0, 1)
+        self._rows.setChildrenCollapsible(False)
+        self._rows.setSizes([600, 1])
+        self.tabs.currentChanged.connect(self._make_room)
         splitter = QSplitter()
         splitter.setHandleWidth(1)
-        splitter.addWidget(_side((self.objects, 1), (self.pose, 0), (self.joints, 0)))
-        splitter.addWidget(middle)
-        splitter.addWidget(_side((self.fit, 0), (self.distance, 0), (self.pairs, 1)))
+        splitter.addWidget(_side((self.objects, 1), (self.pose, 0), (self.sizes, 0), (self.joints, 6)))
+        splitter.addWidget(self._rows)
+        splitter.addWidget(_side((self.fit, 0), (self.distance, 0), (QWidget(), 1)))
         splitter.setStretchFactor(1, 1)
         splitter.setChildrenCollapsible(False)
         splitter.setSizes([_SIDE, 800, _SIDE])
@@ -57,11 +74,25 @@ class Window(QMainWindow):
             self._openings, self._settling, self.view.follows = session.openings, True, True
         if self.view.follows and not self._settling:
             self.view.follows = False
-        panels = self.objects, self.pose, self.joints, self.pairs, self.fit, self.distance
+        panels = (
+            self.objects,
+            self.pose,
+            self.sizes,
+            self.joints,
+            self.pairs,
+            self.links,
+            self.fit,
+            self.distance,
+        )
         for widget in (*panels, self.banner, self.status, self.commands, self.view):
             widget.refresh()
         self._settling &= not session.idle
-        self.setWindowModified(any(item.unsaved for item in session.document.items))
+        name = files.printable(os.path.basename(session.path or "Untitled"))
+        # Qt takes [*] for the place of the asterisk, and a doubled one for itself.
+        self.setWindowTitle(f"{name.replace('[*]', '[*][*]')}[*] - sosgeom")
+        self.setWindowModified(session.modified)
+        hits = len(session.collisions.value)
+        self.tabs.setTabText(0, f"Collisions ({hits})" if hits else "Collisions")
 
     def dragEnterEvent(self, event: QDragEnterEvent) -> None:
         if any(url.isLocalFile() for url in event.mimeData().urls()):
@@ -72,19 +103,12 @@ class Window(QMainWindow):
         # Accepting a proposed move would have the file manager delete the file.
         event.setDropAction(Qt.DropAction.CopyAction)
         event.accept()
-        self.session.open([url.toLocalFile() for url in event.mimeData().urls() if url.isLocalFile()])
+        self.commands.open([url.toLocalFile() for url in event.mimeData().urls() if url.isLocalFile()])
 
     def closeEvent(self, event: QCloseEvent) -> None:
-        if names := [item.name for item in self.session.document.items if item.unsaved]:
-            listed = ", ".join(names[:5]) + (f" and {len(names) - 5} more" if names[5:] else "")
-            choices = QMessageBox.StandardButton.Discard | QMessageBox.StandardButton.Cancel
-            box = QMessageBox(QMessageBox.Icon.Question, "Unsaved changes", "", choices, self)
-            box.setTextFormat(Qt.TextFormat.PlainText)
-            box.setText(f"The changes to {listed} are not saved. Quit all the same?")
-            box.setDefaultButton(QMessageBox.StandardButton.Cancel)
-            if box.exec() != QMessageBox.StandardButton.Discard:
-                event.ignore()
-                return
+        if not self.commands.may_discard():
+            event.ignore()
+            return
         self.shut()
         event.accept()
 
@@ -95,6 +119,11 @@ class Window(QMainWindow):
         self.redraw.stop()
         self.session.close()
         self.view.close()
+
+    def _make_room(self) -> None:
+        above, below = self._rows.sizes()
+        wanted = max(below, _BOTTOM, (above + below) * 2 // 5) if self.links.isVisible() else below
+        self._rows.setSizes([above + below - wanted, wanted])
 
     def _tick(self) -> None:
         self.session.poll()
@@ -116,6 +145,6 @@ def _side(*entries: tuple[QWidget, int]) -> QScrollArea:
     inner.setContentsMargins(0, 0, 0, 6)
     area.setWidget(inner)
     area.setWidgetResizable(True)
-    area.setMinimumWidth(_SIDE - 16)
+    area.setMinimumWidth(_SIDE)
     area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
     return area
