@@ -59,6 +59,7 @@ def rates(names, count):
         robot, plain = (
             load(urdf, srdf=srdf, visual_fallback=False) for load in (sg.Robot.from_file, sg.Robot.from_urdf)
         )
+        plain = plain.with_ignored(robot.ignored).with_checked(robot.pairs)
         q = robot.random_configurations(count, seed=2)
         meshes, hulls = (Peer(urdf, ROBOTS.parents[1], robot.pairs, hulls=flag) for flag in (False, True))
         truth = np.array([meshes.hits(row) for row in q])

@@ -287,6 +287,14 @@ def test_a_doubtful_srdf_changes_no_pair(tmp_path, files, message):
         assert sg.Robot.from_file(shutil.copy(CASES / "three.urdf", tmp_path)).pairs == (("a", "c"),)
 
 
+def test_an_srdf_of_states_alone_leaves_neighbours_ignored(tmp_path):
+    srdf = write(tmp_path / "a.srdf", SRDF.replace("disable_collisions", "note"))
+    with says("lists no pairs"):
+        robot = sg.Robot.from_file(CASES / "three.urdf", srdf=srdf)
+    assert robot.pairs == (("a", "c"),) and "out" in robot.named_states
+    assert len(sg.Robot.from_urdf(CASES / "three.urdf", srdf=srdf).pairs) == 3
+
+
 def test_a_saved_robot_writes_its_srdf_back(tmp_path):
     sg.Robot.from_urdf(CASES / "three.urdf", srdf=write(tmp_path / "a.srdf", SRDF)).save(tmp_path / "r.sosg")
     robot = sg.load(tmp_path / "r.sosg").with_ignored([("a", "b")])

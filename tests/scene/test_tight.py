@@ -27,22 +27,19 @@ def groove(urdf, tmp_path):
     faces = [(0, 1, 4), (0, 4, 5), (1, 2, 4), (2, 3, 4), (0, 5, 7), (5, 6, 7)]
     trimesh.creation.extrude_triangulation(np.array(outline) / 1000, faces, 1).export(tmp_path / "plate.stl")
     slide = '<axis xyz="{}"/><limit lower="{}" upper="{}" effort="1" velocity="1"/>'
-    (tmp_path / "none.srdf").write_text('<robot name="test"/>')
     return urdf(
         {"plate": mesh("plate.stl"), "carriage": "", "ball": collision('<sphere radius="0.004"/>')},
         [
             ("along", "prismatic", "plate", "carriage", slide.format("0 0 1", 0.1, 0.9)),
             ("up", "prismatic", "carriage", "ball", slide.format("0 1 0", 0.05, 0.07)),
         ],
-    ), tmp_path / "none.srdf"
+    )
 
 
 def test_pieces_go_where_links_pass_close(groove):
     """The groove is too shallow to matter for its own sake, and every configuration is free by 2 mm."""
-    path, srdf = groove
-    robot, one_body = (
-        sg.Robot.from_file(path, srdf=srdf, **options) for options in ({}, {"method": "powers"})
-    )
+    path = groove
+    robot, one_body = (sg.Robot.from_file(path, **options) for options in ({}, {"method": "powers"}))
     q = robot.random_configurations(2000, seed=5)
     assert one_body.self_collides(q).mean() > 0.15 and one_body.report is None
     assert robot.self_collides(q).mean() <= 0.01
@@ -84,11 +81,11 @@ def test_the_accuracy_is_met_and_reported(urdf, tmp_path):
 
 def test_a_later_load_comes_from_the_cache(groove, monkeypatch, tmp_path):
     monkeypatch.setenv("SOSGEOM_CACHE", str(tmp_path / "cache"))
-    path, srdf = groove
+    path = groove
 
     def load(**options):
         calls = []
-        robot = sg.Robot.from_file(path, srdf=srdf, progress=lambda *call: calls.append(call), **options)
+        robot = sg.Robot.from_file(path, progress=lambda *call: calls.append(call), **options)
         fractions = [fraction for fraction, _ in calls]
         assert fractions == sorted(fractions) and fractions[-1] == 1
         return robot, any(message == "cached" for _, message in calls)
@@ -105,10 +102,8 @@ def test_a_later_load_comes_from_the_cache(groove, monkeypatch, tmp_path):
 
 
 def test_options_are_obeyed(groove):
-    path, srdf = groove
-    assert (
-        sg.Robot.from_file(path, srdf=srdf, link_options={"plate": {"degree": 4}}).parts[0].body.degree == 4
-    )
+    path = groove
+    assert sg.Robot.from_file(path, link_options={"plate": {"degree": 4}}).parts[0].body.degree == 4
     with pytest.raises(sg.InputError, match="does not go with pieces"):
         sg.Robot.from_file(path, accuracy=0.01, pieces=2)
     with pytest.raises(sg.InputError, match="accuracy must be positive"):

@@ -32,7 +32,14 @@ _GROUP = "all_joints"
 def with_srdf(model: Model, path: Path, source: RobotSource) -> tuple[Model, list[str]]:
     """The model with the SRDF's pairs in place of those that were guessed or listed, and what to warn of."""
     root, notes = _read(path, source)
-    return _applied(model, root, path, notes)
+    changed, notes = _applied(model, root, path, notes)
+    # Taken at its word, such a file would have every link collide with its neighbour.
+    if source.automatic and not any(child.tag in _PAIR_TAGS for child in root):
+        changed = replace(changed, disabled=model.disabled, listed=model.listed)
+        notes.insert(0, f"using the SRDF {path} for its states, since it lists no pairs")
+    elif not source.srdf and source.automatic:
+        notes.insert(0, f"using the SRDF {path}; srdf=False goes without")
+    return changed, notes
 
 
 def with_found_srdf(model: Model, source: RobotSource) -> tuple[Model, list[str]]:
@@ -52,14 +59,9 @@ def with_found_srdf(model: Model, source: RobotSource) -> tuple[Model, list[str]
     if suffix_of(path.name) == ".xacro" and suffix_of(source.path.name) != ".xacro":
         return model, [f"{path} is not used, since xacro runs code; if you trust it, pass it as srdf="]
     try:
-        root, notes = _read(path, source)
-        changed, notes = _applied(model, root, path, notes)
+        return with_srdf(model, path, source)
     except FileError as error:
         return model, [f"the SRDF that was found is not used: {error}"]
-    if any(child.tag in _PAIR_TAGS for child in root):
-        return changed, [f"using the SRDF {path}; srdf=False goes without", *notes]
-    changed = replace(changed, disabled=model.disabled, listed=model.listed)
-    return changed, [f"using the SRDF {path} for its states, since it lists no pairs", *notes]
 
 
 def _nearby(home: Path) -> Iterator[Path]:
