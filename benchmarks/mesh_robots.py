@@ -76,7 +76,8 @@ def main():
     problem_rows, tallies = [], []
     for name, (urdf, srdf, problems) in robots(arguments.folder).items():
         robot, seconds = timed(sg.Robot.from_file, urdf, srdf=srdf, exact=True)
-        peer, tally, free, lost = ScenePeer(urdf, robot, hulls=False), Tally(name, robot), 0, 0
+        peer = ScenePeer(urdf, robot, hulls=False).use_triangles(robot)
+        tally, free, lost = Tally(name, robot), 0, 0
         for number, problem in enumerate(problems):
             scene, ends = problem.scene(), problem.ends(robot)
             peer.enter(problem)
@@ -92,7 +93,7 @@ def main():
         urdf, srdf = (ROBOTS / path for path in MODELS["Talos"])
         robot = sg.Robot.from_file(urdf, ROBOTS.parents[1], srdf, exact=True, visual_fallback=False)
         tallies.append(Tally("Talos, against itself", robot))
-        peer = Peer(urdf, ROBOTS.parents[1], robot.pairs, hulls=False)
+        peer = Peer(urdf, ROBOTS.parents[1], robot.pairs, hulls=False).use_triangles(robot)
         tallies[-1].add(peer, robot.random_configurations(arguments.talos, seed=0), None)
     verdicts = ["missed", "false", "inside a mesh", "within 1e-9"]
     header = ["robot", "configurations", "colliding", *verdicts, "sosgeom, µs", "Coal, µs", "ratio"]

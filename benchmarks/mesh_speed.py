@@ -9,20 +9,12 @@ import numpy as np
 import trimesh
 from _contest import Coal, human_and_chair, race, scatter, size_of, spread_for, table
 from _folder import add_folder
+from robot_peer import coal_mesh
 
 import sosgeom as sg
 from sosgeom._kernel import _core
 
 COUNT = 1000
-
-
-def coal_mesh(shape):
-    model = coal.BVHModelOBBRSS()
-    model.beginModel(0, 0)
-    for corners in shape.vertices[shape.faces]:
-        model.addTriangle(*corners)
-    model.endModel()
-    return model
 
 
 def against_coal(shapes):

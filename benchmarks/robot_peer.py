@@ -24,6 +24,15 @@ def convex_hull(vertices):
     return coal.Convex.convexHull(points, False, "Qt")
 
 
+def coal_mesh(shape):
+    model = coal.BVHModelOBBRSS()
+    model.beginModel(0, 0)
+    for corners in shape.vertices[shape.faces]:
+        model.addTriangle(*corners)
+    model.endModel()
+    return model
+
+
 class Peer:
     """`columns[k]` is the place in `pairs` of Pinocchio's k-th pair of geometries.
 
@@ -53,6 +62,19 @@ class Peer:
                     self.columns.append(column)
         self.data, self.found = self.model.createData(), pin.GeometryData(self.geometry)
         self.count = len(pairs)
+
+    def use_triangles(self, robot):
+        """Give Coal the robot's own triangles. Its loader rounds them, and garbles some OBJ files."""
+        parts = {}
+        for part in robot.parts:
+            parts.setdefault(part.link, []).append(part)
+        for entry in self.geometry.geometryObjects:
+            shape = parts[self.model.frames[entry.parentFrame].name].pop(0).shape
+            if shape is not None:
+                entry.geometry = coal_mesh(shape)
+                entry.geometry.computeLocalAABB()
+        self.found = pin.GeometryData(self.geometry)
+        return self
 
     def configuration(self, q):
         return pin.integrate(self.model, pin.neutral(self.model), q)

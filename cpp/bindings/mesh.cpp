@@ -32,18 +32,16 @@ struct SharedMesh {
 };
 
 SharedMesh triangle_mesh(Points points, Faces corners, bool solid, bool capped) {
-    const Filling filling = !solid ? Filling::none : capped ? Filling::all : Filling::closed;
     return from_arrays(points, corners, [&](auto vertices, auto faces) {
         weld(vertices, faces);
-        return SharedMesh{std::make_shared<const TriangleMesh>(std::move(vertices), std::move(faces), filling)};
+        return SharedMesh{std::make_shared<const TriangleMesh>(std::move(vertices), std::move(faces), solid, capped)};
     });
 }
 
 bool has_holes(Points points, Faces corners) {
     return from_arrays(points, corners, [](auto vertices, auto faces) {
         weld(vertices, faces);
-        const std::vector<bool> torn = find_shells(vertices.size(), faces).torn;
-        return std::find(torn.begin(), torn.end(), true) != torn.end();
+        return find_shells(vertices.size(), faces).torn;
     });
 }
 
@@ -108,7 +106,6 @@ void bind_meshes(nb::module_& module) {
     nb::class_<SharedMesh>(module, "TriangleMesh")
         .def("solid", [](const SharedMesh& shared) { return make_mesh(shared.mesh); })
         .def("signed_distances", signed_distances)
-        .def_prop_ro("filled", [](const SharedMesh& shared) { return !shared.mesh->hollow(); })
         .def_prop_ro("volume", [](const SharedMesh& shared) { return shared.mesh->volume(); });
     module.def("triangle_mesh", triangle_mesh);
     module.def("has_holes", has_holes);

@@ -12,6 +12,46 @@ SG_INLINE Pose inverted(const Pose& pose) {
     return {back, -(back * pose.translation)};
 }
 
+// Around the core, from its centre.
+OrientedBox box_around(const Convex& piece) {
+    if (!piece.smooth) return {{0, 0, 0}, kIdentity, piece.half, piece.kind == Kind::cylinder};
+    const auto reach = [&](double s) {
+        return Vec3{support_bound(piece, Vec3{s, 0, 0}), support_bound(piece, Vec3{0, s, 0}),
+                    support_bound(piece, Vec3{0, 0, s})};
+    };
+    const Aabb extent{-reach(-1), reach(1)};
+    return {extent.middle(), kIdentity, extent.half()};
+}
+
+// Pairs of boxes smaller than this share of the solids are not worth a place in the queue.
+constexpr double kQueued = 0.12;
+
+// How near the first pass over a smooth piece comes to the distance, as a share of the piece's radius.
+constexpr double kCoarse = 0.02;
+
+// The last few planes beyond which a piece is proved to lie.
+class Planes {
+public:
+    void add(const Vec3& normal, double level) {
+        normals_[count_ % kMost] = normal, levels_[count_ % kMost] = level, ++count_;
+    }
+    template <class Shape> bool clear(const Shape& shape, double limit) const {
+        for (int i = 0; i < lesser(count_, kMost); ++i)
+            if (levels_[i] - shape.height(normals_[i]) > limit) return true;
+        return false;
+    }
+
+private:
+    static constexpr int kMost = 16;
+    Vec3 normals_[kMost];
+    double levels_[kMost];
+    int count_ = 0;
+};
+
+struct Later {
+    bool operator()(const BranchPair& a, const BranchPair& b) const { return a.bound > b.bound; }
+};
+
 // Looks for the nearest pair, or with `any` for one that is within the limit.
 class Search {
 public:
@@ -21,7 +61,10 @@ public:
     SurfaceGap run() {
         if (const TriangleMesh* mesh = pair_.b.mesh.get()) {
             other_ = &mesh->tree, back_ = inverted(pair_.pose);
-            approach(tree_.root(), other_->root());
+            const double span = 2 * pair_.size + norm1(pair_.pose.translation);
+            if (!any_ && floats_serve(lesser(tree_.radius, other_->radius), span)) far_span_ = span;
+            const BranchPair roots{-kInfinity, tree_.root(), other_->root()};
+            any_ ? descend(roots, nullptr) : nearest_first(roots);
         } else {
             for (uint32_t i = 0; i < pair_.b.pieces.size() && limit_ > -kInfinity; ++i) approach(i);
         }
@@ -29,23 +72,75 @@ public:
     }
 
 private:
-    // The larger of two branches is opened, and its eight boxes face the other at once.
-    void approach(Branch mine, Branch theirs) {
-        if (mine.leaf() && theirs.leaf()) return compare(mine.index(), theirs.index());
-        const bool open_mine = theirs.leaf() || (!mine.leaf() && mine.size() > theirs.size());
+    // Lists the pairs below a pair that may be within the limit, and returns how many. The larger branch is opened, and
+    // its eight boxes face the other at once; or both are, where the quicker test will do.
+    int open(const BranchPair& pair, BranchPair* out) const {
+        const auto [bound, mine, theirs] = pair;
+        float size = mine.size(), other = theirs.size();
+        if (far_span_ && !mine.leaf() && !theirs.leaf() && bound > 0.5 * (size + other)) {
+            const Corners *ours = tree_.corners(mine), *others = other_->corners(theirs);
+            if (!ours == !others && greater(size, other) < 4 * lesser(size, other)) {
+                const FarPair far{&tree_.below(mine), &other_->below(theirs), ours,     others,
+                                  pair_.pose,         best_.normal,           far_span_};
+                return tests_.far_gaps(far, limit_, out);
+            }
+            // Both should come down to their triangles together.
+            if (ours) size /= 4;
+            if (others) other /= 4;
+        }
+        const bool open_mine = theirs.leaf() || (!mine.leaf() && size > other);
         const TriangleTree& tree = open_mine ? tree_ : *other_;
         const BoxNode& node = tree.below(open_mine ? mine : theirs);
         Ranking ranking;
         tests_.branch_gaps(node, tree.radius, open_mine ? theirs : mine, open_mine ? pair_.pose : back_, limit_,
                            ranking);
-        for (int k = 0; k < ranking.count && ranking.bounds[ranking.slots[k]] < limit_; ++k) {
+        for (int k = 0; k < ranking.count; ++k) {
             const Branch child{&node, ranking.slots[k]};
-            approach(open_mine ? child : mine, open_mine ? theirs : child);
+            out[k] = {ranking.bounds[child.slot], open_mine ? child : mine, open_mine ? theirs : child};
+        }
+        return ranking.count;
+    }
+
+    // Depth first, but for the pairs that are left to the queue, if there is one.
+    void descend(const BranchPair& pair, std::vector<BranchPair>* queue) {
+        if (pair.leaves()) return compare(pair.mine.index(), pair.theirs.index());
+        BranchPair found[kBranches * kBranches];
+        const int count = open(pair, found);
+        if (queue && count > 1) std::swap(found[0], *std::max_element(found, found + count, Later{}));
+        for (int k = 0; k < count; ++k) {
+            const BranchPair& next = found[k];
+            if (!(next.bound < limit_)) continue;
+            const bool diving = k == 0 && best_.upper == kInfinity;
+            if (!queue || diving || next.leaves() || next.mine.size() + next.theirs.size() < kQueued * pair_.size) {
+                descend(next, queue);
+            } else {
+                queue->push_back(next);
+                std::push_heap(queue->begin(), queue->end(), Later{});
+            }
+        }
+    }
+
+    // Depth first, a search would polish one local minimum after another. So after one dive, which sets a limit, the
+    // large pairs wait their turn.
+    void nearest_first(const BranchPair& roots) {
+        thread_local std::vector<BranchPair> storage;
+        std::vector<BranchPair>& queue = storage;
+        queue.assign(1, roots);
+        while (!queue.empty() && queue[0].bound < limit_) {
+            std::pop_heap(queue.begin(), queue.end(), Later{});
+            const BranchPair next = queue.back();
+            queue.pop_back();
+            descend(next, &queue);
         }
     }
 
     void compare(uint32_t mine, uint32_t theirs) {
         const Triangle s = tree_.triangle(mine), own = other_->triangle(theirs);
+        if (best_.upper < kInfinity) {
+            // Most pairs lie behind the planes of the nearest so far.
+            const Vec3 &n = best_.normal, back = back_.rotation * -n;
+            if (dot(n, pair_.pose.translation) - s.height(n) - own.height(back) > limit_) return;
+        }
         const Triangle t{{pair_.pose * own[0], pair_.pose * own[1], pair_.pose * own[2]}};
         const auto support = [&](const Vec3& n) {
             const Vec3& point = t.furthest(n);
@@ -66,39 +161,62 @@ private:
             return keep({found.normal, found.point, center, found.distance, found.distance}, piece.radius,
                         found.triangle, index);
         }
-        const auto posed = [&](auto support) {
-            return [&, support](const Vec3& n) {
-                const Support found = support(piece, back * n);
-                return Support{center + turn * found.point, dot(n, center) + found.bound};
-            };
+        const auto exact = [&](const Vec3& n) {
+            const Support found = core_support(piece, back * n);
+            return Support{center + turn * found.point, dot(n, center) + found.bound};
         };
-        const auto exact = posed([](const Convex& p, const Vec3& n) { return core_support(p, n); });
-        const auto rough = posed([](const Convex& p, const Vec3& n) { return rough_support(p, n); });
-        OrientedBox box{center, back, piece.half, piece.kind == Kind::cylinder};
-        if (piece.smooth) {
-            const auto reach = [&](double s) {
-                return Vec3{support_bound(piece, Vec3{s, 0, 0}), support_bound(piece, Vec3{0, s, 0}),
-                            support_bound(piece, Vec3{0, 0, s})};
-            };
-            const Aabb extent{-reach(-1), reach(1)};
-            box.center = center + turn * extent.middle(), box.half = extent.half();
-        }
-        // The piece lies beyond this plane, which the nearest triangle so far gave. It is exact where the tables are
-        // not.
-        Vec3 normal = unit(center);
-        double plane = -kInfinity;
+        const auto rough = [&](const Vec3& n) {
+            const Support found = rough_support(piece, back * n);
+            return Support{center + turn * found.point, dot(n, center) + found.bound};
+        };
+        OrientedBox box = box_around(piece);
+        box.center = center + turn * box.center, box.axes = back;
         const auto rank = [&](const BoxNode& node, Ranking& out) { tests_.gaps(node, tree_.radius, box, limit, out); };
-        tree_.search(rank, limit, [&](Branch branch) {
-            Vec3 start = normal;
-            if (piece.smooth && clear_of(branch.box(), rough, plane, start, limit)) return false;
-            if (!branch.leaf()) return true;
-            const Triangle t = tree_.triangle(branch.index());
-            if (!piece.smooth) start = toward(box, t);
-            const Bracket found = bracket(t, exact, start, limit);
-            if (found.upper - piece.radius < best_.upper && found.lower > 0 && found.lower <= limit)
-                normal = found.normal, plane = found.lower + dot(normal, t.furthest(normal));
-            keep(found, piece.radius, branch.index(), index);
+        const auto settle = [&](uint32_t triangle, const Bracket& found) {
+            keep(found, piece.radius, triangle, index);
             limit = limit_ + piece.radius;
+        };
+        if (!piece.smooth) {
+            return tree_.search(rank, limit, [&](Branch branch) {
+                if (!branch.leaf()) return true;
+                const Triangle t = tree_.triangle(branch.index());
+                settle(branch.index(), bracket(t, exact, toward(box, t), limit));
+                return false;
+            });
+        }
+
+        // An exact support costs as much as ten from the table, so the plane that each one proves is used again.
+        Planes planes;
+        const auto measure = [&](uint32_t triangle, const Vec3& start) {
+            const Triangle t = tree_.triangle(triangle);
+            const Bracket found = bracket(t, exact, start, limit);
+            planes.add(found.normal, found.lower + t.height(found.normal));
+            settle(triangle, found);
+        };
+        Vec3 normal = unit(center);
+        if (!any_) {
+            // A first pass on the table alone finds a triangle that is nearly the nearest.
+            uint32_t likely = UINT32_MAX;
+            tree_.search(rank, limit, [&](Branch branch) {
+                const Bracket found = roughly(branch, rough, normal, limit, branch.leaf() ? 0 : limit);
+                if (!branch.leaf() || found.upper > limit) return !(found.lower > limit);
+                likely = branch.index(), normal = found.normal;
+                limit = found.upper > kCoarse * piece.outer ? found.upper - kCoarse * piece.outer : -kInfinity;
+                return false;
+            });
+            limit = limit_ + piece.radius;
+            if (likely != UINT32_MAX) measure(likely, normal);
+        }
+        tree_.search(rank, limit, [&](Branch branch) {
+            if (branch.leaf() ? planes.clear(tree_.triangle(branch.index()), limit) : planes.clear(branch.box(), limit))
+                return false;
+            const Bracket found = roughly(branch, rough, normal, limit, limit);
+            if (found.lower > limit || !branch.leaf()) return !(found.lower > limit);
+            if (any_ && found.upper <= limit) {
+                settle(branch.index(), found);
+            } else {
+                measure(branch.index(), found.normal);
+            }
             return false;
         });
     }
@@ -110,20 +228,14 @@ private:
         return unit(transpose(box.axes) * in);
     }
 
-    // Whether a smooth piece is proved to be more than `limit` from a box. Improves `normal`.
+    // A few steps of GJK from a box or its triangle, until the gap is known to be above `far` or at most `near`.
     template <class Other>
-    static bool clear_of(const OrientedBox& box, const Other& other, double plane, Vec3& normal, double limit) {
-        const auto corner = [&](const Vec3& n) {
-            const Vec3 m = box.axes * n;
-            return box.center +
-                   transpose(box.axes) * Vec3{sign(m.x) * box.half.x, sign(m.y) * box.half.y, sign(m.z) * box.half.z};
+    Bracket roughly(Branch branch, const Other& other, const Vec3& start, double far, double near) const {
+        const auto run = [&](const auto& shape) {
+            return gjk([&](const Vec3& n) { return probe(shape.furthest(n), other, n); }, start, 5,
+                       [&](const Bracket& b) { return b.lower > far || b.upper <= near; });
         };
-        if (plane - dot(normal, corner(normal)) > limit) return true;
-        if (limit == kInfinity) return false;
-        const Bracket found = gjk([&](const Vec3& n) { return probe(corner(n), other, n); }, normal, 6,
-                                  [&](const Bracket& b) { return b.lower > limit || b.upper <= limit; });
-        normal = found.normal;
-        return found.lower > limit;
+        return branch.leaf() ? run(tree_.triangle(branch.index())) : run(branch.box());
     }
 
     template <class Other> static SG_INLINE SupportPair probe(const Vec3& mine, const Other& other, const Vec3& n) {
@@ -146,15 +258,17 @@ private:
         if (lower > limit_) return;
         best_.lower = lesser(best_.lower, lower);
         if (upper < best_.upper) best_ = {best_.lower, upper, found.on_a, found.normal, triangle, other};
-        const bool over = any_ || found.upper <= pair_.slack;
-        limit_ = over ? -kInfinity : best_.upper - kTieRounding * magnitude(best_.upper);
+        // Whatever shares the nearest vertex ties, and need not be measured again.
+        limit_ = best_.upper - kTieRounding * (magnitude(best_.upper) + pair_.size);
+        best_.lower = lesser(best_.lower, limit_);
+        if (any_ || found.upper <= pair_.slack) limit_ = -kInfinity;
     }
 
     const MeshPair& pair_;
     const TriangleTree &tree_, *other_ = nullptr;
     const BoxTests& tests_;
     Pose back_;
-    double limit_;
+    double limit_, far_span_ = 0;
     const bool any_;
     SurfaceGap best_;
 };
@@ -190,6 +304,20 @@ MeshPair::MeshPair(const Solid& first, const Solid& second, const Pose& pose_a, 
     slack += most;
 }
 
+// Along the sides of the two outermost boxes.
+bool MeshPair::plainly_beyond(double limit) const {
+    if (!b.mesh && b.pieces.size() > 1) return false;
+    const OrientedBox &mine = a.bounds, own = b.mesh ? b.mesh->bounds : box_around(b.pieces[0]);
+    const Mat3 theirs = own.axes * transpose(pose.rotation), turn = mine.axes * transpose(theirs);
+    const Mat3 spread{absolute(turn.x), absolute(turn.y), absolute(turn.z)};
+    const Vec3 apart = pose * (b.mesh ? own.center : own.center + b.pieces[0].center - b.center) - mine.center;
+    const Vec3 here = absolute(mine.axes * apart) - mine.half - spread * own.half;
+    const Vec3 there = absolute(theirs * apart) - own.half - transpose(spread) * mine.half;
+    const double widest =
+        greater(greater(here.x, greater(here.y, here.z)), greater(there.x, greater(there.y, there.z)));
+    return widest * (1 - kBoxPadding) > limit + (b.mesh ? 0 : b.pieces[0].radius);
+}
+
 SurfaceGap MeshPair::search(double limit, bool any) const { return Search(*this, limit, any).run(); }
 
 bool MeshPair::nested(double* radius) const {
@@ -203,8 +331,9 @@ bool MeshPair::nested(double* radius) const {
     return false;
 }
 
-double MeshPair::overhang(const Vec3& direction) const {
+double MeshPair::overhang(const Vec3& direction, bool roughly) const {
     const Vec3 back = transpose(pose.rotation) * -direction;
+    if (roughly) return a.bounds.height(direction) + b.mesh->bounds.height(back) - dot(pose.translation, direction);
     return dot(a.tree.furthest(direction) - pose.translation, direction) + support(b, back).bound - dot(back, b.center);
 }
 

@@ -31,15 +31,19 @@ public:
         return moved;
     }
     // False only if the solids are proved to be more than `margin` apart, which must not be negative.
-    bool within(double margin) const { return !(search(margin + slack, true).lower > margin + slack) || nested(); }
+    bool within(double margin) const {
+        const double limit = margin + slack;
+        return !plainly_beyond(limit) && (!(search(limit, true).lower > limit) || nested());
+    }
     // The bounds leave out the slack.
     SurfaceGap gap() const { return search(kInfinity, false); }
     // Whether a component or a piece of one has its landmark inside the other. If so, gives the radius of the piece.
     bool nested(double* radius = nullptr) const;
-    // How far b must move along a unit direction to lie wholly beyond a.
-    double overhang(const Vec3& direction) const;
+    // How far b must move along a unit direction to lie wholly beyond a; or `roughly`, for two meshes, their boxes.
+    double overhang(const Vec3& direction, bool roughly) const;
 
 private:
+    bool plainly_beyond(double limit) const;
     SurfaceGap search(double limit, bool any) const;
 };
 

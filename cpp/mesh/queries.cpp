@@ -9,6 +9,9 @@ namespace {
 // How far clear a way out is pulled, per unit of the solids' size, so that it still has a good normal.
 constexpr double kClearance = 1e-7;
 
+// A longer way out than this share of the size gets less care. It is a rough measure in any case.
+constexpr double kShallow = 1.0 / 32;
+
 // Moving b by `length` along `normal` is proved to free it. They touch at `depth`, at the point `on_a`.
 struct Exit {
     Vec3 normal, on_a;
@@ -24,20 +27,23 @@ Vec3 first_exit(const MeshPair& pair, const SurfaceGap& found, double clearance)
     const Vec3 theirs = pair.b.mesh ? turn * pair.b.mesh->tree.triangle(found.other).normal() : found.normal;
     const Tangents<double> across(mine);
     const Mat3 axes = pair.b.mesh ? pair.b.mesh->bounds.axes : kIdentity;
+    // The boxes choose the side on which b gets wholly past a.
+    const OrientedBox& box = pair.a.bounds;
     Vec3 best = unit(pair.pose.translation);
-    double length = pair.overhang(best);
+    double least = kInfinity;
     for (int i = 0; i < 6; ++i) {
-        const Vec3 axis = unit(i < 3 ? pair.a.bounds.axes[i] : turn * axes[i - 3]);
-        const Vec3 n = axis * sign(dot(axis, pair.pose.translation - pair.a.bounds.center));
-        if (const double other = pair.overhang(n); other < length) length = other, best = n;
+        const Vec3 axis = unit(i < 3 ? box.axes[i] : turn * axes[i - 3]);
+        const Vec3 n = axis * sign(dot(axis, pair.pose.translation - box.center));
+        if (const double guess = pair.overhang(n, pair.b.mesh != nullptr); guess < least) least = guess, best = n;
     }
-    length = greater(length, 0.0) + clearance;
-    const double least = lesser(pair.a.tree.radius, pair.b.radius > 0 ? pair.b.radius : kInfinity);
-    for (double step = greater(greater(least / 256, length / 4096), -2 * found.upper); step < length; step *= 4) {
-        for (const Vec3& n : {best, mine, -mine, theirs, -theirs})
+    const double length = greater(pair.overhang(best, false), 0.0) + clearance;
+    double step = lesser(pair.a.tree.radius, pair.b.radius > 0 ? pair.b.radius : kInfinity) / 32;
+    step = greater(greater(step, length / 1024), -2 * found.upper);
+    for (; step < length; step *= 5) {
+        for (const Vec3& n : {mine, -mine, theirs, -theirs, best})
             if (!pair.shifted(n * step).within(0)) return n * step;
         // Out of a corner, the way is aslant.
-        for (int k = 0; k < 8 && 2 * step < length; ++k) {
+        for (int k = 0; k < 8 && step < 4 * kShallow * pair.size && 2 * step < length; ++k) {
             const Vec3 slant = (mine * (k & 1 ? -1 : 1) + across.span(k & 2 ? -1 : 1, k & 4 ? -1 : 1)) * step;
             if (!pair.shifted(slant).within(0)) return slant;
         }
@@ -89,6 +95,7 @@ Exit shorten(const MeshPair& pair, Vec3 free, double clearance) {
                 break;
             continue;
         }
+        if (length > kShallow * pair.size) break;
         for (int halving = 0; halving < 4; ++halving) {
             const Vec3 middle = (free + aim) * 0.5;
             (pair.shifted(middle).within(0) ? aim : free) = middle;

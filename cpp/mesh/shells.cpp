@@ -74,9 +74,10 @@ Shells find_shells(size_t vertex_count, const std::vector<Face>& faces) {
 
     // Each triangle has two members here, one for each winding. Neighbours agree if they run opposite ways.
     DisjointSets windings(2 * faces.size());
-    std::vector<bool> torn(vertex_count), open(faces.size());
+    std::vector<bool> open(faces.size());
+    bool torn = false;
     each_edge(edges, [&](const Edge* begin, const Edge* end) {
-        if (end - begin == 1) torn[components.leader(begin->low)] = true;
+        torn |= end - begin == 1;
         if (end - begin != 2) return;
         windings.join(begin[0].wound, begin[1].wound ^ 1), windings.join(begin[0].wound ^ 1, begin[1].wound);
     });
@@ -93,11 +94,10 @@ Shells find_shells(size_t vertex_count, const std::vector<Face>& faces) {
         }
     });
 
-    Shells out{std::vector<int32_t>(faces.size()), std::vector<bool>(faces.size()), {}};
+    Shells out{std::vector<int32_t>(faces.size()), {}, torn};
     for (uint32_t i = 0; i < faces.size(); ++i) {
         const uint32_t leader = windings.leader(2 * i);
         if (proper(faces[i]) && !open[leader / 2]) out.closed[i] = int32_t(leader / 2 + 1) * (leader % 2 ? -1 : 1);
-        out.torn[i] = torn[components.leader(faces[i][0])];
     }
     for (uint32_t i = 0; i < vertex_count; ++i) components.parents[i] = components.leader(i);
     out.components = std::move(components.parents);

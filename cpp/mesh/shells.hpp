@@ -13,10 +13,10 @@ void weld(std::vector<Vec3>& vertices, std::vector<Face>& faces);
 struct Shells {
     // For each triangle: plus or minus the number of its closed shell, by its winding; or 0.
     std::vector<int32_t> closed;
-    // For each triangle: whether its component has an edge with only one.
-    std::vector<bool> torn;
     // For each vertex: the least vertex of its component.
     std::vector<uint32_t> components;
+    // Some edge has only one triangle.
+    bool torn;
 };
 
 // Of a welded mesh.

@@ -48,6 +48,7 @@ struct Extent {
         high = {greater(high.x, x.x), greater(high.y, x.y), greater(high.z, x.z)};
     }
     SG_INLINE void add(const Mat3& axes, const Triangle& t) { add(axes * t[0]), add(axes * t[1]), add(axes * t[2]); }
+    SG_INLINE void add(const Extent& other) { add(other.low), add(other.high); }
     double area() const {
         const Vec3 s = high - low;
         return s.x * s.y + s.y * s.z + s.z * s.x;
@@ -106,15 +107,31 @@ private:
         return choices[std::min_element(areas, areas + 3) - areas];
     }
 
-    // Halves by count keep the depth logarithmic, and multiples of eight keep the lowest nodes full.
+    // Where the sample's two boxes have the least area, weighted by their counts. Parts of a quarter or more keep the
+    // depth logarithmic, and multiples of eight keep the lowest nodes full.
     static Item* split(Group group, const Mat3& axes) {
-        Extent middles;
-        group.sample([&](const Triangle& t) { middles.add(axes * (t[0] + t[1] + t[2])); });
-        const Vec3 size = middles.high - middles.low;
-        const Vec3 axis = axes[size.z > greater(size.x, size.y) ? 2 : size.y > size.x];
+        Extent boxes[kSample];
+        std::pair<double, int> order[kSample];
+        int count = 0;
+        group.sample([&](const Triangle& t) { boxes[count++].add(axes, t); });
+        double least = kInfinity, share = 0.5, areas[kSample];
+        Vec3 axis = axes.x;
+        for (int k = 0; k < 3; ++k) {
+            for (int i = 0; i < count; ++i) order[i] = {boxes[i].low[k] + boxes[i].high[k], i};
+            std::sort(order, order + count, [](const auto& a, const auto& b) { return a.first < b.first; });
+            Extent before, after;
+            for (int i = count - 1; i > 0; --i) after.add(boxes[order[i].second]), areas[i] = after.area();
+            for (int i = 1; i < count; ++i) {
+                before.add(boxes[order[i - 1].second]);
+                if (count == group.size() ? i % kBranches : 4 * i < count || 4 * i > 3 * count) continue;
+                const double cost = before.area() * i + areas[i] * (count - i);
+                if (cost < least) least = cost, share = double(i) / count, axis = axes[k];
+            }
+        }
         for (Item* it = group.begin; it != group.end; ++it)
-            it->key = float(dot(axis, it->triangle[0] + it->triangle[1] + it->triangle[2]));
-        Item* cut = group.begin + (group.size() / 2 + kBranches / 2) / kBranches * kBranches;
+            it->key = float(it->triangle.height(axis) - it->triangle.height(-axis));
+        const ptrdiff_t nodes = std::lround(share * group.size() / kBranches);
+        Item* cut = group.begin + kBranches * std::clamp<ptrdiff_t>(nodes, 1, (group.size() - 1) / kBranches);
         std::nth_element(group.begin, cut, group.end, [](const Item& a, const Item& b) { return a.key < b.key; });
         return cut;
     }
@@ -137,6 +154,7 @@ private:
         nodes_.emplace_back();
         Group parts[kBranches]{group};
         int count = 1;
+        // The first part of a split has eight or more, so a node that begins with a triangle holds nothing else.
         if (group.size() <= kBranches) {
             for (count = 0; count < group.size(); ++count)
                 parts[count] = {group.begin + count, group.begin + count + 1};
@@ -201,6 +219,15 @@ TriangleTree::TriangleTree(std::vector<Vec3> points, std::vector<Face> corners)
         for (uint32_t corner : face) radius = greater(radius, dot(vertices[corner], vertices[corner]));
     radius = sosgeom::root(radius) * (1 + kNormRounding);
     Builder(*this, nodes_);
+    corners_.resize(nodes_.size());
+    for (size_t i = 0; i < nodes_.size(); ++i) {
+        for (Branch branch{&nodes_[i], 0}; branch.slot < kBranches && branch.leaf(); ++branch.slot) {
+            const Triangle t = triangle(branch.index());
+            const Vec3 middle = branch.box().center;
+            for (int k = 0; k < 9; ++k)
+                corners_[i].offsets[k / 3][k % 3][branch.slot] = float((t[k / 3] - middle)[k % 3]);
+        }
+    }
 }
 
 NearestPoint TriangleTree::nearest(const Vec3& point, double limit) const {

@@ -20,6 +20,9 @@ struct Triangle {
     SG_INLINE const Vec3& operator[](int i) const { return corners[i]; }
     Vec3 normal() const { return unit(cross(corners[1] - corners[0], corners[2] - corners[0])); }
     Vec3 middle() const { return (corners[0] + corners[1] + corners[2]) * (1.0 / 3); }
+    double height(const Vec3& n) const {
+        return greater(dot(n, corners[0]), greater(dot(n, corners[1]), dot(n, corners[2])));
+    }
     const Vec3& furthest(const Vec3& n) const {
         const double a = dot(n, corners[0]), b = dot(n, corners[1]), c = dot(n, corners[2]);
         return corners[c > greater(a, b) ? 2 : b > a];
@@ -50,6 +53,11 @@ public:
     Branch root() const { return {&nodes_[0], 0}; }
     const BoxNode& below(Branch branch) const { return nodes_[branch.index()]; }
 
+    // Null unless there are only triangles below it.
+    const Corners* corners(Branch branch) const {
+        return !branch.leaf() && Branch{&below(branch), 0}.leaf() ? &corners_[branch.index()] : nullptr;
+    }
+
     // Only what is nearer than `limit` is found; otherwise the distance is infinite.
     NearestPoint nearest(const Vec3& point, double limit = kInfinity) const;
     // The vertex that lies furthest along a unit direction.
@@ -73,6 +81,7 @@ private:
     }
 
     std::vector<BoxNode> nodes_;  // the first holds only the root's box
+    std::vector<Corners> corners_;
 };
 
 }  // namespace sosgeom

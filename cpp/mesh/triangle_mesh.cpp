@@ -12,7 +12,7 @@ Vec3 trial_direction(int k) { return scan_directions()[(37 * k + 11) % kScan]; }
 
 }  // namespace
 
-TriangleMesh::TriangleMesh(std::vector<Vec3> vertices, std::vector<Face> faces, Filling filling)
+TriangleMesh::TriangleMesh(std::vector<Vec3> vertices, std::vector<Face> faces, bool solid, bool sealed)
     : tree(std::move(vertices), std::move(faces)), bounds(tree.root().box()) {
     Shells shells = find_shells(tree.vertices.size(), tree.faces);
     std::vector<uint32_t> places(tree.vertices.size(), UINT32_MAX);
@@ -32,12 +32,13 @@ TriangleMesh::TriangleMesh(std::vector<Vec3> vertices, std::vector<Face> faces, 
         firsts.emplace_back(Aabb{tree.vertices[marks[0]], tree.vertices[marks[0]]}, firsts.size());
     component_tree = BoxTree(std::move(firsts));
 
-    if (filling == Filling::none) return;
+    sealed_ = sealed || !shells.torn;
+    if (!solid) return;
     for (size_t i = 0; i < tree.faces.size(); ++i) {
         const Face& face = tree.faces[i];
         if (shells.closed[i]) {
             has_shells_ = true;
-        } else if (face[0] != face[1] && face[1] != face[2] && (filling == Filling::all || !shells.torn[i])) {
+        } else if (face[0] != face[1] && face[1] != face[2]) {
             shells.closed[i] = kWall, has_walls_ = true;
         }
     }
@@ -75,8 +76,8 @@ bool TriangleMesh::in_closed_shell(const Vec3& point) const {
 bool TriangleMesh::walled_in(Vec3 point) const {
     constexpr int kLegs = 6, kViews = kScan / 3, kVotes = 6;
     const auto wall = [&](uint32_t i) { return shells_[i] == kWall; };
-    // Most points inside are behind an odd number of walls whichever way they look, and need no search.
-    for (int k = 0;; ++k) {
+    // Without holes, most points inside are behind an odd number of walls whichever way they look, and need no search.
+    for (int k = 0; sealed_; ++k) {
         if (k == kVotes) return true;
         int count = 0;
         Ray(tree, point, trial_direction(k)).trace(kInfinity, wall, [&](uint32_t, Crossing) { ++count; });

@@ -6,18 +6,12 @@
 
 namespace sosgeom {
 
-// What belongs to the solid besides the triangles.
-enum class Filling {
-    none,
-    closed,  // what a component without free edges encloses, and the inside of each closed shell
-    all      // what any triangles enclose, for a mesh whose holes have been capped
-};
-
 // Points are from the tree's centre.
 class TriangleMesh {
 public:
-    // The mesh must be welded. Throws std::invalid_argument on a vertex that is too far away.
-    TriangleMesh(std::vector<Vec3> vertices, std::vector<Face> faces, Filling filling);
+    // The mesh must be welded. Unless `solid`, it is only its triangles. It is `sealed` if its holes have been capped.
+    // Throws std::invalid_argument on a vertex that is too far away.
+    TriangleMesh(std::vector<Vec3> vertices, std::vector<Face> faces, bool solid, bool sealed);
 
     TriangleTree tree;
     OrientedBox bounds;
@@ -43,9 +37,9 @@ private:
     static constexpr int32_t kWall = INT32_MAX;
     bool in_closed_shell(const Vec3& point) const;
     bool walled_in(Vec3 point) const;
-    // For each triangle: its signed closed shell, or kWall if it shuts space off in some other way, or else 0.
+    // For each triangle: its signed closed shell, or else kWall, or 0 if it is a segment or a point.
     std::vector<int32_t> shells_;
-    bool has_shells_ = false, has_walls_ = false;
+    bool sealed_, has_shells_ = false, has_walls_ = false;
 };
 
 Solid make_mesh(std::shared_ptr<const TriangleMesh> mesh);

@@ -31,7 +31,7 @@ class Mesh(Geometry):
     Args:
         source: A path, a `Shape`, or a trimesh, Open3D or PyVista mesh. Winding and welding do not matter.
         solid: With None, all that the mesh closes off belongs to it, after holes of up to 5% of its area in
-            all are capped; if they are larger, its open parts stay surfaces. True caps every hole. False
+            all are capped; larger ones, like the top of a bin, stay open. True caps every hole. False
             leaves just the triangles, which is right for a room seen from inside.
 
     Raises:
@@ -67,8 +67,8 @@ class Mesh(Geometry):
 
     @property
     def solid(self) -> bool:
-        """Whether it has an inside. If not, only its triangles collide."""
-        return bool(self._triangles.filled)
+        """Whether what it closes off belongs to it. If not, only its triangles collide."""
+        return self._filled
 
     @property
     def convex(self) -> bool:
@@ -165,6 +165,7 @@ def _caps_of(shape: Shape, most: float) -> Array:
     closed, share = close_mesh(shape.vertices, shape.faces, lambda _: None)
     if share > most:
         return _NO_CAPS
+    closed = closed.clip(*shape.bounds)
     places = np.unique(_keys(np.vstack([shape.vertices, closed.reshape(-1, 3)]) + 0.0), return_inverse=True)[
         1
     ]

@@ -52,7 +52,8 @@ def test_one_component_of_many_may_be_inside():
 
 def test_a_large_opening_stays_open_unless_told():
     tray, capped = mesh_of(LIDLESS), mesh_of(LIDLESS, solid=True)
-    assert (tray.solid, len(tray.caps), tray.volume) == (False, 0, 0)
+    assert (len(tray.caps), tray.volume) == (0, 0)
+    assert not tray.contains(POINTS).any()
     assert sg.distance(tray, sg.Sphere(0.1)).distance == pytest.approx(0.9, abs=1e-12)
     assert (capped.contains(POINTS) == IN_CUBE).all()
     assert capped.volume == pytest.approx(8, rel=0.01)
@@ -67,7 +68,15 @@ def test_shells_may_overlap_share_faces_or_crack():
     bricks = np.vstack([box_corners((0.5,) * 3, np.array(at) / 2 - 0.75) for at in np.ndindex(4, 4, 4)])
     cracked = CUBE + np.random.default_rng(1).normal(size=CUBE.shape) * 1e-6
     t_junctions = np.vstack([LIDLESS, [t for t in box_corners((2, 2, 2)) if t[:, 2].min() == 1]])
-    for corners in (overlapping, bricks, cracked, t_junctions):
+    # Six sheets that cross, each with a rim of its own.
+    sheets = np.vstack(
+        [
+            np.roll(CUBE[CUBE[:, :, 2].min(axis=1) == 1] * (1.2, 1.2, z), k, 2)
+            for k in range(3)
+            for z in (-1, 1)
+        ]
+    )
+    for corners in (overlapping, bricks, cracked, t_junctions, sheets):
         assert (mesh_of(corners).contains(POINTS) == IN_CUBE).all()
     assert bin_mesh().volume == pytest.approx(8 - 1.6 * 1.6 * 1.8, rel=0.01)
     # The walls inside are no way out.

@@ -1,28 +1,15 @@
 // The tests of boxes.hpp. They only prune, so floats will do wherever their rounding is small beside the tree.
 #include "mesh/boxes.hpp"
 
+#include "math/packs.hpp"
 #include "math/rounding.hpp"
 
 namespace sosgeom {
 namespace {
 
-#if defined(__AVX2__)
-constexpr int kBytes = 32;
-#else
-constexpr int kBytes = 16;
-#endif
-
-// Floats serve up to this many radii from a tree, and for radii whose squares they can hold.
-constexpr double kFloatReach = 300, kLeastRadius = 1e-9, kGreatestRadius = 1e12;
-
-typedef float FloatPack __attribute__((vector_size(kBytes)));
-typedef float HalfFloatPack __attribute__((vector_size(kBytes / 2)));
-typedef double DoublePack __attribute__((vector_size(kBytes)));
-typedef double TwoDoublePacks __attribute__((vector_size(2 * kBytes)));
-
 // A pack of S, and as many floats and doubles.
 template <class S, class P, class Stored, class Wide> struct Packs {
-    static constexpr int kCount = kBytes / sizeof(S);
+    static constexpr int kCount = sizeof(P) / sizeof(S);
     using Pack = P;
     using Triple = Vector<Pack>;
 
@@ -44,9 +31,9 @@ template <class S, class P, class Stored, class Wide> struct Packs {
         return Pack(Bits(x) & ~Bits(-Pack{}));
     }
     static SG_INLINE Triple abs(const Triple& v) { return {abs(v.x), abs(v.y), abs(v.z)}; }
-    static SG_INLINE Pack sqrt(Pack x) {
-        for (int i = 0; i < kCount; ++i) x[i] = sizeof(S) == 4 ? __builtin_sqrtf(x[i]) : __builtin_sqrt(x[i]);
-        return x;
+    // A bit for each slot that is in use.
+    static SG_INLINE uint64_t filled(const BoxNode& node, int first) {
+        return lanes_below(Pack{}, read(node.half[0] + first));
     }
     static SG_INLINE Pack most(const Triple& v) { return greater(v.x, greater(v.y, v.z)); }
     // From the nearest point of a box about the origin to x.
@@ -56,17 +43,20 @@ template <class S, class P, class Stored, class Wide> struct Packs {
     // The gap along n between a point that is n past one set, and a set that reaches back `width` / |n| from it.
     static SG_INLINE Pack along(const Triple& n, Pack width) {
         const Pack square = dot(n, n);
-        return square > S(0) ? (square - width) / sqrt(square) : all(-kInfinity);
+        return square > S(0) ? (square - width) / roots(square) : all(-kInfinity);
     }
 
     // `bound(first)` gives the pack of bounds that starts at a slot.
     template <class Bound> static SG_INLINE void rank(const BoxNode& node, double limit, Ranking& out, Bound bound) {
-        for (int first = 0; first < kBranches; first += kCount) {
-            const Wide wide = __builtin_convertvector(bound(first), Wide);
-            __builtin_memcpy(out.bounds + first, &wide, sizeof wide);
-        }
+        // Rounded up, so that no slot is lost.
+        const Pack most = all(limit + magnitude(limit) * 2e-7 + 1e-37);
         unsigned kept = 0;
-        for (int i = 0; i < kBranches; ++i) kept |= unsigned((out.bounds[i] < limit) & (node.child[i] != 0)) << i;
+        for (int first = 0; first < kBranches; first += kCount) {
+            const Pack bounds = bound(first);
+            const Wide wide = __builtin_convertvector(bounds, Wide);
+            __builtin_memcpy(out.bounds + first, &wide, sizeof wide);
+            kept |= (lanes_below(bounds, most) & filled(node, first)) << first;
+        }
         int count = 0;
         for (; kept; kept &= kept - 1) {
             const int slot = __builtin_ctz(kept);
@@ -89,7 +79,7 @@ template <class S, class P, class Stored, class Wide> struct Packs {
             const Matrix<Pack> spread{abs(turn.x), abs(turn.y), abs(turn.z)};
             Triple from_box = beyond(there, wide);
             if (box.round) {
-                const Pack radial = sqrt(there.x * there.x + there.y * there.y);
+                const Pack radial = roots(there.x * there.x + there.y * there.y);
                 const Pack share = radial > wide.x ? S(1) - wide.x / radial : Pack{};
                 from_box.x = there.x * share, from_box.y = there.y * share;
             }
@@ -108,10 +98,6 @@ using Floats = Packs<float, FloatPack, FloatPack, TwoDoublePacks>;
 using Doubles = Packs<double, DoublePack, HalfFloatPack, DoublePack>;
 
 SG_INLINE double span(double radius, const OrientedBox& box) { return radius + norm1(box.center) + norm1(box.half); }
-
-SG_INLINE bool floats_serve(double radius, double span) {
-    return span < kFloatReach * radius && radius > kLeastRadius && radius < kGreatestRadius;
-}
 
 // A gap passes through under 16 roundings of lengths that are at most the span.
 constexpr double kFloatRounding = 16 * 6e-8, kDoubleRounding = 8 * kEpsilon;
@@ -135,6 +121,80 @@ void branch_gaps(const BoxNode& node, double radius, Branch other, const Pose& p
     // From afar, axes that are not quite square would misjudge the whole distance.
     const Vec3 x = unit(box.axes.x), z = unit(cross(x, box.axes.y));
     gaps_in_doubles(node, whole, {box.center, {x, cross(z, x), z}, box.half}, limit, out);
+}
+
+// A pack of triangles by their corners, or of boxes by their half sides, from their centres.
+template <bool Triangles> struct Outlines {
+    using P = Floats;
+    P::Triple center;
+    Matrix<P::Pack> arms;
+
+    template <class Read> static SG_INLINE Outlines of(const BoxNode& node, const Corners* corners, const Read& read) {
+        if (Triangles)
+            return {read(node.center),
+                    {read(corners->offsets[0]), read(corners->offsets[1]), read(corners->offsets[2])}};
+        const P::Triple half = read(node.half);
+        return {read(node.center),
+                {read(node.axes[0]) * half.x, read(node.axes[1]) * half.y, read(node.axes[2]) * half.z}};
+    }
+    static SG_INLINE Outlines from(const BoxNode& node, const Corners* corners, int first) {
+        return of(node, corners, [first](const auto& v) SG_UNROLLED { return P::read(v, first); });
+    }
+    static SG_INLINE Outlines repeating(const BoxNode& node, const Corners* corners, int i) {
+        return of(node, corners, [i](const auto& v) SG_UNROLLED {
+            return P::Triple{v[0][i] - P::Pack{}, v[1][i] - P::Pack{}, v[2][i] - P::Pack{}};
+        });
+    }
+    SG_INLINE P::Pack reach(const P::Triple& n) const {
+        if (Triangles) return P::most(arms * n);
+        const P::Triple each = P::abs(arms * n);
+        return each.x + each.y + each.z;
+    }
+};
+
+template <bool Triangles> SG_INLINE int far_gaps(const FarPair& pair, double limit, BranchPair* out) {
+    using P = Floats;
+    using Shapes = Outlines<Triangles>;
+    const Mat3& r = pair.pose.rotation;
+    const Matrix<P::Pack> turn{P::all(r.x), P::all(r.y), P::all(r.z)};
+    const P::Pack pad = P::all(kFloatRounding * pair.span), most = P::all(limit) + pad;
+    const P::Triple up = P::all(pair.normal);
+    P::Pack tops[kBranches / P::kCount];
+    for (int first = 0; first < kBranches; first += P::kCount) {
+        const Shapes mine = Shapes::from(*pair.mine, pair.my_corners, first);
+        tops[first / P::kCount] = dot(mine.center, up) + mine.reach(up) + pad;
+    }
+    int count = 0;
+    for (int first = 0; first < kBranches; first += P::kCount) {
+        const Shapes own = Shapes::from(*pair.theirs, pair.their_corners, first);
+        const Shapes theirs{turn * own.center + P::all(pair.pose.translation),
+                            {turn * own.arms.x, turn * own.arms.y, turn * own.arms.z}};
+        const P::Pack bottoms = dot(theirs.center, up) - theirs.reach(-up);
+        const uint64_t filled = P::filled(*pair.theirs, first);
+        P::Pack bounds[kBranches];
+        unsigned rows = 0;
+        for (int i = 0; i < kBranches; ++i) {
+            bounds[i] = bottoms - tops[i / P::kCount][i % P::kCount];
+            rows |= unsigned(((lanes_below(bounds[i], most) & filled) != 0) & (pair.mine->child[i] != 0)) << i;
+        }
+        uint64_t kept = 0;
+        for (; rows; rows &= rows - 1) {
+            const int i = __builtin_ctz(rows);
+            const Shapes mine = Shapes::repeating(*pair.mine, pair.my_corners, i);
+            const P::Triple n = theirs.center - mine.center;
+            bounds[i] = greater(bounds[i], P::along(n, mine.reach(n) + theirs.reach(-n)) - pad);
+            kept |= (lanes_below(bounds[i], most) & filled) << kBranches * i;
+        }
+        for (; kept; kept &= kept - 1) {
+            const int i = __builtin_ctzll(kept) / kBranches, j = __builtin_ctzll(kept) % kBranches;
+            out[count++] = {bounds[i][j], {pair.mine, i}, {pair.theirs, first + j}};
+        }
+    }
+    return count;
+}
+
+int far_gaps(const FarPair& pair, double limit, BranchPair* out) {
+    return pair.my_corners ? far_gaps<true>(pair, limit, out) : far_gaps<false>(pair, limit, out);
 }
 
 void depths(const BoxNode& node, const Vec3& direction, double limit, Ranking& out) {
@@ -163,6 +223,6 @@ void entries(const BoxNode& node, const Vec3& origin, const Vec3& direction, dou
 
 }  // namespace
 
-const BoxTests SG_BOX_TESTS{gaps, branch_gaps, depths, entries};
+const BoxTests SG_BOX_TESTS{gaps, branch_gaps, far_gaps, depths, entries};
 
 }  // namespace sosgeom
