@@ -68,6 +68,7 @@ public:
         } else {
             for (uint32_t i = 0; i < pair_.b.pieces.size() && limit_ > -kInfinity; ++i) approach(i);
         }
+        best_.steps = steps_;
         return best_;
     }
 
@@ -106,6 +107,7 @@ private:
         if (pair.leaves()) return compare(pair.mine.index(), pair.theirs.index());
         BranchPair found[kBranches * kBranches];
         const int count = open(pair, found);
+        ++steps_;
         if (queue && count > 1) std::swap(found[0], *std::max_element(found, found + count, Later{}));
         for (int k = 0; k < count; ++k) {
             const BranchPair& next = found[k];
@@ -171,7 +173,9 @@ private:
         };
         OrientedBox box = box_around(piece);
         box.center = center + turn * box.center, box.axes = back;
-        const auto rank = [&](const BoxNode& node, Ranking& out) { tests_.gaps(node, tree_.radius, box, limit, out); };
+        const auto rank = [&](const BoxNode& node, Ranking& out) {
+            tests_.gaps(node, tree_.radius, box, limit, out), ++steps_;
+        };
         const auto settle = [&](uint32_t triangle, const Bracket& found) {
             keep(found, piece.radius, triangle, index);
             limit = limit_ + piece.radius;
@@ -271,6 +275,7 @@ private:
     double limit_, far_span_ = 0;
     const bool any_;
     SurfaceGap best_;
+    size_t steps_ = 0;
 };
 
 // Whether `outer` holds a component of `inner`, which `pose` brings into its frame.

@@ -12,6 +12,7 @@ struct SurfaceGap {
     double lower = kInfinity, upper = kInfinity;
     Vec3 on_a{0, 0, 0}, normal{0, 0, 1};  // from the mesh to the other
     uint32_t triangle = 0, other = 0;     // a triangle or a piece
+    size_t steps = 0;                     // nodes opened
 };
 
 class MeshPair {

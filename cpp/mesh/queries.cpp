@@ -9,8 +9,10 @@ namespace {
 // How far clear a way out is pulled, per unit of the solids' size, so that it still has a good normal.
 constexpr double kClearance = 1e-7;
 
-// A longer way out than this share of the size gets less care. It is a rough measure in any case.
+// A way out that is longer than this share of the size is a rough measure in any case, so it is shortened only until
+// so many nodes have been opened.
 constexpr double kShallow = 1.0 / 32;
+constexpr size_t kDeepSteps = 100;
 
 // Moving b by `length` along `normal` is proved to free it. They touch at `depth`, at the point `on_a`.
 struct Exit {
@@ -76,10 +78,11 @@ struct Walls {
 Exit shorten(const MeshPair& pair, Vec3 free, double clearance) {
     Walls walls;
     Vec3 on_a{0, 0, 0};
-    for (int round = 0; round < Walls::kMost; ++round) {
+    for (size_t round = 0, steps = 0; round < Walls::kMost; ++round) {
+        if (steps > kDeepSteps && norm(free) > kShallow * pair.size) break;
         const SurfaceGap near = pair.shifted(free).gap();
         const double level = dot(near.normal, free) - near.upper, length = norm(free);
-        on_a = near.on_a;
+        on_a = near.on_a, steps += near.steps;
         walls.normals[walls.count] = near.normal, walls.levels[walls.count++] = level + clearance;
         Vec3 aim = walls.shortest();
         if (!(norm(aim) < length - clearance)) {
@@ -95,7 +98,6 @@ Exit shorten(const MeshPair& pair, Vec3 free, double clearance) {
                 break;
             continue;
         }
-        if (length > kShallow * pair.size) break;
         for (int halving = 0; halving < 4; ++halving) {
             const Vec3 middle = (free + aim) * 0.5;
             (pair.shifted(middle).within(0) ? aim : free) = middle;
