@@ -2,13 +2,14 @@
 
 from sosgeom.sos._certificates import CONES, Certificate, ExactBlock, ExactCertificate, Moments, SumOfSquares
 from sosgeom.sos._hierarchies import HierarchyBound, hierarchy_bound, hierarchy_size, positivity_form
-from sosgeom.sos._modelling import SDP, Constraint, Minimum, Program, Solution, certify, minimize
+from sosgeom.sos._modelling import SDP, Constraint, Minimum, Program, Proof, Solution, certify, minimize
 from sosgeom.sos._polynomials import (
     Polynomial,
     as_cvxpy,
     as_polynomial,
     box,
     exponents_up_to,
+    linear_image,
     log_det,
     monomials,
     names_of,
@@ -32,6 +33,7 @@ __all__ = [
     "Moments",
     "Polynomial",
     "Program",
+    "Proof",
     "Refinement",
     "Solution",
     "SumOfSquares",

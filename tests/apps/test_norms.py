@@ -233,3 +233,18 @@ def test_a_sloppy_solver_cannot_prove_too_much(monkeypatch):
 def test_bad_arguments(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize("shear", [10, 1000, 4096])
+@pytest.mark.parametrize(("middle", "status"), [(5, "norm"), (7, "not a norm")])
+def test_a_shear_does_not_change_the_verdict(shear, middle, status):
+    """a^4 + m a^2 b^2 + b^4 is convex just for m from 0 to 6."""
+    a, b = sos.variables("a b")
+    u = b + shear * a
+    check = norms.check_norm(a**4 + middle * a**2 * u**2 + u**4)
+    assert check.status == status
+    if check:
+        assert check.norm([[1, -shear], [1, 1 - shear]]) == pytest.approx([1, 7**0.25], rel=1e-9)
+    else:
+        p, q = check.witness[0], check.witness[1] + shear * check.witness[0]
+        assert (12 * p**2 + 14 * q**2) * (14 * p**2 + 12 * q**2) < (28 * p * q) ** 2

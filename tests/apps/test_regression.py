@@ -225,3 +225,12 @@ def test_a_missing_extra_is_named():
     code = "import sys; sys.modules['sklearn'] = None; from sosgeom.apps import regression"
     errors = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr
     assert "MissingDependencyError" in errors and ".[regression]" in errors
+
+
+def test_a_polynomial_whose_terms_cancel_warns_and_has_a_centred_form():
+    X = np.linspace(47.50, 47.52, 40)[:, None]
+    model = Regressor(5).fit(X, np.sin(300 * X[:, 0]))
+    with pytest.warns(SosgeomWarning, match="centred=True"):
+        model.to_polynomial()
+    centred = model.to_polynomial(centred=True)
+    assert centred(X - model.box_.mean(axis=1)) == pytest.approx(model.predict(X), abs=1e-9)

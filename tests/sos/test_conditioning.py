@@ -65,6 +65,19 @@ def test_no_global_lyapunov_function_where_the_flow_escapes(length):
     assert program.solve().status == "infeasible"
 
 
+@pytest.mark.parametrize(
+    ("degree", "margin", "shift"), [(4, 1, 0), (4, 1e-6, 0), (6, 1e-3, 0), (4, 1e-3, 20)]
+)
+def test_a_stable_flow_that_has_no_polynomial_lyapunov_function(degree, margin, shift):
+    """x grows by a factor of about exp(y) before it decays, and no polynomial outweighs that."""
+    a = x - shift
+    program = sos.Program()
+    v = program.polynomial([x, y], degree)
+    program.add_sos(v - margin * (a**2 + y**2))
+    program.add_sos(-v.gradient([x, y]) @ np.array([a * y - a, -y]))
+    assert program.solve().status == "infeasible"
+
+
 def test_a_region_of_attraction_away_from_the_origin():
     assert greatest(van_der_pol(x - 30, y)).objective == pytest.approx(2.3045, abs=1e-4)
 

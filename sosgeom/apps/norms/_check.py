@@ -14,10 +14,13 @@ from sosgeom._types import Array
 from sosgeom.apps._algebra import Jet, affine_image, known, largest, sphere_mean, squared_length
 from sosgeom.apps._proof import slack_on_sphere
 from sosgeom.apps.norms._norm import PolynomialNorm
-from sosgeom.sos import CONES, names_of
+from sosgeom.sos import CONES, linear_image, names_of
 
 # On the unit sphere no term exceeds 1, so a sum of some hundreds of them errs by less than this.
 _ROUNDING = 1e-13
+# Ratios of the mean Hessian's least eigenvalue to its largest: below the first the ball is long, and below
+# the second the form is flat in some direction, to the rounding of its coefficients.
+_LONG, _FLAT = 1e-3, 2e-15
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,10 +79,12 @@ def check_norm(
     # Powers of two bring the axes to one scale without rounding anything.
     stretch = 2.0 ** np.round((np.log2(pure) - np.log2(pure.max())) / degree)
     balanced = affine_image(given, names, np.diag(1 / stretch))
+    balanced, axes = _rounded(balanced, names)
+    axes = axes / stretch[:, None]
     f = balanced / 2.0 ** math.ceil(math.log2(largest(balanced)))
     if found := _counterexample(f, names):
-        return NormCheck("not a norm", found[0], witness=read_only(found[1] / stretch))
-    norm = PolynomialNorm(names, degree, balanced, np.diag(stretch))
+        return NormCheck("not a norm", found[0], witness=read_only(axes @ found[1]))
+    norm = PolynomialNorm(names, degree, balanced, np.linalg.inv(axes))
     options: dict[str, Any] = {"cone": cone, "solver": solver}
     level = None
     for k in range(r + 1):
@@ -97,6 +102,22 @@ def check_norm(
         how = "a multiplier" if level is None else f"level {level}"
         return NormCheck("norm", f"it is positive definite, and convex by {how}", norm, r=level)
     return NormCheck("undecided", f"it is convex, but not shown positive definite up to r = {r}", r=level)
+
+
+def _rounded(f: sos.Polynomial, names: tuple[str, ...]) -> tuple[sos.Polynomial, Array]:
+    """The form u -> f(A u), and A, chosen so that a long and tilted unit ball becomes nearly round.
+
+    Along such a ball the terms of f cancel, and its values there would pass for rounding.
+    """
+    axes, form = np.eye(len(names)), f
+    for _ in range(4):
+        mean = np.array([[sphere_mean(entry, names) for entry in row] for row in form.hessian(names)], float)
+        values, vectors = np.linalg.eigh(mean)
+        if not _FLAT * values[-1] < values[0] < _LONG * values[-1]:
+            break
+        axes = axes @ vectors * np.sqrt(values[-1] / values)
+        form = linear_image(f, names, axes)
+    return form, axes
 
 
 def _floor(

@@ -12,11 +12,14 @@ from sosgeom._checks import amount, choice, finite, whole
 from sosgeom._errors import InputError, SosgeomWarning
 from sosgeom._types import Array
 from sosgeom.apps._algebra import Jet, affine_image
+from sosgeom.apps._proof import EPS
 from sosgeom.apps.regression._fit import Data, Settings, fit
 from sosgeom.apps.regression._shape import Features, ShapeConstraints, outside, read_box, read_shape
 from sosgeom.sos import CONES
 
 _NOTABLE_REPAIR = 1e-3
+# The share of the fit's size by which its expanded form may differ from it in silence.
+_NOTABLE_CANCELLATION = 1e-6
 
 
 class ShapeConstrainedRegressor(RegressorMixin, BaseEstimator):
@@ -135,17 +138,32 @@ class ShapeConstrainedRegressor(RegressorMixin, BaseEstimator):
         points, half = self._scaled(X), self._frame()[1]
         return self._jet().gradient.gradient(points) / np.outer(half, half)
 
-    def to_polynomial(self) -> sos.Polynomial:
-        """The fit in the data's units, in the column names or else x0, x1, ...
+    def to_polynomial(self, *, centred: bool = False) -> sos.Polynomial:
+        """The fit as a polynomial in the column names, or else in x0, x1, ...
 
-        For a box far from the origin its terms cancel, and `predict` is more accurate.
+        Args:
+            centred: let each variable stand for its feature less the middle of the box,
+                `box_.mean(axis=1)`. The terms then never cancel.
+
+        Warns:
+            SosgeomWarning: if the box is so far from the origin that the result may differ from `predict`.
         """
         check_is_fitted(self)
         centre, half = self._frame()
         names = self._columns().names or tuple(f"x{k}" for k in range(len(half)))
-        return affine_image(
-            sos.Polynomial(names, self.powers_, self.coef_), names, np.diag(1 / half), -centre / half
-        )
+        scaled, shift = sos.Polynomial(names, self.powers_, self.coef_), centre / half * (not centred)
+        # Expanded, each term is at most this on the box, and is rounded about once for each factor.
+        terms = abs(self.coef_) @ np.prod((1 + 2 * abs(shift)) ** self.powers_, axis=1)
+        error = EPS * (scaled.degree + 1) * terms
+        if error > _NOTABLE_CANCELLATION * (abs(self.coef_[1:]).sum() + 1e-6 * abs(self.coef_[0])):
+            warnings.warn(
+                f"the box is far from the origin for its width, so the terms cancel and the polynomial may "
+                f"differ from predict by {error:.2g}. to_polynomial(centred=True) gives it accurately, in "
+                "each feature less box_.mean(axis=1)",
+                SosgeomWarning,
+                stacklevel=2,
+            )
+        return affine_image(scaled, names, np.diag(1 / half), -shift)
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "coef_")

@@ -11,9 +11,16 @@ from sosgeom.sos._certificates._cones import (
     dual_depth,
     nearest_psd,
 )
-from sosgeom.sos._certificates._exact import ExactBlock, ExactCertificate, make_exact
-from sosgeom.sos._certificates._faces import on_nearest_face
-from sosgeom.sos._certificates._frame import Frame, choose_frame, pinned
+from sosgeom.sos._certificates._exact import (
+    ExactBlock,
+    ExactCertificate,
+    exact_target,
+    face_terms,
+    make_exact,
+    too_large,
+)
+from sosgeom.sos._certificates._faces import guesses, on_nearest_face
+from sosgeom.sos._certificates._frame import ScaledFrame, choose_frame, pinned
 from sosgeom.sos._certificates._identity import Identity, Numbers
 from sosgeom.sos._certificates._local import (
     LocalProblem,

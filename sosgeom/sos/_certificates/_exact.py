@@ -92,6 +92,13 @@ class ExactCertificate:
         return sum(parts, spell({}))
 
 
+def too_large(identity: Identity) -> str | None:
+    """Why exact arithmetic is not tried on an identity, if it is not."""
+    if (largest := identity.layout.sizes.max(initial=0)) <= _LARGEST_BLOCK:
+        return None
+    return f"a Gram block has order {largest}, and exact arithmetic stops at {_LARGEST_BLOCK}"
+
+
 def make_exact(
     identity: Identity, numbers: Numbers | None, reason: str, subject: Any = None
 ) -> ExactCertificate:
@@ -106,16 +113,16 @@ def make_exact(
 
     if numbers is None:
         return failure(f"there is nothing to round: {reason}")
-    if (largest := identity.layout.sizes.max(initial=0)) > _LARGEST_BLOCK:
-        return failure(f"a Gram block has order {largest}, and exact arithmetic stops at {_LARGEST_BLOCK}")
+    if excess := too_large(identity):
+        return failure(excess)
     original = claim.original or claim
-    left = _target(original, filled(claim.subject, numbers.values) if subject is None else subject)
+    left = exact_target(original, filled(claim.subject, numbers.values) if subject is None else subject)
     target = translate_terms(left, claim.centre)
     for faces, free in guesses(identity, numbers):
         if sum(np.count_nonzero(face.span) ** 2 for face in faces) > _MOST_PRODUCTS:
             continue
         for tolerance in (1e-6, None):
-            result = _on_faces(identity, numbers, target, faces, free, tolerance)
+            result = _on_faces(identity, target, faces, free, tolerance)
             if result is None:
                 break
             if result.verify() and (not claim.centre or (result := _restored(result, claim.centre)).verify()):
@@ -141,7 +148,7 @@ def _restored(proof: ExactCertificate, centre: tuple[float, ...]) -> ExactCertif
     return replace(proof, polynomial=polynomial, blocks=tuple(blocks), equalities=pairs)
 
 
-def _target(claim: Statement, subject: Any) -> Terms:
+def exact_target(claim: Statement, subject: Any) -> Terms:
     """The left side, from what the user gave: the float Hessian and products have been rounded."""
     names, width = claim.names, len(claim.names)
     ys = [names.index(y) for y in claim.directions]
@@ -159,40 +166,48 @@ def _target(claim: Statement, subject: Any) -> Terms:
     return rational.times(rational.combine(*cells), rational.terms_of(claim.factor, names))
 
 
-def _on_faces(
-    identity: Identity,
-    numbers: Numbers,
-    target: Terms,
-    faces: list[Face],
-    guess: Array,
-    tolerance: float | None,
-) -> ExactCertificate | None:
-    """Round the cores and free multipliers, then make the identity hold. None if it cannot on these faces."""
-    claim, layout = identity.claim, identity.layout
-    # A scalar weight is a matrix of order 1, and a vector has one polynomial for each row of its weight.
-    matrices: list[Any] = [[[as_polynomial(1)]], *([[g]] for g in claim.inequalities), *claim.matrices]
-    weights = [[[rational.terms_of(e, claim.names) for e in row] for row in matrix] for matrix in matrices]
-    equalities = [rational.terms_of(h, claim.names) for h in claim.equalities]
-    rows = [slice(start, start + size) for start, size in zip(layout.starts, layout.sizes, strict=True)]
-    bases = [tuple(map(tuple, identity.basis[span].tolist())) for span in rows]
-    spans = [f.span * np.array([Fraction(s) for s in identity.basis_scale[rows[f.block]]]) for f in faces]
-    unit = Fraction(identity.unit)
+class _Parts:
+    """An identity's weights, bases and free monomials as rationals, and some faces in its true units."""
 
-    # Each unknown has a polynomial, its column, and a value. The identity is linear in the values.
+    def __init__(self, identity: Identity, faces: list[Face]) -> None:
+        claim, layout = identity.claim, identity.layout
+        # A scalar weight is a matrix of order 1, and a vector has one polynomial for each row of its weight.
+        matrices: list[Any] = [[[as_polynomial(1)]], *([[g]] for g in claim.inequalities), *claim.matrices]
+        self.weights = [[[rational.terms_of(e, claim.names) for e in row] for row in m] for m in matrices]
+        self.equalities = [rational.terms_of(h, claim.names) for h in claim.equalities]
+        rows = [slice(start, start + size) for start, size in zip(layout.starts, layout.sizes, strict=True)]
+        self.bases = [tuple(map(tuple, identity.basis[span].tolist())) for span in rows]
+        self.spans = [
+            f.span * np.array([Fraction(s) for s in identity.basis_scale[rows[f.block]]]) for f in faces
+        ]
+        self.free = [
+            {tuple(m): Fraction(s)}
+            for m, s in zip(identity.free_basis.tolist(), identity.free_scale, strict=True)
+        ]
+
+
+def face_terms(identity: Identity, faces: list[Face], guess: Array) -> tuple[list[Terms], list[float]]:
+    """The right side on these faces, as polynomials and their numerical weights."""
+    parts, unit = _Parts(identity, faces), Fraction(identity.unit)
     columns, floats = [], []
-    for face, span in zip(faces, spans, strict=True):
-        weight = weights[identity.owners[face.block]]
-        vectors = [_vector(bases[face.block], row, len(weight)) for row in span]
+    for face, span in zip(faces, parts.spans, strict=True):
+        weight = parts.weights[identity.owners[face.block]]
+        vectors = [_vector(parts.bases[face.block], row, len(weight)) for row in span]
         for i, j in zip(*np.triu_indices(len(span)), strict=True):
             square = _bilinear(vectors[i], weight, vectors[j])
             columns.append(rational.combine((unit if i == j else 2 * unit, square)))
             floats.append(face.core[i, j])
-    free = [
-        {tuple(m): Fraction(s)}
-        for m, s in zip(identity.free_basis.tolist(), identity.free_scale, strict=True)
-    ]
-    columns += [rational.times(t, equalities[k]) for t, k in zip(free, identity.free_owners, strict=True)]
-    floats += guess.tolist()
+    owners = zip(parts.free, identity.free_owners, strict=True)
+    return columns + [rational.times(t, parts.equalities[k]) for t, k in owners], floats + guess.tolist()
+
+
+def _on_faces(
+    identity: Identity, target: Terms, faces: list[Face], guess: Array, tolerance: float | None
+) -> ExactCertificate | None:
+    """Round the cores and free multipliers, then make the identity hold. None if it cannot on these faces."""
+    claim, layout, unit = identity.claim, identity.layout, Fraction(identity.unit)
+    exact = _Parts(identity, faces)
+    columns, floats = face_terms(identity, faces, guess)
     values = [rational.simplest(v, tolerance) for v in floats] if tolerance else []
     # Simple fractions read well, but many different denominators make every later step slow.
     if not values or math.lcm(*(v.denominator for v in values)).bit_length() > 64:
@@ -206,23 +221,23 @@ def _on_faces(
 
     stream = (value + correction.get(k, 0) for k, value in enumerate(values))
     grams = [np.full((size, size), Fraction(0)) for size in layout.sizes]
-    for face, span in zip(faces, spans, strict=True):
+    for face, span in zip(faces, exact.spans, strict=True):
         parts = [np.flatnonzero(row) for row in span]
         for i, j in zip(*np.triu_indices(len(span)), strict=True):
             cell = np.outer(span[i, parts[i]], span[j, parts[j]]) * (unit * next(stream))
             grams[face.block][np.ix_(parts[i], parts[j])] += cell
             if i != j:
                 grams[face.block][np.ix_(parts[j], parts[i])] += cell.T
-    terms = list(zip(stream, free, strict=True))
+    terms = list(zip(stream, exact.free, strict=True))
     multipliers = [
         rational.combine(
             *(term for term, owner in zip(terms, identity.free_owners, strict=True) if owner == k)
         )
-        for k in range(len(equalities))
+        for k in range(len(exact.equalities))
     ]
     blocks = []
-    for owner, basis, gram in zip(identity.owners, bases, grams, strict=True):
-        weight = weights[owner]
+    for owner, basis, gram in zip(identity.owners, exact.bases, grams, strict=True):
+        weight = exact.weights[owner]
         if len(weight) == 1 or not rational.in_cone(gram, claim.cone):
             # A Gram matrix outside its cone stays whole, for `verify` to refuse.
             blocks += [ExactBlock(weight[0][0], basis, read_only(gram))] if gram.any() else []
@@ -230,7 +245,7 @@ def _on_faces(
         for d, row in rational.weighted_squares(gram) or ():
             v = _vector(basis, row, len(weight))
             blocks.append(ExactBlock(_bilinear(v, weight, v), ((0,) * len(claim.names),), np.array([[d]])))
-    pairs = tuple(zip(multipliers, equalities, strict=True))
+    pairs = tuple(zip(multipliers, exact.equalities, strict=True))
     reason = "verified in rational arithmetic"
     return ExactCertificate(reason, claim.names, claim.cone, target, tuple(blocks), pairs)
 

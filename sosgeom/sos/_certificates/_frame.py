@@ -24,14 +24,14 @@ _MOST_BITS = 400
 
 
 @dataclass(frozen=True)
-class Frame:
+class ScaledFrame:
     """x = centre[x] + 2^shifts[x] u. A variable that is not listed stays as it is."""
 
     centre: Mapping[str, float] = field(default_factory=dict)
     shifts: Mapping[str, int] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, names: Sequence[str], centre: Array, shifts: Array) -> "Frame":
+    def of(cls, names: Sequence[str], centre: Array, shifts: Array) -> "ScaledFrame":
         return cls(
             {name: float(c) for name, c in zip(names, centre, strict=True) if c},
             {name: int(k) for name, k in zip(names, shifts, strict=True) if k},
@@ -45,13 +45,15 @@ class Frame:
         centre = np.array([self.centre.get(name, 0.0) for name in names])
         return centre, np.array([self.shifts.get(name, 0) for name in names], int)
 
-    def reaching(self, point: Mapping[str, float]) -> "Frame":
+    def reaching(self, point: Mapping[str, float]) -> "ScaledFrame":
         """The frame with units widened until the point is of order one."""
         centre, shifts = self.over(list(point))
         reach = np.log2(np.maximum(abs(np.array(list(point.values())) - centre), 2.0**shifts))
-        return Frame(self.centre, {**self.shifts, **Frame.of(list(point), centre, np.round(reach)).shifts})
+        return ScaledFrame(
+            self.centre, {**self.shifts, **ScaledFrame.of(list(point), centre, np.round(reach)).shifts}
+        )
 
-    def around(self, point: Mapping[str, float], p: Polynomial, height: float) -> "Frame":
+    def around(self, point: Mapping[str, float], p: Polynomial, height: float) -> "ScaledFrame":
         """The frame at a point, with units narrowed until p changes by about `height` in each."""
         names, centre = tuple(point), np.array(list(point.values()))
         powers, values = _Terms(_labelled(p._over(names), 0), p._values).at(centre)
@@ -60,8 +62,8 @@ class Frame:
             pure = (powers[:, k] > 1) & (powers[:, :-1].sum(axis=1) == powers[:, k])
             if pure.any() and height > 0:
                 shifts[k] = min(shifts[k], (np.log2(height / abs(values[pure])) / powers[pure, k]).min())
-        own = Frame.of(names, centre, shifts)
-        return Frame(
+        own = ScaledFrame.of(names, centre, shifts)
+        return ScaledFrame(
             {**self.centre, **dict(point)},
             {**{n: k for n, k in self.shifts.items() if n not in point}, **own.shifts},
         )
@@ -71,9 +73,9 @@ class Frame:
         bits = [*map(abs, self.shifts.values()), *(math.log2(1 + abs(c)) for c in self.centre.values())]
         return degree * max(bits, default=0) <= _MOST_BITS
 
-    def allowed(self, unmoved: Collection[str], unscaled: Collection[str]) -> "Frame":
+    def allowed(self, unmoved: Collection[str], unscaled: Collection[str]) -> "ScaledFrame":
         """The frame without the changes that these variables forbid."""
-        return Frame(
+        return ScaledFrame(
             {name: c for name, c in self.centre.items() if name not in unmoved},
             {name: k for name, k in self.shifts.items() if name not in unscaled},
         )
@@ -93,7 +95,7 @@ def choose_frame(
     unscaled: Collection[str],
     region: Any = None,
     leading: Mapping[int, Array] | None = None,
-) -> Frame:
+) -> ScaledFrame:
     """One frame for all the claims, from the user's `region` and, for other variables, from the data.
 
     `leading` has the degree of each coefficient of an unknown polynomial, by the id of its CVXPY variable.
@@ -103,7 +105,7 @@ def choose_frame(
     if strangers := [name for name in given if name not in names]:
         raise InputError(f"region names {strangers[0]}, but the variables are {', '.join(names) or 'none'}")
     if not names:
-        return Frame()
+        return ScaledFrame()
     low, high = np.array([given.get(name, (-1.0, 1.0)) for name in names]).T
     named = np.array([name in given for name in names])
     movable, scalable = (np.array([name not in kept for name in names]) for kept in (unmoved, unscaled))
@@ -116,7 +118,7 @@ def choose_frame(
         if centre.any():
             narrow = np.minimum(0, np.round(np.log2(np.where(centre, abs(centre), 4) / 4))).astype(int)
             shifts = _units(groups, bounded, centre, narrow)
-            if any(group.cancels(centre, shifts) for group in groups):
+            if any(group.cancels(centre, shifts) for group in groups) or groups[1].touches_zero(centre):
                 centre = np.where(named, middle, _shortened(groups, centre, shifts))
             else:
                 # The features lie around that centre, so the units must reach it.
@@ -125,8 +127,8 @@ def choose_frame(
     if not centre.any() and abs(shifts).max() < 2:
         shifts = 0 * shifts
     shifts = np.where(named, np.round(np.log2(np.maximum(high - middle, middle - low))), shifts) * scalable
-    frame = Frame.of(names, centre, shifts)
-    return frame if frame.fits(max(claim.degree for claim in claims)) else Frame()
+    frame = ScaledFrame.of(names, centre, shifts)
+    return frame if frame.fits(max(claim.degree for claim in claims)) else ScaledFrame()
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,6 +156,15 @@ class _Terms:
         return bool(
             ((np.bincount(self.powers[:, -1], sizes, count) > _CANCELLATION * after) & (after > 0)).any()
         )
+
+    def touches_zero(self, centre: Array) -> bool:
+        """Whether some polynomial has a double zero at `centre`, as at the equilibrium of a flow.
+
+        Only with the origin there is the singular part of its Gram matrix a whole row, which can be removed.
+        """
+        powers = _Terms(self.powers, self.values).at(centre)[0]
+        settled = powers[powers[:, :-1].sum(axis=1) < 2, -1]
+        return bool(len(np.setdiff1d(self.powers[~self.powers[:, :-1].any(axis=1), -1], settled)))
 
 
 def _labelled(powers: Array, labels: Any) -> Array:

@@ -24,6 +24,8 @@ class Identity:
 
     # The options that it was built with. Without them it cannot be built again in another frame.
     reductions: Mapping[str, Any] | None = None
+    # Whether it was built with only some rows `kept`.
+    trimmed = False
 
     def __init__(
         self,
@@ -34,7 +36,9 @@ class Identity:
         chordal: bool = False,
         basis: Any = None,
         shifts: Array | None = None,
+        kept: Array | None = None,
     ) -> None:
+        """`kept` marks the rows to keep, of the Gram blocks that the other arguments give."""
         self.claim, self.chordal = claim, chordal
         basis = None if basis is None else as_polynomials(basis, "basis")
         self.reductions = {"newton": newton, "symmetry": symmetry, "chordal": chordal, "basis": basis}
@@ -43,6 +47,10 @@ class Identity:
         blocks, self.free_bases = choose_bases(
             claim, support, newton=newton, symmetry=symmetry, chordal=chordal, basis=basis
         )
+        if kept is not None:
+            self.trimmed = True
+            masks = np.split(kept, np.cumsum([len(part) for _, part in blocks])[:-1])
+            blocks = [(k, part[mask]) for (k, part), mask in zip(blocks, masks, strict=True) if mask.any()]
         sizes = [len(part) for _, part in blocks]
         reduction.check_size(sizes)
         self.layout = Layout(sizes)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from sosgeom._types import Array
-from sosgeom.sos._certificates import COEFFICIENT_ROUNDING, Frame, Statement
+from sosgeom.sos._certificates import COEFFICIENT_ROUNDING, ScaledFrame, Statement
 from sosgeom.sos._polynomials import Linear, Polynomial, collect, rational, tables, translate
 
 # A known term that may be only rounding is dropped if it is also below this share of the largest. The
@@ -23,7 +23,7 @@ class Basis:
     names: tuple[str, ...]
     powers: Array
 
-    def centre(self, frame: Frame) -> Array:
+    def centre(self, frame: ScaledFrame) -> Array:
         """A form has no lower terms for a translation to make, so it keeps its origin."""
         return frame.over(self.names)[0] * (not self.powers[0].any())
 
@@ -36,7 +36,9 @@ class Basis:
         return rows[order], spread[order, -1], values[order]
 
 
-def centred(p: Polynomial, names: tuple[str, ...], frame: Frame, bases: Mapping[int, Basis]) -> Polynomial:
+def centred(
+    p: Polynomial, names: tuple[str, ...], frame: ScaledFrame, bases: Mapping[int, Basis]
+) -> Polynomial:
     """p(x + centre), where each unknown polynomial's coefficients are now those of powers of x - centre."""
     if not frame.centre:
         return p
@@ -70,7 +72,7 @@ def centred(p: Polynomial, names: tuple[str, ...], frame: Frame, bases: Mapping[
 
 
 def _in_centred_unknowns(
-    linear: Linear, frame: Frame, bases: Mapping[int, Basis]
+    linear: Linear, frame: ScaledFrame, bases: Mapping[int, Basis]
 ) -> tuple[Array, Array, Array]:
     """The rows, columns and exact entries of the matrix, some of which are still to be added up."""
     parts, start = [], 0
@@ -94,7 +96,7 @@ def _in_centred_unknowns(
     return rows, columns, values
 
 
-def shifts_of(claim: Statement, frame: Frame) -> Array:
+def shifts_of(claim: Statement, frame: ScaledFrame) -> Array:
     """The frame's shifts, and for the y of y' M y those that even out an uneven diagonal of M."""
     shifts, p = frame.over(claim.names)[1], claim.polynomial
     ys = [claim.names.index(y) for y in claim.directions]

@@ -14,9 +14,9 @@ from sosgeom._errors import InputError
 from sosgeom._types import Array
 from sosgeom.sos._certificates import (
     Certificate,
-    Frame,
     Identity,
     Numbers,
+    ScaledFrame,
     Statement,
     choose_frame,
     depth,
@@ -99,20 +99,20 @@ def certify(
     return result
 
 
-def framed(claim: Statement, frame: Frame, **reductions: Any) -> Identity:
+def framed(claim: Statement, frame: ScaledFrame, **reductions: Any) -> Identity:
     """The identity of a claim with no unknowns, in a frame."""
     moved = claim.moved(frame.over(claim.names)[0], centred(claim.polynomial, claim.names, frame, {}))
     return Identity(moved, shifts=shifts_of(moved, frame), **reductions)
 
 
 def _in_frames(
-    claim: Statement, frame: Frame, reductions: dict[str, Any], solver: str | None, tolerance: float
+    claim: Statement, frame: ScaledFrame, reductions: dict[str, Any], solver: str | None, tolerance: float
 ) -> Certificate:
     try:
         identity = framed(claim, frame, **reductions)
     except InputError:
         # A new origin can fill in a sparse polynomial.
-        identity = framed(claim, Frame({}, frame.shifts), **reductions)
+        identity = framed(claim, ScaledFrame({}, frame.shifts), **reductions)
     result = decide(identity, solver, tolerance)
     if result.status == "undecided" and (frame or identity.shifts.any()):
         plain = decide(Identity(claim, **reductions), solver, tolerance)

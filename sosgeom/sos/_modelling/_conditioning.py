@@ -12,8 +12,8 @@ from cvxpy.constraints import Equality, Inequality
 from sosgeom._types import Array
 from sosgeom.sos._certificates import (
     Counterexample,
-    Frame,
     Identity,
+    ScaledFrame,
     Setting,
     choose_frame,
     negative_point,
@@ -59,7 +59,7 @@ class Posed:
             unscaled |= names if options is None else own[1]
         return unmoved, unscaled
 
-    def frame(self, region: Any = None) -> Frame:
+    def frame(self, region: Any = None) -> ScaledFrame:
         claims = [constraint._identity.claim for constraint in self.constraints]
         degrees = {key: basis.powers.sum(axis=1) for key, basis in self.bases.items()}
         return choose_frame(claims, *self.pins, region, degrees)
@@ -68,7 +68,7 @@ class Posed:
 class Conditioned:
     """The same program in a frame. Its solutions read in the user's own variables and unknowns."""
 
-    def __init__(self, posed: Posed, frame: Frame) -> None:
+    def __init__(self, posed: Posed, frame: ScaledFrame) -> None:
         self.posed, self.frame = posed, frame
         # A constraint from an old pickle cannot be built again, so its unknowns have to stay as they are.
         self.rigid = any(constraint._identity.reductions is None for constraint in posed.constraints)
@@ -78,9 +78,7 @@ class Conditioned:
         self._gaps = {key: centred(p, p._names, frame, posed.bases) for key, p in posed.gaps.items()}
         self._affine = [c for c in posed.plain if isinstance(c, Equality | Inequality) and c.expr.is_affine()]
         self._affine = [c for c in self._affine if c.id not in self._gaps]
-        self.units.settle(
-            [(p, self._weights(p)) for p in (*moved, *self._gaps.values())], [c.expr for c in self._affine]
-        )
+        self.units.settle([(p, self._weights(p)) for p in (*moved, *self._gaps.values())], self._affine)
         self.settings: dict[Constraint, Setting] = {}
         self._sizes: dict[Constraint, Array] = {}
         for constraint, claim, p in zip(posed.constraints, claims, moved, strict=True):

@@ -9,9 +9,10 @@ import cvxpy as cp
 import numpy as np
 
 from sosgeom._errors import InputError
-from sosgeom.sos._certificates import Counterexample, Frame
+from sosgeom.sos._certificates import Counterexample, Identity, ScaledFrame
 from sosgeom.sos._modelling import _model as model
 from sosgeom.sos._modelling._conditioning import Conditioned, Posed
+from sosgeom.sos._modelling._facial import reduced
 from sosgeom.sos._modelling._model import ConicIdentity, Constraint, Solution
 from sosgeom.sos._modelling._options import PRECISE
 from sosgeom.sos._polynomials import as_polynomial, filled
@@ -31,6 +32,7 @@ class Judge:
     def __init__(self, posed: Posed, region: Any, tolerance: float) -> None:
         self.posed, self._tolerance = posed, tolerance
         self.first = Conditioned(posed, posed.frame(region))
+        self._as_posed = {constraint: constraint._identity for constraint in posed.constraints}
         # The frame of the last answer of `solve`, or None if it came from the program as posed.
         self.winner: Conditioned | None = None
 
@@ -52,7 +54,7 @@ class Judge:
             except _TooLarge:
                 continue
             build += solution.build_seconds
-            blunt = bool(solution) and self._doubt(solution) > _BLUNT
+            blunt = self._doubt(solution) > _BLUNT
             if solution.status in ("infeasible", "unbounded") and stage is None and first.frame.centre:
                 solution = _demoted(solution, "failed", "but so far from the origin its ray proves little")
             elif blunt and widened:
@@ -61,17 +63,14 @@ class Judge:
                 message = f"{solution.message}, but the objective is in doubt by {solution._uncertainty:.1e}"
                 solution = replace(solution, status="feasible", message=message)
             results.append((solution, stage, self._duals(stage)))
-            deadline = settings["deadline"]
-            if (solution.status not in ("failed", "inaccurate") and not blunt) or (
-                deadline and time.monotonic() >= deadline
-            ):
+            rough = blunt or (solution.solver == "CLARABEL" and self._doubt(solution) > _SHARP)
+            if (solution.status not in ("failed", "inaccurate") and not rough) or _late(settings):
                 break
             if flaw is not None and not first.rigid and (frame := self._next_frame(stage, solution, *flaw)):
                 widened |= flaw[1].far
                 queue.insert(0, Conditioned(self.posed, frame))
-        sign = 1 if isinstance(self.posed.objective, cp.Minimize) else -1
         best, self.winner, duals = max(
-            results, key=lambda r: (model.RANKS.index(r[0].status), -sign * r[0].objective if r[0] else 0)
+            results, key=lambda r: (model.RANKS.index(r[0].status), -r[0]._uncertainty if r[0] else 0)
         )
         self._publish(best, duals)
         message = "; in other units, ".join(solution.message for solution, _, _ in results)
@@ -88,12 +87,19 @@ class Judge:
         constraint, point = flaw
         reason = f"but constraint {self.posed.constraints.index(constraint)} fails: {point}"
         if point.sure and not constraint._identity.claim.polynomial._linear:
-            worst = math.inf if isinstance(self.posed.objective, cp.Minimize) else -math.inf
-            return replace(_demoted(solution, "infeasible", reason), objective=worst), None
+            return self._infeasible(solution, reason), None
         return _demoted(solution, "inaccurate", reason), flaw
 
     def _attempt(self, stage: Conditioned | None, settings: dict[str, Any]) -> tuple[Solution, Any]:
-        solution, flaw = self.review(self._solve(stage, settings), stage)
+        solution = self._solve(stage, settings)
+        if _is_degenerate(solution) and not _late(settings):
+            before = self._identities(stage)
+            if (after := reduced(before)) is None:
+                return self._infeasible(solution, "but the outermost terms cannot all have their signs"), None
+            if any(after[key] is not before[key] for key in before):
+                before.update(after)
+                solution = self._solve(stage, settings)
+        solution, flaw = self.review(solution, stage)
         near = flaw is not None and not flaw[1].far
         if (
             solution.solver == "CLARABEL"
@@ -111,14 +117,20 @@ class Judge:
                     return sharper, later
         return solution, flaw
 
-    def _solve(self, stage: Conditioned | None, settings: dict[str, Any]) -> Solution:
-        start, posed = time.perf_counter(), self.posed
+    def _identities(self, stage: Conditioned | None) -> dict[Constraint, Identity]:
         try:
-            identities = {c: c._identity for c in posed.constraints} if stage is None else stage.identities
+            return self._as_posed if stage is None else stage.identities
         except InputError as error:
             # A new origin can fill in a sparse polynomial.
             raise _TooLarge from error
-        parts = {key: ConicIdentity(identity) for key, identity in identities.items()}
+
+    def _infeasible(self, solution: Solution, reason: str) -> Solution:
+        worst = math.inf if isinstance(self.posed.objective, cp.Minimize) else -math.inf
+        return replace(_demoted(solution, "infeasible", reason), objective=worst)
+
+    def _solve(self, stage: Conditioned | None, settings: dict[str, Any]) -> Solution:
+        start, posed = time.perf_counter(), self.posed
+        parts = {key: ConicIdentity(identity) for key, identity in self._identities(stage).items()}
         settings = {**settings, "tolerance": self._tolerance, "spent": time.perf_counter() - start}
         if stage is None:
             return model.solve(posed.objective, parts, posed.plain, declared=posed.declared, **settings)
@@ -133,13 +145,13 @@ class Judge:
 
     def _doubt(self, solution: Solution) -> float:
         """The share of the objective that the residuals and the duality gap could account for."""
-        if self.posed.objective.expr.is_constant():
+        if not solution or self.posed.objective.expr.is_constant():
             return 0.0
         return solution._uncertainty / max(abs(solution.objective), min(1.0, self.first.unit))
 
     def _next_frame(
         self, stage: Conditioned | None, solution: Solution, constraint: Constraint, flaw: Counterexample
-    ) -> Frame | None:
+    ) -> ScaledFrame | None:
         """A frame in which the solver would see this dip, if the cones allow one."""
         claim, frame = constraint._identity.claim, (stage or self.first).frame
         point = {name: x for name, x in flaw.point.items() if name not in claim.directions}
@@ -168,6 +180,19 @@ class Judge:
         for constraint, values in zip(self.posed.plain, duals, strict=False):
             for dual, value in zip(constraint.dual_variables, values, strict=False):
                 dual.save_value(value)
+
+
+def _late(settings: dict[str, Any]) -> bool:
+    return settings["deadline"] is not None and time.monotonic() >= settings["deadline"]
+
+
+def _is_degenerate(solution: Solution) -> bool:
+    """Whether the solver may have struggled with Gram rows that have to be zero."""
+    if not solution:
+        return solution.status in ("failed", "inaccurate") and bool(solution.certificates)
+    diagonals = [c._found().entries[c._identity.layout.diagonal] for c in solution.certificates]
+    every = np.concatenate([np.zeros(0), *diagonals])
+    return bool(every.min(initial=1) < 1e-5 * every.max(initial=1))
 
 
 class _TooLarge(Exception):

@@ -13,8 +13,8 @@ from sosgeom.sos._certificates import (
     FAR,
     Certificate,
     ExactValues,
-    Frame,
     LocalProblem,
+    ScaledFrame,
     Setting,
     Statement,
     choose_frame,
@@ -82,7 +82,7 @@ def minimize(
     claim = state(objective, cone=cone, inequalities=inequalities, equalities=equalities, degree=degree)
     first = choose_frame([replace(claim, polynomial=objective - Program().scalar())], *pinned(claim), region)
     search, results = _Relaxations(claim, chordal, solver), []
-    for frame in [first, Frame(first.centre)] if first.shifts else [first]:
+    for frame in [first, ScaledFrame(first.centre)] if first.shifts else [first]:
         results.append(search.settled(frame))
         if results[-1].status in ("tight", "empty") or search.contradicted:
             return results[-1]
@@ -131,7 +131,7 @@ class _Relaxations:
             certificate,
         )
 
-    def settled(self, frame: Frame) -> Minimum:
+    def settled(self, frame: ScaledFrame) -> Minimum:
         """The result in this frame, sharpened in others where that is safe."""
         wide = self._solve(frame)
         if isinstance(wide, Minimum):
@@ -158,7 +158,7 @@ class _Relaxations:
             return self.nothing(best.certificate)
         return self._result(best, wide)
 
-    def _solve(self, frame: Frame, precise: bool = False) -> _Bound | Minimum:
+    def _solve(self, frame: ScaledFrame, precise: bool = False) -> _Bound | Minimum:
         claim, objective = self._claim, self._claim.polynomial
         centre = frame.over(claim.names)[0]
         # Less its value at the centre, the objective is no larger than it must be.

@@ -18,6 +18,7 @@ from sosgeom.sos._modelling._centring import Basis
 from sosgeom.sos._modelling._conditioning import Posed
 from sosgeom.sos._modelling._judging import Judge
 from sosgeom.sos._modelling._model import ConicIdentity, Constraint, Solution
+from sosgeom.sos._modelling._proving import Proof, prove
 from sosgeom.sos._polynomials import (
     Intervals,
     Linear,
@@ -219,6 +220,23 @@ class Program:
         judge = Judge(self._posed(), region, tolerance)
         solution = judge.solve(spent=time.perf_counter() - start, **settings)
         return replace(solution, objective=solution.objective * self._unit)
+
+    def prove(
+        self, *, backoff: float = 1e-4, solver: str | None = None, region: Intervals | None = None
+    ) -> Proof:
+        """Find rational values of the unknowns, and verify every constraint at them in exact arithmetic.
+
+        An optimum lies on the boundary of the cone, where rounding would leave it. So the objective first
+        gives up a little, and the point moves inside. What is proved is the program that its floats spell.
+
+        Args:
+            backoff: the share of the optimum to give up; of 1, for an optimum near zero.
+            solver, region: as for `solve`. The point inside always comes from Clarabel.
+
+        Returns:
+            A `Proof`. If it is falsy, its `reason` says why there is none.
+        """
+        return prove(Judge(self._posed(), region, 1e-6), positive(backoff, "backoff"), solver)
 
     def _posed(self) -> Posed:
         return Posed(self._constraints, self._plain, self._objective, self._declared, self._bases, self._gaps)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any
 
 import cvxpy as cp
@@ -9,8 +10,9 @@ import numpy as np
 from scipy import sparse
 
 from sosgeom._types import Array
-from sosgeom.sos._certificates import Frame
+from sosgeom.sos._certificates import ScaledFrame
 from sosgeom.sos._modelling._centring import Basis
+from sosgeom.sos._modelling._fractions import fractions, is_equation
 from sosgeom.sos._polynomials import Linear, Polynomial, Unknown, collect, value_of
 
 # The attributes of a variable that a positive factor preserves.
@@ -27,6 +29,8 @@ class _Change:
     translation: sparse.csr_array | None = None
     inverse: sparse.csr_array | None = None
     unit: float = 1.0
+    # The rows, columns and unrounded entries of `translation`.
+    triples: tuple[Array, Array, Array] | None = None
 
     def forward(self, value: Array) -> Array:
         scaled = self.unit * self.spread * value
@@ -47,7 +51,7 @@ class Units:
     which its part in the constraints is as large as their known parts.
     """
 
-    def __init__(self, variables: Iterable[Any], frame: Frame, bases: Mapping[int, Basis]) -> None:
+    def __init__(self, variables: Iterable[Any], frame: ScaledFrame, bases: Mapping[int, Basis]) -> None:
         self._bases, self._changes = bases, {}
         self._probes: dict[int, Array] = {}
         self._zeros: dict[int, Array] = {}
@@ -65,9 +69,10 @@ class Units:
             if (basis := bases.get(old.id)) is not None:
                 change.spread = 2.0 ** -(basis.powers @ frame.over(basis.names)[1])
                 if (centre := basis.centre(frame)).any():
+                    change.triples = basis.translation(-centre)
                     change.translation, change.inverse = (
                         sparse.csr_array((f.astype(float), (i, j)))
-                        for i, j, f in map(basis.translation, (-centre, centre))
+                        for i, j, f in (change.triples, basis.translation(centre))
                     )
 
     @property
@@ -76,28 +81,30 @@ class Units:
         logs = (abs(np.log2(change.unit * change.spread)).max(initial=0) for change in self._changes.values())
         return float(max(logs, default=0))
 
-    def settle(self, polynomials: Sequence[tuple[Polynomial, Array]], expressions: Sequence[Any]) -> None:
-        """Choose the units from centred polynomials, with weights for their rows, and affine expressions."""
+    def settle(self, polynomials: Sequence[tuple[Polynomial, Array]], constraints: Sequence[Any]) -> None:
+        """Choose the units from centred polynomials, with weights for their rows, and affine constraints."""
         known, sizes = [], []
         for p, weights in polynomials:
             known.append(abs(p._values * weights).max(initial=0))
             sizes.append(self._sizes(p._linear, weights) if p._linear else {})
-        for expression in expressions:
+        binding = [True] * len(polynomials) + [is_equation(constraint) for constraint in constraints]
+        for expression in (constraint.expr for constraint in constraints):
             known.append(abs(value_of(expression, self._zeros)).max(initial=0))
             sizes.append(
                 {key: abs(self._probe(expression, key)).max(initial=0) for key in self._keys(expression)}
             )
         sizes = [{key: np.log2(size) for key, size in row.items() if size > 0} for row in sizes]
         units: dict[int, float] = {}
-        # A known part speaks first in a polynomial, then in a plain constraint, and then unknowns do.
+        # Known parts speak first, but last those of plain inequalities, which may be slack. Then unknowns do.
+        # The largest vote wins, since a small known part is often only a margin.
         for stage in range(4):
             votes: dict[int, list[float]] = {}
-            for k, row in enumerate(sizes[: len(polynomials)] if stage == 0 else sizes):
+            for k, row in enumerate(sizes):
                 levels = [units[key] + size for key, size in row.items() if key in units and stage > 1]
-                levels += [np.log2(known[k])] if known[k] else []
+                levels += [np.log2(known[k])] if known[k] and (stage or binding[k]) else []
                 for key in row.keys() - units.keys() if levels else ():
                     votes.setdefault(key, []).append(max(levels) - row[key])
-            units |= {key: float(np.clip(np.round(np.mean(logs)), -200, 200)) for key, logs in votes.items()}
+            units |= {key: float(np.clip(np.round(max(logs)), -200, 200)) for key, logs in votes.items()}
         for key, log in units.items():
             self._changes[key].unit = 2.0**log
         self._spread_scalars(polynomials)
@@ -157,6 +164,22 @@ class Units:
         changes = self._changes.values()
         olds = (values.get(change.old.id, self._zeros[change.old.id]) for change in changes)
         return {**{c.new.id: c.backward(old) for c, old in zip(changes, olds, strict=True)}, **values}
+
+    def scaled_value(self, old: Any, values: Mapping[int, Array]) -> Array | None:
+        """The value of the variable that stands for `old`, if one does."""
+        change = self._changes.get(old.id)
+        return None if change is None else np.asarray(values.get(change.new.id, self._zeros[old.id]))
+
+    def exact_old(self, key: int, value: Array) -> Array:
+        """The user's variable for a rational value of the new one, with no rounding."""
+        change = self._changes[key]
+        scaled = np.asarray(value * fractions(change.unit * change.spread), object)
+        if change.triples is None:
+            return scaled
+        rows, columns, weights = change.triples
+        result = np.full(scaled.shape, Fraction(0))
+        np.add.at(result, rows, weights * scaled[columns])
+        return result
 
     def _keys(self, tree: Any) -> list[int]:
         return [variable.id for variable in tree.variables() if variable.id in self._changes]

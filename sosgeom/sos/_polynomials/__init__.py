@@ -25,5 +25,11 @@ from sosgeom.sos._polynomials._polynomial import Polynomial, as_polynomial, coll
 from sosgeom.sos._polynomials._rational import Monomial, Terms
 from sosgeom.sos._polynomials._sets import Intervals, box, intervals, products
 from sosgeom.sos._polynomials._text import terms_to_sympy
-from sosgeom.sos._polynomials._translation import translate, translate_terms, translated, translation_matrix
+from sosgeom.sos._polynomials._translation import (
+    linear_image,
+    translate,
+    translate_terms,
+    translated,
+    translation_matrix,
+)
 from sosgeom.sos._polynomials._unknowns import Linear, Unknown, stack, value_of

@@ -1,7 +1,8 @@
-"""Moving the origin of a polynomial, in floats or without rounding."""
+"""Changing a polynomial's origin or axes, in floats or without rounding."""
 
 from collections.abc import Sequence
 from fractions import Fraction
+from functools import reduce
 
 import numpy as np
 from scipy import sparse, special
@@ -48,6 +49,18 @@ def translated(p: Polynomial, names: tuple[str, ...], centre: Sequence[float] | 
     if not np.any(centre):
         return p
     return rational.unrounded(translate_terms(rational.terms_of(p, names), centre), names)
+
+
+def linear_image(p: Polynomial, names: tuple[str, ...], matrix: Array) -> Polynomial:
+    """p(matrix @ x), with each coefficient rounded once."""
+    width = len(names)
+    units = [rational.monomial(width, k) for k in range(width)]
+    rows = [rational.combine(*zip(map(Fraction, row), units, strict=True)) for row in matrix.tolist()]
+    parts = []
+    for monomial, value in rational.terms_of(p, names).items():
+        factors = (rational.power(row, k, width) for row, k in zip(rows, monomial, strict=True))
+        parts.append((value, reduce(rational.times, factors)))
+    return rational.rounded(rational.combine(*parts), names)
 
 
 def translation_matrix(powers: Array, centre: Sequence[float] | Array) -> tuple[Array, sparse.csr_array]:
