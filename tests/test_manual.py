@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -12,12 +13,24 @@ import pytest
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLES = sorted((ROOT / "examples").glob("[!_]*.py"))
+FRAMEWORKS = {
+    "autodiff.md": ["torch", "jax", "casadi"],
+    "with_torch.py": ["torch"],
+    "with_casadi.py": ["casadi"],
+    "with_ompl.py": ["ompl"],
+}
 
 
 def blocks(page):
     """(language, code) in order. The installation commands are left to CI's own script."""
     found = re.findall(r"^```(python|sh)\n(.*?)^```$", page.read_text(encoding="utf-8"), re.M | re.S)
     return [(language, code) for language, code in found if "pip install" not in code]
+
+
+def skip_without_frameworks(path):
+    for module in FRAMEWORKS.get(path.name, ()):
+        if find_spec(module) is None:
+            pytest.skip(f"{module} is large, so the `test` extra leaves it out")
 
 
 def run(command, folder):
@@ -31,6 +44,7 @@ def run(command, folder):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
 def test_code_blocks_run(page, tmp_path):
+    skip_without_frameworks(page)
     shutil.copytree(ROOT / "meshes", tmp_path / "meshes")
     script = [
         code
@@ -44,7 +58,10 @@ def test_code_blocks_run(page, tmp_path):
 
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda example: example.name)
 def test_examples_run(example, tmp_path):
+    skip_without_frameworks(example)
     run([sys.executable, example], tmp_path)
+    if example.name in FRAMEWORKS:
+        assert (tmp_path / f"{example.stem}.png").stat().st_size > 10_000
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -105,3 +105,9 @@ class Kinematics:
         place = self._model.places[known_name(link, self._model.places, "link")]
         jacobians: Array = self._model.rig.link_jacobians(rows, place, thread_count(threads))
         return jacobians if batch else jacobians[0]
+
+    def _joints_between(self, link: str, other: str | None) -> Array:
+        """Which of `joint_names` move the link relative to another, or with None relative to the world."""
+        tree = self._model.tree
+        steps = tree.moving_nodes(link).items() ^ ({} if other is None else tree.moving_nodes(other)).items()
+        return np.isin(np.arange(len(tree.variables)), [column for _, column in steps])

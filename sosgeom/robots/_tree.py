@@ -94,6 +94,16 @@ class Tree:
             np.array([row[6] for row in self._rows], dtype=float),
         )
 
+    def moving_nodes(self, link: str) -> dict[int, int]:
+        """Each node between the root and the link that a variable moves, with its column of q."""
+        node, found = self.nodes[link], {}
+        while node > 0:
+            parent, _, column = self._rows[node][:3]
+            if column >= 0:
+                found[node] = column
+            node = parent
+        return found
+
     def ranges(self, *, open_locked: bool = False) -> Array:
         """Finite limits to sample from: a full turn, or a unit either way, where there are none.
 
