@@ -41,6 +41,8 @@ def _gaps(bodies: list[Any]) -> dict[str, float]:
 
 def for_reading(record: dict[str, Any]) -> dict[str, Any]:
     """The record as it is printed. `max_gap` is one of the two gaps again, and is only for programs."""
+    if "false_alarms" in record:
+        record = record | {"false_alarms": f"{record['false_alarms']:.2%}"}
     return {
         name: [for_reading(row) for row in value] if name == "parts" else value
         for name, value in record.items()
@@ -91,6 +93,11 @@ def _robot(robot: Any, with_parts: bool) -> dict[str, Any]:
         "pieces": sum(part["pieces"] for part in parts),
         "max_gap": max((part["max_gap"] for part in fitted), default=None),
         **_gaps([part.body for part in robot.parts]),
+        **(
+            {name: getattr(robot.report, name) for name in ("accuracy", "false_alarms")}
+            if robot.report
+            else {}
+        ),
         "named_states": tuple(robot.named_states),
         "checked_pairs": len(robot.pairs),
         "joints": [{"joint": name, "type": kind, "limits": limits} for name, kind, limits in joints],

@@ -24,7 +24,13 @@ def enclose(
     pose: Annotated[
         list[str] | None, valued("POSE", "One for each body, in order, or none at all.", "--pose")
     ] = None,
-    degree: Annotated[int, valued("N", "The degree of the result: even, 2 to 12.", "--degree", "-d")] = 4,
+    degree: Annotated[
+        int | None,
+        valued(
+            "N", "The result's degree: even, 2 to 12 (default 4), or 4 to 512 for powers.", "--degree", "-d"
+        ),
+    ] = None,
+    method: Annotated[str, valued("NAME", "sos-convex or powers.")] = "sos-convex",
     multiplier_degree: Annotated[
         int | None, valued("N", "Solve the sos program with these multipliers.")
     ] = None,
@@ -54,6 +60,7 @@ def enclose(
             members,
             poses,
             degree,
+            method=method,
             multiplier_degree=multiplier_degree,
             solver=solver,
             progress=progress,

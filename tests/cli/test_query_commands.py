@@ -101,6 +101,7 @@ def test_enclose_and_export_bodies_and_scenes(run):
     run("enclose box:2,2,2 scene.sosg --pose -3,0,0 --pose 3,0,0 -o both.sosg")
     inside = sg.load("both.sosg").contains([[-4, 1, -1], [3, 0, 5], [3, 0, -3]])
     assert inside.tolist() == [True, True, False]
+    assert run("enclose box:2,2,2 --method powers -o box.sosg --json")["volume"] == approx(8, rel=0.06)
     scene.add("floor", sg.HalfSpace())
     scene.save("scene.sosg")
     assert "left out floor" in run("export scene.sosg -o scene.stl")[1]

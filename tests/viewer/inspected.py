@@ -71,6 +71,7 @@ def cramped():
     cut = [w for w in labels() if w.isVisible() and not w.wordWrap() and w.objectName() != "status"]
     return [
         *("a panel scrolls" for area in sides if area.verticalScrollBar().maximum()),
+        *("a panel is cut" for area in sides if area.widget().width() > area.viewport().width()),
         *(w.text() for w in tools if w.text() and w.isHidden()),
         *(w.text() for w in cut if w.fontMetrics().horizontalAdvance(w.text()) > w.width()),
     ]

@@ -26,6 +26,7 @@ if __name__ == "__main__":
         user.click_row("vase")
         user.click("gap")
         user.click_row("chair")
+        user.key("ctrl+l")
         user.click("Frame all")
         user.xdotool("mousemove", 700, 850)
         (ROOT / "docs" / "images").mkdir(exist_ok=True)

@@ -289,6 +289,18 @@ def test_the_link_table_filters_measures_ignores_and_saves(start, meshes, tmp_pa
     assert user.ask("widget('Link').currentText()") == "forearm"
 
 
+def test_an_srdf_opened_later_offers_its_poses(start, meshes, tmp_path):
+    user, text = start(meshes / "arm" / "arm.urdf"), (meshes / "arm" / "arm.srdf").read_text()
+    state = '<group_state name="bowed" group="arm"><joint name="lift" value="0.5"/></group_state></robot>'
+    (tmp_path / "more.srdf").write_text(text.replace("</robot>", state))
+    user.click("Open", settle=False)
+    user.answer_dialog(tmp_path / "more.srdf")
+    user.choose("Named pose", "bowed")
+    assert (
+        user.number("joint lift") == pytest.approx(np.degrees(0.5), abs=0.01) and user.ask("cramped()") == []
+    )
+
+
 def test_each_object_has_its_own_settings_and_size(start, meshes):
     user = start(meshes / "vase.obj", meshes / "mug.stl")
     user.choose("Method", "powers")

@@ -101,6 +101,7 @@ class Stage:
                 color = looks.COLLIDING if part.ref in colliding else looks.CHOSEN if is_chosen else color
                 # The rest of a robot would hide a pair of its links.
                 faded = not is_chosen and any(ref.key == item.key for ref in pair)
+                color = looks.FLOOR if faded else color
                 if part.shape is not None:
                     place = item.key, number, "mesh"
                     actor = self._actor(place, part.shape, before)

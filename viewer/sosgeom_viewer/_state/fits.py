@@ -71,11 +71,13 @@ def with_choices(robot: sg.Robot, choices: Mapping[frozenset[str], bool]) -> sg.
     return robot.with_checked(pairs[True]).with_ignored(pairs[False])
 
 
-def group(items: Sequence[Item], degree: int, progress: Progress) -> tuple[Item, Pairs]:
+def group(items: Sequence[Item], degree: int, method: str, progress: Progress) -> tuple[Item, Pairs]:
     """One body around the items, and its pairs with them, which overlap by design."""
     if bare := [item.name for item in items if not solids([item])]:
         raise InputError(f"{bare[0]} has no body; fit it first")
     parts = solids(items)
-    body = sg.enclose([part.body for part in parts], [part.pose for part in parts], degree, progress=progress)
+    body = sg.enclose(
+        [part.body for part in parts], [part.pose for part in parts], degree, method=method, progress=progress
+    )
     whole = Item("group", body=body, unsaved=True)
     return whole, frozenset(frozenset((Ref(whole.key), part.ref)) for part in parts)

@@ -140,7 +140,7 @@ class Session(Monitor):
             if item.has_source:
                 self._fit(item, self.document.link if item is self.document.current else None, options)
 
-    def group(self, degree: int) -> None:
+    def group(self, degree: int, method: str = "sos-convex") -> None:
         def done(result: Any, notes: list[str]) -> None:
             whole, ignored = result
             self.document.add([whole], ignored)
@@ -148,7 +148,7 @@ class Session(Monitor):
             self.say(f"Enclosed {', '.join(item.name for item in items)} in one body of degree {degree}.")
 
         items = self.document.selected
-        self._run("Grouping", partial(fits.group, items, degree), done)
+        self._run("Grouping", partial(fits.group, items, degree, method), done)
 
     def test_containment(self) -> None:
         def done(verdicts: tuple[Verdict, ...], notes: list[str]) -> None:

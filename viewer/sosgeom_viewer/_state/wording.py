@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from sosgeom.bodies import HalfSpace
+from sosgeom.bodies import HalfSpace, Union
 from sosgeom.robots import largest_gaps
 from sosgeom_viewer._state.items import Item, Ref, describe
 from sosgeom_viewer._state.jobs import explain
@@ -57,8 +57,9 @@ def fit_rows(session: Session, item: Item | None, link: str | None = None) -> di
     if math.isnan(to_mesh) and item.gap and item.level == 1 and not session.skins.pending:
         skins = [session.skins.value.get((item.key, place)) for place, _ in places]
         to_mesh = max((skin.largest_gap for skin in skins if skin and skin.largest_gap), default=math.nan)
+    pieces = sum(len(body.pieces) if isinstance(body, Union) else 1 for _, body in places)
     values = (
-        ", ".join(kinds) if len(kinds) < 3 else "mixed",
+        ", ".join(kinds) if len(kinds) < 3 else f"{pieces} pieces",
         "unbounded" if isinstance(item.body, HalfSpace) else number(volume),
         number(sum(report.volume for _, report in reports) / hull if hull > 0 else None),
         number(to_hull),

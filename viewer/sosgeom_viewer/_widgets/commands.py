@@ -134,7 +134,7 @@ class Commands:
             document.remove(item.key for item in document.selected)
 
         def group() -> None:
-            session.group(self.window.fit.group_degree())
+            session.group(*self.window.fit.group_options())
 
         self._add(menu, "Undo", document.undo, "Ctrl+Z", lambda: document.can_undo)
         self._add(menu, "Redo", document.redo, "Ctrl+Shift+Z", lambda: document.can_redo)

@@ -92,8 +92,9 @@ class FitPanel(Panel):
         }
         return {name: value for name, (field, value) in values.items() if field.isEnabled()}
 
-    def group_degree(self) -> int:
-        return self.degree.currentData() if self.degree.currentData() in _DEGREES else 6
+    def group_options(self) -> tuple[int, str]:
+        """The degree and the method of a body around several."""
+        return self.degree.currentData(), "powers" if self.method.currentData() == "powers" else "sos-convex"
 
     def refresh(self) -> None:
         item, selected = self.document.current, self.document.selected

@@ -189,19 +189,18 @@ class JointsPanel(Panel):
         self.poses = Choice("Named pose")
         self.poses.setPlaceholderText("Pose")
         self.poses.setToolTip("The named states of the SRDF, or the keyframes of the MJCF")
-        self.poses.setMinimumWidth(90)
         self.poses.activated.connect(
             lambda: self._jump(lambda robot: robot.named_states[self.poses.currentText()])
         )
         self.nearest = Text(name="nearest links", wrap=True)
         self.column.addWidget(self._rows, 1)
-        self.column.addLayout(
-            row(
-                button("Neutral", lambda: self._jump(lambda robot: robot.neutral)),
-                button("Random", lambda: self._jump(lambda robot: robot.random_configurations(1)[0])),
-                self.poses,
-            )
-        )
+        neutral = button("Neutral", lambda: self._jump(lambda robot: robot.neutral))
+        random = button("Random", lambda: self._jump(lambda robot: robot.random_configurations(1)[0]))
+        jumps = row()
+        for widget, share in ((neutral, 5), (random, 5), (self.poses, 6)):
+            widget.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+            jumps.addWidget(widget, share)
+        self.column.addLayout(jumps)
         self.column.addWidget(self.nearest)
 
     def refresh(self) -> None:
