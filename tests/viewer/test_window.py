@@ -234,7 +234,11 @@ def test_grouping_and_containment(start, balls):
 def test_a_robot_s_sliders_show_the_nearest_and_the_colliding_links(start, meshes):
     urdf = meshes / "arm" / "arm.urdf"
     user, robot = start(urdf), sg.Robot.from_file(urdf, srdf=urdf.with_suffix(".srdf"))
-    assert user.text("collisions") == "No collision" and tinted(user.view(), "red").sum() < 600
+    # The handles are partly red.
+    user.ask("window().commands.actions['Handles'].trigger()")
+    red = tinted(user.view(), "red").sum()
+    user.ask("window().commands.actions['Handles'].trigger()")
+    assert user.text("collisions") == "No collision" and red < 200
     knob = np.array(user.ask("middle('joint elbow slider')"))
     user.drag(knob, knob + np.array([200, 0]))
     user.enter("joint lift", 50)

@@ -57,7 +57,8 @@ def sources(
 
 def with_packages(options: Mapping[str, Any], folders: Sequence[str]) -> dict[str, Any]:
     """The options of `Robot.from_file`, with more folders in which to look for packages."""
-    known = options.get("package_dirs", ())
+    known = options.get("package_dirs") or ()
+    known = [known] if isinstance(known, str | os.PathLike) else known
     if isinstance(known, Mapping):
         return {**options, "package_dirs": {**{Path(folder).name: folder for folder in folders}, **known}}
     return {**options, "package_dirs": [*folders, *known]}
