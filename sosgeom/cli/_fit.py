@@ -208,7 +208,11 @@ def _summarise(records: list[dict[str, Any]], total: int, passed_over: list[Path
         rows.append(
             row | {name: record.get(name) for name in names} | ({"seconds": None} if is_reused else {})
         )
-    filled = [name for name in rows[0] if any(_output.cell(row[name]) != "-" for row in rows)]
+    filled = [
+        name
+        for name in rows[0]
+        if name.endswith("_gap") or any(_output.cell(row[name]) != "-" for row in rows)
+    ]
     rows = [{name: row[name] for name in filled} for row in rows]
     _output.print_record(rows[0], 4) if total == 1 else _output.print_table(rows, 4)
     print()

@@ -103,7 +103,7 @@ class Operands:
         if text is None or text in states:
             return robot.neutral if text is None else states[text]
         if _is_file(text):
-            q = _joint_rows(robot, text, *read_joint_values(text, self._decimal))
+            q = read_joint_values(text, names, self._decimal)
         elif "=" in text:
             q = robot.neutral
             for name, value in assignments(text.split(","), "--joints").items():
@@ -118,21 +118,6 @@ class Operands:
         if (beyond := np.atleast_2d((q < low - 1e-9) | (q > high + 1e-9)).any(axis=0)).any():
             warn(f"{names[int(np.argmax(beyond))]} is beyond its limits; angles are in radians")
         return q
-
-
-def _joint_rows(robot: sg.Robot, path: str, header: list[str], rows: Array) -> Array:
-    names = robot.joint_names
-    if set(header) & set(names):
-        if wrong := [name for name in names if header.count(name) != 1]:
-            raise FileError(f"{path}: its header must name the joint {wrong[0]!r} once")
-        rows = rows[:, [header.index(name) for name in names]]
-    elif rows.shape[1] != len(names):
-        raise FileError(
-            f"{path}: its rows have {rows.shape[1]} numbers, and the joints are {', '.join(names)}"
-        )
-    elif header:
-        warn(f"{path}: its header names no joint, so the columns were read as {', '.join(names)}")
-    return np.ascontiguousarray(rows)
 
 
 def _is_file(text: str) -> bool:

@@ -31,7 +31,7 @@ POSE_SUFFIXES = (".npy", ".json", ".txt", ".csv", ".tsv")
 
 _ANGLES = ("roll", "pitch", "yaw")
 _QUATERNION = ("qx", "qy", "qz", "qw")
-_RADIANS = {"rad": 1.0, "radian": 1.0, "radians": 1.0} | dict.fromkeys(
+RADIANS = {"rad": 1.0, "radian": 1.0, "radians": 1.0} | dict.fromkeys(
     ("deg", "degree", "degrees", "°"), np.pi / 180
 )
 _PLACE = r"(?:t|p|pos|position|trans|translation|loc|location)"
@@ -121,7 +121,7 @@ def _table(file: File) -> Array:
 def _split(cell: str) -> tuple[str, str]:
     """A column's role, or else its plain name, and its unit."""
     name, unit = split_unit(cell)
-    if angular := re.fullmatch(rf"(.+?)[ _/]+({'|'.join(_RADIANS)})", name):
+    if angular := re.fullmatch(rf"(.+?)[ _/]+({'|'.join(RADIANS)})", name):
         name, unit = angular[1], angular[2]
     name = re.sub(r"[\W_]+", "_", name).strip("_")
     roles = (role for pattern, role in _ROLES if re.fullmatch(rf"(?:.*_)?(?:{pattern})", name))
@@ -187,7 +187,7 @@ def _converted(table: Array, names: list[str], unit_rows: list[list[str]]) -> Ar
     roles, factors = [_split(name)[0] for name in names], []
     for k, (name, role) in enumerate(zip(names, roles, strict=True)):
         unit = _split(name)[1] or next((row[k].lower() for row in unit_rows), "")
-        scales = METRES if role in ("x", "y", "z") else _RADIANS
+        scales = METRES if role in ("x", "y", "z") else RADIANS
         if unit.strip("-1") and UNIT_NAMES.get(unit, unit) not in scales:
             raise InputError(f"the unit of the column {shown(name)} is not one of {', '.join(scales)}")
         factors.append(scales.get(UNIT_NAMES.get(unit, unit), 1.0))

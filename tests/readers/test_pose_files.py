@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import sosgeom as sg
-from sosgeom.io import read_poses
+from sosgeom.io import read_joint_values, read_poses
 
 FILES = Path(__file__).parents[1] / "fixtures" / "files"
 # A quarter turn about z, at (1, 2, 3).
@@ -91,3 +91,22 @@ def test_an_assumed_convention_is_said(read):
 def test_refusal_names_the_cause(read, text, cause):
     with pytest.raises(sg.FileError, match=cause):
         read(text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["1.5707963 0.5", "# lift pan\n0.5 1.5707963", "Monday's run\nnote;LIFT [mm];Pan (deg)\nfine;500;90,0"],
+)
+def test_joint_values_follow_their_header(tmp_path, text):
+    (tmp_path / "q.txt").write_text(text)
+    assert read_joint_values(tmp_path / "q.txt", ["pan", "lift"]) == pytest.approx(np.array([[RIGHT, 0.5]]))
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [("a,b\n1,2", "'c' once"), ("1,2", "a, b, c"), ("u,v,w\n1,2,3", "must name"), ("1,2,3\n1,,3", "missing")],
+)
+def test_bad_joint_values_are_refused(tmp_path, text, cause):
+    (tmp_path / "q.txt").write_text(text)
+    with pytest.raises(sg.FileError, match=cause):
+        read_joint_values(tmp_path / "q.txt", ["a", "b", "c"])

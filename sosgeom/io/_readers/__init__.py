@@ -4,6 +4,7 @@ General mesh libraries read what they can of a damaged file, and skip what they 
 point is a missed collision, so these readers account for the whole file or raise InputError.
 """
 
+from sosgeom.io._readers._cells import parse as parse_cell
 from sosgeom.io._readers._columns import split_unit
 from sosgeom.io._readers._file import File, shown
 from sosgeom.io._readers._layout import Line, TableKind, find_layout, trimmed

@@ -3,7 +3,8 @@
 import re
 import warnings
 from array import array
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import TypeAlias
 
 import numpy as np
 
@@ -24,6 +25,9 @@ from sosgeom.io._readers._layout import (
     trimmed,
 )
 from sosgeom.io._text import decode
+
+# A line's number and its cells.
+Row: TypeAlias = tuple[int, list[str]]
 
 
 def read(file: File) -> Mesh:
@@ -64,26 +68,20 @@ def read_cells(file: File, text: str, layout: TableLayout, counts: list[int]) ->
     return table
 
 
-def read_plain_table(file: File) -> tuple[list[str], Array]:
-    """The header and all the numbers of a table of any width, which has no titles or labels."""
+def read_plain_table(file: File, is_header: Callable[[list[str]], bool]) -> tuple[list[str], list[Row]]:
+    """The header, if any, and the rows below it, of a table that may be only one column wide."""
     found = [(n, *_cells.uncommented(line)) for n, line in enumerate(lines(decode(file.data)), 1)]
     found = [(n, text, is_comment) for n, text, is_comment in found if text.strip(' \t,;"')]
     plain = [text for _, text, is_comment in found if not is_comment][:300]
-    present = (mark for mark in ";\t," if plain and mark in plain[0])
+    present = (mark for mark in ";\t," if plain and mark in plain[-1])
     delimiter = _cells.find_delimiter(plain) or next(present, _cells.SPACES)
-    cells = [(n, trimmed(_cells.split(text, delimiter)), is_comment) for n, text, is_comment in found]
-    rows = [(n, row) for n, row, is_comment in cells if not is_comment]
-    header = rows.pop(0)[1] if rows and not any(map(_cells.is_number, rows[0][1])) else []
-    if not rows:
-        raise InputError("it holds no numbers")
-    width = len(header or rows[0][1])
-    for number, row in rows:
-        if len(row) != width:
-            raise InputError(f"line {number} has {len(row)} columns, and the first has {width}")
-    above = [row for n, row, is_comment in cells if is_comment and n < rows[0][0] and len(row) == width]
-    decimal = file.decimal or _cells.find_decimal(((n, cell) for n, row in rows for cell in row), delimiter)
-    values = np.array([[_cells.parse(cell, decimal, n) for cell in row] for n, row in rows])
-    return header or (above[-1] if above else []), values
+    cells = [(n, _cells.split(text, delimiter), is_comment) for n, text, is_comment in found]
+    top, header = next(((n, trimmed(row)) for n, row, _ in cells[:300] if is_header(row)), (0, []))
+    rows = [(n, row) for n, row, is_comment in cells if n > top and not is_comment and trimmed(row) != header]
+    if file.decimal is None:
+        numbers = ((n, cell) for n, row in rows for cell in row if _cells.is_number(cell))
+        file.decimal = _cells.find_decimal(numbers, delimiter)
+    return header, rows
 
 
 def _count_commented(text: str, layout: TableLayout) -> int:

@@ -229,6 +229,9 @@ class JointsPanel(Panel):
             pair = wording.pair_text(self.session, gap.a, gap.b)
             self.nearest.setText(f"Nearest links: {pair}, {wording.distance_text(gap)}")
             self.nearest.set_tone("quiet" if gap.lower > 0 else "bad")
+        # Room that the sliders do not need goes to the list of objects.
+        slack = self._rows.maximumHeight() - self._rows.minimumHeight()
+        self.setMaximumHeight(self.column.totalSizeHint().height() + slack)
 
     def _build(self, robot: Any) -> None:
         rows, layout = QWidget(), form()
