@@ -14,7 +14,7 @@ from sosgeom.fitting._margin import grow
 from sosgeom.fitting._measure import measured, with_report
 from sosgeom.fitting._moments import inverse_moment
 from sosgeom.fitting._options import Options, check_options
-from sosgeom.fitting._powers import STEPS, GapAim, power_forms
+from sosgeom.fitting._powers import GapAim, descent_steps, power_forms
 from sosgeom.fitting._repair import certify_convex, enclosing_level, rescale
 from sosgeom.fitting._solver import (
     DIRECT_POINTS,
@@ -64,7 +64,7 @@ def fit_hull(points: Array, hull: Hull, options: Options, meter: Meter, aim: Gap
     if options.method == "powers":
         forms = power_forms(outline, degree, aim, meter.stage(0.9, "solving"))
         body: Body = PowerBody._unproved(forms @ outline.frame.matrix, degree, outline.frame.origin)
-        return with_report(_enclosing(body, wanted, meter), hull, options, STEPS, True, ())
+        return with_report(_enclosing(body, wanted, meter), hull, options, descent_steps(aim), True, ())
     program = fit_program(
         degree,
         outline.frame.inward(outline.vertices),

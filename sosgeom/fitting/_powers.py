@@ -14,7 +14,6 @@ from sosgeom._types import Array
 from sosgeom.bodies import POWER_DEGREES, integer_power, polytope_corners
 from sosgeom.fitting._hull import Hull
 
-STEPS = 24
 # What the polytope aims at, at degree 128: its excess volume, and its gap over the hull's diagonal. At other
 # degrees the aims follow the rounding of the edges, which goes as 1 / degree.
 _VOLUME_AIM, _GAP_AIM = 0.02, 0.008
@@ -88,9 +87,14 @@ def power_forms(hull: Hull, degree: int, aim: GapAim | None, tick: Callable[[flo
     )
     forms = _greedy_polytope(supports, *aims, tick)
     vertices = vertices.astype(np.float32)
-    moved = _descend(forms, _working_set(vertices, forms), supports, degree, tick)
+    moved = _descend(forms, _working_set(vertices, forms), supports, degree, descent_steps(aim), tick)
     candidates = [_settled(found, vertices, degree) for found in (moved, forms) if _is_bounded(found)]
     return min(candidates, key=lambda found: _cost(found, supports, degree)).astype(float)
+
+
+def descent_steps(aim: GapAim | None) -> int:
+    """The later steps gain only volume, which does not count where a gap is aimed at."""
+    return 24 if aim is None else 12
 
 
 def degree_for(points: Array, aim: GapAim) -> int:
@@ -184,7 +188,7 @@ def _cost(forms: Array, supports: _Supports, degree: int) -> float:
 
 
 def _descend(
-    forms: Array, vertices: Array, supports: _Supports, degree: int, tick: Callable[[float], None]
+    forms: Array, vertices: Array, supports: _Supports, degree: int, steps: int, tick: Callable[[float], None]
 ) -> Array:
     """The exponential method of multipliers, on the constraints g(v)^d <= 1.
 
@@ -194,8 +198,8 @@ def _descend(
     forms = forms / _gauge(forms, vertices, degree)[0].max()
     outer = (vertices[:, :, None] * vertices[:, None]).reshape(-1, 9)
     multipliers, pull = np.ones(len(vertices), dtype=np.float32), np.zeros_like(forms)
-    for step in range(STEPS):
-        tick(step / STEPS)
+    for step in range(steps):
+        tick(step / steps)
         if step % 8 == 0:
             rays = _with_corners(forms)
         gauge, slopes = _gauge(forms, rays, degree)

@@ -23,7 +23,8 @@ class RobotReport:
     """How tight the bodies that `Robot.from_file` chose are.
 
     A false alarm is a configuration that is free on the meshes and collides on the bodies. The rates come
-    from random configurations other than those that guided the fit.
+    from random configurations other than those that guided the fit. Where hardly any is free, as
+    with a missing SRDF, they are over all of them, and count the pairs that collide only on the bodies.
 
     Attributes:
         accuracy: The gap to the meshes that was aimed at, in metres.
@@ -46,7 +47,7 @@ class RobotReport:
             f"{name:{width}}  {link.pieces:6}  {1e3 * link.hull_gap:12.1f}  {1e3 * link.mesh_gap:12.1f}"
             for name, link in self.links.items()
         ]
-        lines.append(f"false alarms: {self.false_alarms:.1%} of {self.samples} free configurations")
+        lines.append(f"false alarms: {self.false_alarms:.1%} of {self.samples} configurations")
         ranked = sorted(self.pairs.items(), key=lambda item: -item[1])
         return "\n".join(lines + [f"  {a} and {b}: {rate:.2%}" for (a, b), rate in ranked if rate])
 

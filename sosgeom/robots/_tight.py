@@ -30,7 +30,7 @@ _RARE = 0.004
 _STEPS, _STEPS_PER_MESH = 30, 4
 # A body that is within this share of the accuracy is not blamed for an alarm.
 _BLAMELESS = 0.01
-_SAMPLES = 3000
+_SAMPLES, _FEWEST_FREE = 3000, 100
 # A piece is left alone for fewer alarms than this. An alarm counts less with each failure to end it.
 _FEWEST_ALARMS, _PATIENCE = 2.5, 0.75
 
@@ -230,7 +230,7 @@ class _Tightening:
         if not any(part.shape for part in model.parts):
             return RobotReport(self.accuracy, links, dict.fromkeys(model.pairs, 0.0), 0.0, 0)
         samples = Configurations(model, exact, _SAMPLES, 1, _special(model)[:0])
-        alarms = samples.alarms(model)[samples.free]
-        count = max(len(alarms), 1)
+        alarms = samples.alarms(model)[samples.free if samples.free.sum() >= _FEWEST_FREE else slice(None)]
+        count = len(alarms)
         pairs = dict(zip(model.pairs, (alarms.sum(axis=0) / count).tolist(), strict=True))
-        return RobotReport(self.accuracy, links, pairs, float(alarms.any(axis=1).sum() / count), len(alarms))
+        return RobotReport(self.accuracy, links, pairs, float(alarms.any(axis=1).sum() / count), count)

@@ -129,20 +129,25 @@ def best_cut(
     area_weight: float = AREA_WEIGHT,
     least: float = 0.0,
     along: Sequence[Array] = (),
+    quick: bool = False,
 ) -> tuple[Fragment, Fragment] | None:
     """The two halves with the least hulls that were found, or None if the part is a point.
 
     A hull's size includes its area times `area_weight`, which tells against slicing off sheets.
-    Each half gets about the share `least` of the part or more. The planes `along` are tried too.
+    Each half gets about the share `least` of the part or more. The planes `along` are tried too. A `quick`
+    search takes half the time, and suits a caller that cuts again wherever a cut fell short.
     """
     random = np.random.default_rng(seed)
     sweep = _Sweep(_samples(part, solid, random), area_weight, least)
-    spread = sphere_directions(40)[:20] @ np.linalg.qr(random.normal(size=(3, 3)))[0] @ sweep.stretch.T
+    count = 8 if quick else 20
+    spread = (
+        sphere_directions(2 * count)[:count] @ np.linalg.qr(random.normal(size=(3, 3)))[0] @ sweep.stretch.T
+    )
     spread /= np.linalg.norm(spread, axis=1, keepdims=True)
     normals = np.vstack([_face_normals(part, random), np.eye(3), sweep.axes.T, spread])
     ranked = sorted((sweep.best(normal) for normal in normals), key=lambda found: found[0])
     cuts = []
-    for cost, plane in ranked[:2]:
+    for cost, plane in ranked[: 1 if quick else 2]:
         solid.tick(0.0)
         for tilt, window in ((0, 0.1), *((0.3 * 0.8**k, 0.25 * 0.9**k) for k in range(9)), (0, 0.02)):
             normal = plane[:3] + tilt * random.normal(size=3) / 1.5
@@ -153,11 +158,18 @@ def best_cut(
         if halves := part.cut(plane, solid):
             cuts.append(halves)
     for halves in (part.cut(plane, solid) for plane in along):
-        if halves and min(half.hull.volume for half in halves) > least / 8 * part.hull.volume:
+        if (
+            halves
+            and min((half.rough_hull if quick else half.hull).volume for half in halves)
+            > least / 8 * part.hull.volume
+        ):
             cuts.append(halves)
-    return min(
-        cuts, key=lambda halves: sum(p.hull.volume + area_weight * p.hull.area for p in halves), default=None
-    )
+
+    def size(half: Fragment) -> float:
+        hull = half.rough_hull if quick else half.hull
+        return hull.volume + area_weight * hull.area
+
+    return min(cuts, key=lambda halves: sum(map(size, halves)), default=None)
 
 
 def freeing_cut(

@@ -73,14 +73,16 @@ class PartHull(NamedTuple):
         return -(points @ self.planes[:, :3].T + self.planes[:, 3]).max(axis=1)
 
 
-def part_hull(points: Array) -> PartHull:
+def part_hull(points: Array, most: int = _MOST_POINTS) -> PartHull:
     """The hull of any points, flat or few. It guides the search, and no proof rests on it."""
-    if len(points) > _MOST_POINTS:
+    if len(points) > most:
         # Qhull is slow on a fine mesh. The extremes catch the stray sliver that an even sample would miss.
         directions = sphere_directions(128)
-        blocks = np.array_split(points, 2 * len(points) // _MOST_POINTS)
+        blocks = np.array_split(points, max(1, 2 * len(points) // _MOST_POINTS))
         extremes = np.concatenate([block[(directions @ block.T).argmax(axis=1)] for block in blocks])
-        points = np.vstack([extremes[(directions @ extremes.T).argmax(axis=1)], points[:: len(blocks)]])
+        points = np.vstack(
+            [extremes[(directions @ extremes.T).argmax(axis=1)], points[:: 2 * len(points) // most]]
+        )
     try:
         hull = ConvexHull(points)
     except QhullError:
@@ -118,6 +120,13 @@ class Fragment:
     @cached_property
     def hull(self) -> PartHull:
         return part_hull(self.spanning)
+
+    @cached_property
+    def rough_hull(self) -> PartHull:
+        """Good enough to compare two cuts, and far quicker on a fine mesh."""
+        if len(self.triangles) < 500:
+            return self.hull
+        return part_hull(np.vstack([self.triangles.reshape(-1, 3), self.points]), 300)
 
     def cut(self, plane: Array, solid: MeshSolid) -> tuple[Fragment, Fragment] | None:
         """The parts below and above the plane n . x = d, given as (n, d). None if one would be empty."""

@@ -57,7 +57,8 @@ class ConvexDecomposition:
         along, seed = wall_planes(points[:20], walls[:20]), next(self._seeds)
         # The weight and the least share keep the search from slicing off sheets or nibbling at corners.
         self._replace(
-            fragment, best_cut(fragment, self.solid, seed, area_weight=limit / 2, least=0.12, along=along)
+            fragment,
+            best_cut(fragment, self.solid, seed, area_weight=limit / 2, least=0.12, along=along, quick=True),
         )
 
     def cut_to_free(self, fragment: Fragment, points: Array) -> None:
