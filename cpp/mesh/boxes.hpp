@@ -67,13 +67,17 @@ struct BranchPair {
     SG_INLINE bool leaves() const { return mine.leaf() && theirs.leaf(); }
 };
 
-// Both have corners, or neither. Floats must serve for `span`, which bounds all lengths.
+// A pose, for two trees that floats serve. `span` bounds all their lengths.
+struct FloatPose {
+    float rotation[3][3], translation[3], span;
+};
+
+// Both have corners, or neither.
 struct FarPair {
     const BoxNode *mine, *theirs;
     const Corners *my_corners, *their_corners;
-    const Pose& pose;
+    const FloatPose& pose;
     const Vec3& normal;
-    double span;
 };
 
 // Floats serve up to 300 radii from a tree, and for radii whose squares they can hold.
@@ -86,7 +90,7 @@ struct BoxTests {
     // The distance to a box in the tree's frame.
     void (*gaps)(const BoxNode&, double radius, const OrientedBox&, double limit, Ranking&);
     // The distance to a box of another tree, which `pose` brings into this one's frame.
-    void (*branch_gaps)(const BoxNode&, double radius, Branch, const Pose& pose, double limit, Ranking&);
+    void (*branch_gaps)(const BoxNode&, Branch, const FloatPose& pose, double limit, Ranking&);
     // The same for all 64 pairs of two nodes, along the line between each two and along a likely normal. That is as
     // good only if they are small beside their gaps. Lists those below the limit, and returns how many.
     int (*far_gaps)(const FarPair&, double limit, BranchPair* out);

@@ -12,6 +12,21 @@ SG_INLINE Pose inverted(const Pose& pose) {
     return {back, -(back * pose.translation)};
 }
 
+SG_INLINE FloatPose in_floats(const Pose& pose, double span) {
+    FloatPose out;
+    for (int i = 0; i < 3; ++i) {
+        for (int j = 0; j < 3; ++j) out.rotation[i][j] = float(pose.rotation[i][j]);
+        out.translation[i] = float(pose.translation[i]);
+    }
+    return out.span = float(span), out;
+}
+
+// A stored box at a pose. From afar, axes that are not quite square would misjudge the whole distance.
+OrientedBox squared(const OrientedBox& box, const Pose& pose) {
+    const Vec3 x = unit(pose.rotation * box.axes.x), z = unit(cross(x, pose.rotation * box.axes.y));
+    return {pose * box.center, {x, cross(z, x), z}, box.half};
+}
+
 // Around the core, from its centre.
 OrientedBox box_around(const Convex& piece) {
     if (!piece.smooth) return {{0, 0, 0}, kIdentity, piece.half, piece.kind == Kind::cylinder};
@@ -21,6 +36,19 @@ OrientedBox box_around(const Convex& piece) {
     };
     const Aabb extent{-reach(-1), reach(1)};
     return {extent.middle(), kIdentity, extent.half()};
+}
+
+// Whether the normal of a face, or of two edges, shows a gap above the limit. It is quicker than GJK, but not complete.
+SG_INLINE bool parted(const Triangle& s, const Triangle& t, double limit) {
+    const auto along = [&](const Vec3& n) SG_UNROLLED {
+        const double gap = -lesser(s.height(n) + t.height(-n), s.height(-n) + t.height(n));
+        return (gap > 1e-140) & (gap * gap > limit * limit * dot(n, n));
+    };
+    const Vec3 e[3]{s[1] - s[0], s[2] - s[1], s[0] - s[2]}, f[3]{t[1] - t[0], t[2] - t[1], t[0] - t[2]};
+    if (along(cross(e[0], e[1])) | along(cross(f[0], f[1]))) return true;
+    for (const Vec3& edge : e)
+        if (along(cross(edge, f[0])) | along(cross(edge, f[1])) | along(cross(edge, f[2]))) return true;
+    return false;
 }
 
 // Pairs of boxes smaller than this share of the solids are not worth a place in the queue.
@@ -48,6 +76,9 @@ private:
     int count_ = 0;
 };
 
+// `parted` seldom helps with gaps above this share of the size.
+constexpr double kParted = 0.01;
+
 struct Later {
     bool operator()(const BranchPair& a, const BranchPair& b) const { return a.bound > b.bound; }
 };
@@ -62,7 +93,8 @@ public:
         if (const TriangleMesh* mesh = pair_.b.mesh.get()) {
             other_ = &mesh->tree, back_ = inverted(pair_.pose);
             const double span = 2 * pair_.size + norm1(pair_.pose.translation);
-            if (!any_ && floats_serve(lesser(tree_.radius, other_->radius), span)) far_span_ = span;
+            floats_ = floats_serve(lesser(tree_.radius, other_->radius), span);
+            if (floats_) float_poses_[0] = in_floats(pair_.pose, span), float_poses_[1] = in_floats(back_, span);
             const BranchPair roots{-kInfinity, tree_.root(), other_->root()};
             any_ ? descend(roots, nullptr) : nearest_first(roots);
         } else {
@@ -78,11 +110,11 @@ private:
     int open(const BranchPair& pair, BranchPair* out) const {
         const auto [bound, mine, theirs] = pair;
         float size = mine.size(), other = theirs.size();
-        if (far_span_ && !mine.leaf() && !theirs.leaf() && bound > 0.5 * (size + other)) {
+        if (floats_ && !any_ && !mine.leaf() && !theirs.leaf() && bound > 0.5 * (size + other)) {
             const Corners *ours = tree_.corners(mine), *others = other_->corners(theirs);
             if (!ours == !others && greater(size, other) < 4 * lesser(size, other)) {
-                const FarPair far{&tree_.below(mine), &other_->below(theirs), ours,     others,
-                                  pair_.pose,         best_.normal,           far_span_};
+                const FarPair far{&tree_.below(mine), &other_->below(theirs), ours, others, float_poses_[0],
+                                  best_.normal};
                 return tests_.far_gaps(far, limit_, out);
             }
             // Both should come down to their triangles together.
@@ -92,9 +124,13 @@ private:
         const bool open_mine = theirs.leaf() || (!mine.leaf() && size > other);
         const TriangleTree& tree = open_mine ? tree_ : *other_;
         const BoxNode& node = tree.below(open_mine ? mine : theirs);
+        const Branch facing = open_mine ? theirs : mine;
         Ranking ranking;
-        tests_.branch_gaps(node, tree.radius, open_mine ? theirs : mine, open_mine ? pair_.pose : back_, limit_,
-                           ranking);
+        if (floats_) {
+            tests_.branch_gaps(node, facing, float_poses_[!open_mine], limit_, ranking);
+        } else {
+            tests_.gaps(node, tree.radius, squared(facing.box(), open_mine ? pair_.pose : back_), limit_, ranking);
+        }
         for (int k = 0; k < ranking.count; ++k) {
             const Branch child{&node, ranking.slots[k]};
             out[k] = {ranking.bounds[child.slot], open_mine ? child : mine, open_mine ? theirs : child};
@@ -144,6 +180,7 @@ private:
             if (dot(n, pair_.pose.translation) - s.height(n) - own.height(back) > limit_) return;
         }
         const Triangle t{{pair_.pose * own[0], pair_.pose * own[1], pair_.pose * own[2]}};
+        if (limit_ < kParted * pair_.size && parted(s, t, limit_)) return;
         const auto support = [&](const Vec3& n) {
             const Vec3& point = t.furthest(n);
             return Support{point, dot(n, point)};
@@ -272,7 +309,9 @@ private:
     const TriangleTree &tree_, *other_ = nullptr;
     const BoxTests& tests_;
     Pose back_;
-    double limit_, far_span_ = 0;
+    double limit_;
+    bool floats_ = false;
+    FloatPose float_poses_[2];
     const bool any_;
     SurfaceGap best_;
     size_t steps_ = 0;

@@ -106,10 +106,13 @@ def test_slivers_answer_as_segments(width):
     for other in (sliver, rod):
         found = sg.distance(sliver, other, first, second)
         assert found.distance == pytest.approx(known.distance, abs=2 * width + 1e-13)
-        for gap, hit in ((0, True), (1e-7, False)):
-            closer = second.copy()
-            closer[:, :3, 3] -= found.normal * (found.distance[:, None] - gap)
-            assert (sg.collide(sliver, other, first, closer) == hit).all()
+        near, crossing = second.copy(), second.copy()
+        near[:, :3, 3] -= found.normal * (found.distance[:, None] - 1e-7)
+        assert not sg.collide(sliver, other, first, near).any()
+        # A point of one long edge is put on a point of the other, their ends included.
+        s, t = np.random.default_rng(4).uniform(-1.5, 1.5, (2, 500, 1)).clip(-1, 1)
+        crossing[:, :3, 3] = first[:, :3, 3] + s * first[:, :3, 2] - t * second[:, :3, 2]
+        assert sg.collide(sliver, other, first, crossing).all()
 
 
 def test_a_face_may_be_a_point():

@@ -69,16 +69,16 @@ template <class S, class P, class Stored, class Wide> struct Packs {
 
     // The widest gap along eight directions: the sides of both boxes, and from each box to the other's centre.
     // The last two err only to second order in a small patch of surface, which is what keeps distances quick.
-    static SG_INLINE void gaps(const BoxNode& node, const OrientedBox& box, double pad, double limit, Ranking& out) {
+    static SG_INLINE void gaps(const BoxNode& node, const Triple& center, const Matrix<Pack>& theirs,
+                               const Triple& wide, bool round, Pack pad, double limit, Ranking& out) {
         rank(node, limit, out, [&](int first) SG_UNROLLED {
-            const Matrix<Pack> mine = axes(node, first), theirs{all(box.axes.x), all(box.axes.y), all(box.axes.z)};
-            const Triple half = read(node.half, first), wide = all(box.half);
-            const Triple apart = read(node.center, first) - all(box.center), here = mine * apart,
-                         there = theirs * apart;
+            const Matrix<Pack> mine = axes(node, first);
+            const Triple half = read(node.half, first), apart = read(node.center, first) - center;
+            const Triple here = mine * apart, there = theirs * apart;
             const Matrix<Pack> turn{theirs * mine.x, theirs * mine.y, theirs * mine.z};
             const Matrix<Pack> spread{abs(turn.x), abs(turn.y), abs(turn.z)};
             Triple from_box = beyond(there, wide);
-            if (box.round) {
+            if (round) {
                 const Pack radial = roots(there.x * there.x + there.y * there.y);
                 const Pack share = radial > wide.x ? S(1) - wide.x / radial : Pack{};
                 from_box.x = there.x * share, from_box.y = there.y * share;
@@ -89,38 +89,44 @@ template <class S, class P, class Stored, class Wide> struct Packs {
             // These directions are made of stored axes, whose length is 1 only to a float's precision.
             const Pack rough = greater(most(abs(here) - half - spread * wide),
                                        along(from_node, dot(abs(transpose(turn) * from_node), wide)));
-            return greater(exact, rough - abs(rough) * S(kBoxPadding)) - S(pad);
+            return greater(exact, rough - abs(rough) * S(kBoxPadding)) - pad;
         });
+    }
+    static SG_INLINE void gaps(const BoxNode& node, const OrientedBox& box, double pad, double limit, Ranking& out) {
+        const Matrix<Pack> sides{all(box.axes.x), all(box.axes.y), all(box.axes.z)};
+        gaps(node, all(box.center), sides, all(box.half), box.round, all(pad), limit, out);
     }
 };
 
 using Floats = Packs<float, FloatPack, FloatPack, TwoDoublePacks>;
 using Doubles = Packs<double, DoublePack, HalfFloatPack, DoublePack>;
 
-SG_INLINE double span(double radius, const OrientedBox& box) { return radius + norm1(box.center) + norm1(box.half); }
+// A gap errs by under 32 roundings of the span. In doubles the padding of the boxes takes up most of that.
+constexpr double kFloatRounding = 32 * 6e-8, kDoubleRounding = 8 * kEpsilon;
 
-// A gap passes through under 16 roundings of lengths that are at most the span.
-constexpr double kFloatRounding = 16 * 6e-8, kDoubleRounding = 8 * kEpsilon;
-
-void gaps_in_doubles(const BoxNode& node, double span, const OrientedBox& box, double limit, Ranking& out) {
+void gaps(const BoxNode& node, double radius, const OrientedBox& box, double limit, Ranking& out) {
+    const double span = radius + norm1(box.center) + norm1(box.half);
+    if (floats_serve(radius, span)) return Floats::gaps(node, box, kFloatRounding * span, limit, out);
     Doubles::gaps(node, box, kDoubleRounding * span + 1e-300, limit, out);
 }
 
-void gaps(const BoxNode& node, double radius, const OrientedBox& box, double limit, Ranking& out) {
-    const double whole = span(radius, box);
-    if (!floats_serve(radius, whole)) return gaps_in_doubles(node, whole, box, limit, out);
-    Floats::gaps(node, box, kFloatRounding * whole, limit, out);
+SG_INLINE Floats::Triple repeated(const float (&v)[3]) {
+    return {v[0] - FloatPack{}, v[1] - FloatPack{}, v[2] - FloatPack{}};
+}
+SG_INLINE Floats::Triple repeated(const float (&v)[3][kBranches], int i) {
+    return repeated({v[0][i], v[1][i], v[2][i]});
+}
+SG_INLINE Matrix<FloatPack> rotation(const FloatPose& pose) {
+    return {repeated(pose.rotation[0]), repeated(pose.rotation[1]), repeated(pose.rotation[2])};
 }
 
-void branch_gaps(const BoxNode& node, double radius, Branch other, const Pose& pose, double limit, Ranking& out) {
-    const OrientedBox own = other.box();
-    const Mat3& r = pose.rotation;
-    const OrientedBox box{pose * own.center, {r * own.axes.x, r * own.axes.y, r * own.axes.z}, own.half};
-    const double whole = span(radius, box) + norm1(own.center);
-    if (floats_serve(radius, whole)) return Floats::gaps(node, box, kFloatRounding * whole, limit, out);
-    // From afar, axes that are not quite square would misjudge the whole distance.
-    const Vec3 x = unit(box.axes.x), z = unit(cross(x, box.axes.y));
-    gaps_in_doubles(node, whole, {box.center, {x, cross(z, x), z}, box.half}, limit, out);
+void branch_gaps(const BoxNode& node, Branch other, const FloatPose& pose, double limit, Ranking& out) {
+    const auto read = [&](const auto& v) SG_UNROLLED { return repeated(v, other.slot); };
+    const BoxNode& own = *other.node;
+    const Matrix<FloatPack> turn = rotation(pose);
+    Floats::gaps(node, turn * read(own.center) + repeated(pose.translation),
+                 {turn * read(own.axes[0]), turn * read(own.axes[1]), turn * read(own.axes[2])}, read(own.half), false,
+                 pose.span * Floats::all(kFloatRounding), limit, out);
 }
 
 // A pack of triangles by their corners, or of boxes by their half sides, from their centres.
@@ -141,9 +147,7 @@ template <bool Triangles> struct Outlines {
         return of(node, corners, [first](const auto& v) SG_UNROLLED { return P::read(v, first); });
     }
     static SG_INLINE Outlines repeating(const BoxNode& node, const Corners* corners, int i) {
-        return of(node, corners, [i](const auto& v) SG_UNROLLED {
-            return P::Triple{v[0][i] - P::Pack{}, v[1][i] - P::Pack{}, v[2][i] - P::Pack{}};
-        });
+        return of(node, corners, [i](const auto& v) SG_UNROLLED { return repeated(v, i); });
     }
     SG_INLINE P::Pack reach(const P::Triple& n) const {
         if (Triangles) return P::most(arms * n);
@@ -155,9 +159,8 @@ template <bool Triangles> struct Outlines {
 template <bool Triangles> SG_INLINE int far_gaps(const FarPair& pair, double limit, BranchPair* out) {
     using P = Floats;
     using Shapes = Outlines<Triangles>;
-    const Mat3& r = pair.pose.rotation;
-    const Matrix<P::Pack> turn{P::all(r.x), P::all(r.y), P::all(r.z)};
-    const P::Pack pad = P::all(kFloatRounding * pair.span), most = P::all(limit) + pad;
+    const Matrix<P::Pack> turn = rotation(pair.pose);
+    const P::Pack pad = P::all(kFloatRounding * pair.pose.span), most = P::all(limit) + pad;
     const P::Triple up = P::all(pair.normal);
     P::Pack tops[kBranches / P::kCount];
     for (int first = 0; first < kBranches; first += P::kCount) {
@@ -167,7 +170,7 @@ template <bool Triangles> SG_INLINE int far_gaps(const FarPair& pair, double lim
     int count = 0;
     for (int first = 0; first < kBranches; first += P::kCount) {
         const Shapes own = Shapes::from(*pair.theirs, pair.their_corners, first);
-        const Shapes theirs{turn * own.center + P::all(pair.pose.translation),
+        const Shapes theirs{turn * own.center + repeated(pair.pose.translation),
                             {turn * own.arms.x, turn * own.arms.y, turn * own.arms.z}};
         const P::Pack bottoms = dot(theirs.center, up) - theirs.reach(-up);
         const uint64_t filled = P::filled(*pair.theirs, first);
