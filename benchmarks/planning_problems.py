@@ -34,10 +34,9 @@ def main():
     print("|---" * (len(LOADERS) + 4) + "|")
     for name, (urdf, srdf, problems) in robots(parser.parse_args().folder).items():
         loaded, scenes = [load(urdf, srdf=srdf) for load in LOADERS.values()], [p.scene() for p in problems]
-        truth, on_hulls = (
-            peer_verdicts(ScenePeer(urdf, loaded[0], hulls=hulls), loaded[0], problems)
-            for hulls in (False, True)
-        )
+        meshes = ScenePeer(urdf, loaded[0], hulls=False).use_triangles(loaded[0])
+        hulls = ScenePeer(urdf, loaded[0], hulls=True)
+        truth, on_hulls = (peer_verdicts(peer, loaded[0], problems) for peer in (meshes, hulls))
         ours = [
             np.array(
                 [robot.collides(p.ends(robot), scene) for p, scene in zip(problems, scenes, strict=True)]
