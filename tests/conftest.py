@@ -31,7 +31,10 @@ def meshes():
 @pytest.fixture(scope="session")
 def outside_data():
     """Public data sets that the project may not redistribute."""
-    folder = Path(os.environ.get("SOSGEOM_TEST_DATA", ROOT.parent / "shared" / "data"))
+    named = os.environ.get("SOSGEOM_TEST_DATA")
+    folder = Path(named or ROOT.parent / "shared" / "data")
     if not folder.is_dir():
+        if named and os.environ.get("CI"):
+            pytest.fail(f"SOSGEOM_TEST_DATA names {folder}, which is no folder")
         pytest.skip("the public test meshes are absent; SOSGEOM_TEST_DATA names their folder")
     return folder
