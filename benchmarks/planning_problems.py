@@ -18,9 +18,15 @@ LOADERS = {
 }
 
 
+def checked(problem, robot):
+    """The two ends, and the configuration halfway, which often collides and so tests for misses."""
+    start, goal = problem.ends(robot)
+    return np.array([start, goal, (start + goal) / 2])
+
+
 def peer_verdicts(peer, robot, problems):
     return np.array(
-        [[peer.collides(q) for q in problem.ends(robot)] for problem in problems if peer.enter(problem)]
+        [[peer.collides(q) for q in checked(problem, robot)] for problem in problems if peer.enter(problem)]
     )
 
 
@@ -39,12 +45,12 @@ def main():
         truth, on_hulls = (peer_verdicts(peer, loaded[0], problems) for peer in (meshes, hulls))
         ours = [
             np.array(
-                [robot.collides(p.ends(robot), scene) for p, scene in zip(problems, scenes, strict=True)]
+                [robot.collides(checked(p, robot), scene) for p, scene in zip(problems, scenes, strict=True)]
             )
             for robot in loaded
         ]
-        valid = ~truth.any(axis=1)
-        lost = " | ".join(str(found[valid].any(axis=1).sum()) for found in (*ours, on_hulls))
+        valid = ~truth[:, :2].any(axis=1)
+        lost = " | ".join(str(found[valid, :2].any(axis=1).sum()) for found in (*ours, on_hulls))
         missed = sum((truth & ~found).sum() for found in ours)
         print(f"| {name} | {valid.sum()} | {lost} | {missed} of {truth.sum()} |", flush=True)
 

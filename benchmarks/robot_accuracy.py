@@ -49,6 +49,7 @@ def rates(names, count):
         "colliding",
         "colliding pairs missed",
         "false alarms: `from_file`",
+        "of which wholly inside a mesh",
         "`from_urdf`",
         "Coal on hulls",
     ]
@@ -67,7 +68,14 @@ def rates(names, count):
         for fitted in (robot, plain):
             found = [set(fitted.colliding_pairs(row)) for row in q]
             missed += sum(robot.pairs[column] not in found[row] for row, column in np.argwhere(truth))
-        alarms = [robot.self_collides(free), plain.self_collides(free), [hulls.collides(row) for row in free]]
+        # Coal compares surfaces, so it calls a part free that lies wholly inside another.
+        inside = robot.with_refitted(exact=True).self_collides(free)
+        alarms = [
+            robot.self_collides(free),
+            inside,
+            plain.self_collides(free),
+            [hulls.collides(row) for row in free],
+        ]
         cells = [
             name,
             len(robot.pairs),
