@@ -17,12 +17,14 @@ if TYPE_CHECKING:
         SosgeomWarning,
     )
     from sosgeom._load import load
+    from sosgeom._types import FitOptions, LinkOptions
     from sosgeom.bodies import (
         Body,
         Box,
         Capsule,
         Cylinder,
         FitReport,
+        Geometry,
         HalfSpace,
         Mesh,
         PowerBody,
@@ -30,10 +32,16 @@ if TYPE_CHECKING:
         Sphere,
         Union,
     )
-    from sosgeom.fitting import enclose, fit, fit_many
+    from sosgeom.fitting import FitOutcome, enclose, fit, fit_many
     from sosgeom.io import Shape, load_shape
     from sosgeom.queries import (
+        Contact,
+        Containment,
+        DistanceResult,
+        GrowthResult,
         Pair,
+        PointResult,
+        RayResult,
         collide,
         contains,
         distance,
@@ -43,8 +51,8 @@ if TYPE_CHECKING:
         scale_distance,
         time_of_contact,
     )
-    from sosgeom.robots import Robot
-    from sosgeom.scene import Scene
+    from sosgeom.robots import LinkReport, Part, PointDistances, Robot, RobotReport
+    from sosgeom.scene import Clearances, CloudReport, Distances, Nearest, Scene, SceneHits, SegmentCheck
 
 # Names load on first use, so a process that only queries bodies never imports SciPy or CVXPY.
 _HOMES = {
@@ -57,12 +65,14 @@ _HOMES = {
         "SosgeomWarning",
     ),
     "_load": ("load",),
+    "_types": ("FitOptions", "LinkOptions"),
     "bodies": (
         "Body",
         "Box",
         "Capsule",
         "Cylinder",
         "FitReport",
+        "Geometry",
         "HalfSpace",
         "Mesh",
         "PowerBody",
@@ -70,10 +80,16 @@ _HOMES = {
         "Sphere",
         "Union",
     ),
-    "fitting": ("enclose", "fit", "fit_many"),
+    "fitting": ("FitOutcome", "enclose", "fit", "fit_many"),
     "io": ("Shape", "load_shape"),
     "queries": (
+        "Contact",
+        "Containment",
+        "DistanceResult",
+        "GrowthResult",
         "Pair",
+        "PointResult",
+        "RayResult",
         "collide",
         "contains",
         "distance",
@@ -83,25 +99,45 @@ _HOMES = {
         "scale_distance",
         "time_of_contact",
     ),
-    "robots": ("Robot",),
-    "scene": ("Scene",),
+    "robots": ("LinkReport", "Part", "PointDistances", "Robot", "RobotReport"),
+    "scene": ("Clearances", "CloudReport", "Distances", "Nearest", "Scene", "SceneHits", "SegmentCheck"),
 }
 
 __all__ = [
     "Body",
     "Box",
     "Capsule",
+    "Clearances",
+    "CloudReport",
+    "Contact",
+    "Containment",
     "Cylinder",
+    "DistanceResult",
+    "Distances",
     "FileError",
+    "FitOptions",
+    "FitOutcome",
     "FitReport",
+    "Geometry",
+    "GrowthResult",
     "HalfSpace",
     "InputError",
+    "LinkOptions",
+    "LinkReport",
     "Mesh",
     "MissingDependencyError",
+    "Nearest",
     "Pair",
+    "Part",
+    "PointDistances",
+    "PointResult",
     "PowerBody",
+    "RayResult",
     "Robot",
+    "RobotReport",
     "Scene",
+    "SceneHits",
+    "SegmentCheck",
     "SemialgebraicSet",
     "Shape",
     "SolverError",

@@ -1,17 +1,30 @@
 """Opening a saved file of any kind."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 from sosgeom._errors import FileError, InputError
 from sosgeom._types import PathLike
 from sosgeom.bodies import from_state
 from sosgeom.io import read_container
 
+if TYPE_CHECKING:
+    from sosgeom.bodies import Geometry
+    from sosgeom.robots import Robot
+    from sosgeom.scene import Scene
 
-def load(path: PathLike) -> Any:
-    """The body, union, primitive, set, scene or robot that `save` wrote to `path`.
+
+def load(path: PathLike) -> Geometry | Scene | Robot:
+    """Read the body, union, primitive, mesh, set, scene or robot that `save` wrote.
 
     No code in the file is run, and every claim of convexity is proved again.
+
+    Args:
+        path: The `.sosg` file.
+
+    Returns:
+        An object of the class that was saved.
 
     Raises:
         FileError: The file is missing, damaged, inconsistent, or from a newer release.

@@ -1,6 +1,7 @@
 """Poses as users have them, turned into checked 4x4 matrices."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
@@ -39,7 +40,7 @@ def as_matrices(pose: Pose, name: str) -> Array:
     return np.require(matrices, np.float64, ["C", "A", "E"])
 
 
-def _unwrap(pose: Pose) -> Pose:
+def _unwrap(pose: object) -> Any:
     if hasattr(pose, "homogeneous"):
         return pose.homogeneous
     return pose.as_matrix() if hasattr(pose, "as_matrix") else pose

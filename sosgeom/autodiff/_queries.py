@@ -15,7 +15,7 @@ import numpy as np
 from sosgeom._checks import known_name, real_array, thread_count
 from sosgeom._errors import InputError, SolverError, SosgeomWarning
 from sosgeom._poses import as_matrices
-from sosgeom._types import Array
+from sosgeom._types import Array, Pose
 from sosgeom.bodies import Geometry
 from sosgeom.queries import DistanceResult, distance
 from sosgeom.robots import Robot
@@ -55,7 +55,7 @@ class Query(ABC):
     def _evaluate(self, *rows: Array) -> Sequence[Array]:
         """The values and each input's Jacobians, for inputs with one batch axis."""
 
-    def constant(self, name: str, value: object) -> Array:
+    def constant(self, name: str, value: Pose) -> Array:
         """An input that is not one of the framework's arrays, such as a list or a SciPy transform."""
         transform = hasattr(value, "homogeneous") or hasattr(value, "as_matrix")
         return as_matrices(value, name) if transform else real_array(value, name)
@@ -100,8 +100,10 @@ class PoseDistance(Query):
         for poses in rows:
             poses[(np.abs(poses[:, 3] - _LAST_ROW) <= _NUDGE).all(axis=1), 3] = _LAST_ROW
         found = distance(self.a, self.b, rows[0], rows[1], gradient=True, threads=self.threads)
+        assert found.gradient_a is not None and found.gradient_b is not None
         _check(found, np.hstack([found.gradient_a, found.gradient_b]), lambda _: "the distance")
-        return found.distance, _in_entries(found.gradient_a, rows[0]), _in_entries(found.gradient_b, rows[1])
+        slopes = _in_entries(found.gradient_a, rows[0]), _in_entries(found.gradient_b, rows[1])
+        return np.asarray(found.distance), *slopes
 
 
 class RobotQuery(Query):
@@ -197,15 +199,16 @@ def _in_entries(gradients: Array, poses: Array) -> Array:
 
 def _check(found: DistanceResult | Distances, slopes: Array, subject: Callable[[Array], str]) -> None:
     """Raise where a distance has no gradient, and warn where it did not converge."""
-    sound = np.isfinite(found.distance) & np.isfinite(slopes).all(axis=-1) & found.normal.any(axis=-1)
+    values, converged = np.asarray(found.distance), np.asarray(found.converged)
+    sound = np.isfinite(values) & np.isfinite(slopes).all(axis=-1) & found.normal.any(axis=-1)
     if not sound.all():
         place = np.argwhere(~sound)[0]
         raise SolverError(
-            f"{subject(place)} is {found.distance[tuple(place)]} in row {place[0]} of the batch, and has no "
+            f"{subject(place)} is {values[tuple(place)]} in row {place[0]} of the batch, and has no "
             "gradient. Two half-spaces that cross are one cause"
         )
-    if not found.converged.all():
-        places = np.argwhere(~found.converged)
+    if not converged.all():
+        places = np.argwhere(~converged)
         warnings.warn(
             f"{len(places)} of {sound.size} distances did not converge, so their gradients are approximate. "
             f"The first is {subject(places[0])}, in row {places[0, 0]} of the batch",

@@ -7,10 +7,11 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sosgeom._checks import as_rows, finite_number, whole
 from sosgeom._errors import InputError
-from sosgeom._types import Array, PathLike
+from sosgeom._types import Array, Bools, Floats, PathLike
 
 if TYPE_CHECKING:
     from sosgeom.bodies._report import FitReport
@@ -51,24 +52,59 @@ class Geometry(ABC):
 
     if TYPE_CHECKING:
         # Subclasses may give these as plain or as cached properties.
-        volume: Any
-        bounds: Any
         _solid: Any
 
-    def level(self, points: Any) -> Any:
+        @property
+        def volume(self) -> float:
+            """The volume, in cubed units of length."""
+
+        @property
+        def bounds(self) -> Array:
+            """The (2,3) lower and upper corners of a box that is proved to hold the solid."""
+
+    def level(self, points: ArrayLike) -> Floats:
         """The level at a (3,) point or at (...,3) points. At most 1 means inside.
 
         A point's level has the same bits whatever the batch that it is in.
+
+        Args:
+            points: A (3,) point or (...,3) points, in the solid's own frame.
+
+        Returns:
+            A number for each point, with no unit.
+
+        Raises:
+            InputError: `points` has another shape, or is not finite.
         """
         rows, shape = as_rows(points, "points")
         return self._level(rows).reshape(shape)[()]
 
-    def contains(self, points: Any) -> Any:
-        """Whether each point is inside or on the surface."""
+    def contains(self, points: ArrayLike) -> Bools:
+        """Whether each point is inside or on the surface.
+
+        Args:
+            points: A (3,) point or (...,3) points, in the solid's own frame.
+
+        Returns:
+            A bool for each point.
+
+        Raises:
+            InputError: `points` has another shape, or is not finite.
+        """
         return self.level(points) <= 1
 
-    def support(self, directions: Any) -> Array:
-        """The point that lies furthest along each of the (...,3) directions."""
+    def support(self, directions: ArrayLike) -> Array:
+        """The point that lies furthest along each direction.
+
+        Args:
+            directions: (...,3) vectors of any length.
+
+        Returns:
+            The (...,3) points, in the solid's own frame.
+
+        Raises:
+            InputError: A direction is zero, or the solid is a half-space or a nonconvex polynomial one.
+        """
         rows, shape = as_rows(directions, "directions")
         largest = np.abs(rows).max(axis=1, keepdims=True)
         if not largest.all():
@@ -77,10 +113,20 @@ class Geometry(ABC):
         return self._support(rows / np.linalg.norm(rows, axis=1, keepdims=True)).reshape(*shape, 3)
 
     def to_mesh(self, *, resolution: int = 64, level: float = 1.0) -> Shape:
-        """A closed, outward-facing mesh whose vertices lie on the surface at `level`.
+        """A closed, outward-facing mesh whose vertices lie on the surface.
 
-        About `resolution` edges span the solid. The triangles cut corners, so the mesh is for
-        display and export, and does not itself enclose what the solid encloses.
+        The triangles cut corners, so the mesh is for display and export, and does not itself enclose what the
+        solid encloses.
+
+        Args:
+            resolution: About how many edges span the solid, from 4 to 400.
+            level: The value of `level` on the surface.
+
+        Returns:
+            The mesh, in the solid's own frame.
+
+        Raises:
+            InputError: The solid is a half-space, or has no surface at that level.
         """
         from sosgeom.io import Shape
 
@@ -91,11 +137,22 @@ class Geometry(ABC):
         return Shape(vertices, faces)
 
     def verify(self) -> bool:
-        """Recheck the stored proof, with rounding accounted for. A primitive needs none."""
+        """Recheck the stored proof, with rounding accounted for. A primitive needs none.
+
+        Returns:
+            Whether the proof holds.
+        """
         return True
 
     def save(self, path: PathLike) -> None:
-        """Write a file that `sosgeom.load` reads back exactly. A failure leaves an older file whole."""
+        """Write a file that `sosgeom.load` reads back exactly.
+
+        Args:
+            path: The file, by custom `*.sosg`.
+
+        Raises:
+            FileError: It cannot be written. An older file stays whole.
+        """
         from sosgeom.io import write_container
 
         write_container(path, self._kind, self._state())

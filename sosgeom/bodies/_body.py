@@ -7,6 +7,7 @@ from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sosgeom._checks import finite_array, frozen, length
 from sosgeom._errors import InputError
@@ -80,8 +81,23 @@ class Body(Geometry):
         return body
 
     @classmethod
-    def ellipsoid(cls, semi_axes: Any) -> Body:
-        """The ellipsoid about the origin with these three semi-axes along x, y and z."""
+    def ellipsoid(cls, semi_axes: ArrayLike) -> Body:
+        """An ellipsoid about the origin.
+
+        Args:
+            semi_axes: Its three semi-axes, along x, y and z.
+
+        Returns:
+            A convex body of degree 2.
+
+        Raises:
+            InputError: There are not three positive lengths.
+
+        Examples:
+            >>> import sosgeom as sg
+            >>> sg.Body.ellipsoid((3, 2, 1)).contains([[0, 1.9, 0], [0, 0, 1.1]]).tolist()
+            [True, False]
+        """
         axes = np.array([length(axis, "a semi-axis") for axis in finite_array(semi_axes, "semi_axes", (3,))])
         squares = np.zeros(term_count(2))
         squares[index_of(2, 2 * np.eye(3, dtype=int))] = 1.0
@@ -93,6 +109,12 @@ class Body(Geometry):
 
         The body is `convex` if p is proved sos-convex. Otherwise it is proved to be bounded.
         Where the proof needs it, p is changed in its last digits, and only so that the body grows.
+
+        Args:
+            coefficients: The terms of p, whose degree is even and at most 12.
+
+        Returns:
+            The body, whose `level` is p.
 
         Raises:
             InputError: The set is empty, has no interior, is unbounded, or cannot be proved bounded.
@@ -136,7 +158,11 @@ class Body(Geometry):
         return frozen(world_box(self._origin, self._frame, reach))
 
     def verify(self) -> bool:
-        """Recheck the certificate of convexity, or for a nonconvex body that `bounds` holds it all."""
+        """Recheck the certificate of convexity, or for a nonconvex body that `bounds` holds it all.
+
+        Returns:
+            Whether the proof holds.
+        """
         if self.convex:
             return proves_convex(self._degree, self._coefficients, self._gram)
         return box_holds(self._degree, self._coefficients, self._origin, self._frame, self._box)

@@ -9,11 +9,11 @@ import numpy as np
 
 from sosgeom._checks import frozen, real_array, shown
 from sosgeom._errors import InputError
-from sosgeom._types import Array, PathLike
+from sosgeom._types import Array
 from sosgeom.bodies._base import Geometry
 
 if TYPE_CHECKING:
-    from sosgeom.io import Shape
+    from sosgeom.io import Shape, ShapeSource
 
 # Holes up to this share of the area are taken for flaws. The open top of a deep bin is over twice as much.
 SMALL_HOLES = 0.05
@@ -44,7 +44,7 @@ class Mesh(Geometry):
     _caps: Array
     _filled: bool
 
-    def __init__(self, source: PathLike | Shape | object, *, solid: bool | None = None) -> None:
+    def __init__(self, source: ShapeSource | Mesh, *, solid: bool | None = None) -> None:
         from sosgeom.io import as_shape
 
         if solid is not None and not isinstance(solid, bool | np.bool_):
@@ -93,7 +93,7 @@ class Mesh(Geometry):
         low, sides = self.bounds[0], np.ptp(self.bounds, axis=0)
         # Powers of this root of x^4 = x + 1 fill a cube evenly.
         spread = np.arange(0.5, _VOLUME_SAMPLES)[:, None] / 1.2207440846057596 ** np.arange(1, 4) % 1
-        return float(self.contains(low + spread * sides).mean() * sides.prod())
+        return float(np.mean(self.contains(low + spread * sides)) * sides.prod())
 
     @cached_property
     def _triangles(self) -> Any:

@@ -84,7 +84,11 @@ class PowerBody(Body):
         return frozen(reach.reshape(2, 3) * [[-1], [1]])
 
     def verify(self) -> bool:
-        """Whether the set is proved bounded. It is convex whatever its forms are."""
+        """Whether the set is proved bounded. It is convex whatever its forms are.
+
+        Returns:
+            Whether the proof holds.
+        """
         try:
             return bool(np.isfinite(self.bounds).all())
         except InputError:

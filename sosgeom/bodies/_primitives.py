@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sosgeom import _checks
 from sosgeom._errors import InputError
@@ -70,13 +71,20 @@ class _Bounded(_Primitive):
 
 
 class Box(_Bounded):
-    """A box whose full sides along x, y and z are `size`."""
+    """A box about the origin.
+
+    Args:
+        size: Its three full sides, along x, y and z.
+
+    Raises:
+        InputError: A length is not positive and finite.
+    """
 
     _kind = "box"
     _parameters = ("size",)
     size: Array
 
-    def __init__(self, size: Any) -> None:
+    def __init__(self, size: ArrayLike) -> None:
         sides = [_checks.length(side, "a side") for side in _checks.finite_array(size, "size", (3,))]
         self._set(size=_checks.frozen(sides))
 
@@ -100,7 +108,14 @@ class Box(_Bounded):
 
 
 class Sphere(_Bounded):
-    """A solid ball."""
+    """A solid ball about the origin.
+
+    Args:
+        radius: Its radius.
+
+    Raises:
+        InputError: A length is not positive and finite.
+    """
 
     _kind = "sphere"
     _parameters = ("radius",)
@@ -132,7 +147,15 @@ class _Rod(_Bounded):
 
 
 class Cylinder(_Rod):
-    """A cylinder with flat ends at z = -length/2 and z = length/2."""
+    """A cylinder with flat ends at z = -length/2 and z = length/2.
+
+    Args:
+        radius: Its radius.
+        length: Its full length, along z.
+
+    Raises:
+        InputError: A length is not positive and finite.
+    """
 
     _kind = "cylinder"
 
@@ -157,7 +180,15 @@ class Cylinder(_Rod):
 
 
 class Capsule(_Rod):
-    """The points within `radius` of the segment from z = -length/2 to z = length/2."""
+    """The points within `radius` of the segment from z = -length/2 to z = length/2.
+
+    Args:
+        radius: Its radius.
+        length: The length of the segment, without the caps. It may be 0.
+
+    Raises:
+        InputError: The radius is not positive, or the length is negative.
+    """
 
     _kind = "capsule"
 

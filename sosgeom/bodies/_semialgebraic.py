@@ -7,9 +7,10 @@ from fractions import Fraction
 from functools import cached_property
 from numbers import Integral
 from types import MappingProxyType
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sosgeom._checks import finite_array, finite_number, frozen
 from sosgeom._errors import InputError
@@ -29,6 +30,9 @@ from sosgeom._poly import (
 from sosgeom._types import Array
 from sosgeom.bodies._base import Geometry
 from sosgeom.bodies._regions import fill_cube, region_of
+
+if TYPE_CHECKING:
+    from sosgeom.sos import Polynomial
 
 MAX_INEQUALITIES = 64
 _AROUND_CUBE = np.outer([-1.01, 1.01], np.ones(3))
@@ -56,7 +60,12 @@ class SemialgebraicSet(Geometry):
     _region: Region
     _solid = None
 
-    def __init__(self, inequalities: Iterable[Any], *, within: Any = None) -> None:
+    def __init__(
+        self,
+        inequalities: Iterable[Mapping[tuple[int, int, int], float] | Polynomial],
+        *,
+        within: ArrayLike | None = None,
+    ) -> None:
         if isinstance(inequalities, Mapping | str) or not isinstance(inequalities, Iterable):
             raise InputError(
                 f"inequalities must be a list of polynomials, not a {type(inequalities).__name__}"

@@ -23,6 +23,12 @@ class Union(Geometry):
     """The union of convex bodies that share one frame. Its level is the least of theirs.
 
     `to_mesh` gives one closed shell for each piece, and the shells overlap as the pieces do.
+
+    Args:
+        pieces: From 1 to 4,096 convex bodies. A union among them gives its own pieces.
+
+    Raises:
+        InputError: A piece is no convex `Body`, or there are none or too many.
     """
 
     _kind = "union"
@@ -89,7 +95,11 @@ class Union(Geometry):
         return total
 
     def verify(self) -> bool:
-        """Recheck the certificate of every piece."""
+        """Recheck the certificate of every piece.
+
+        Returns:
+            Whether they all hold.
+        """
         return all(piece.verify() for piece in self._pieces)
 
     @cached_property

@@ -70,7 +70,7 @@ class PosedRobot:
 
     def collisions(self, margin: float) -> dict[str, Any]:
         robot, scene, q = self.robot, self.scene, self.q
-        record = {"collide": robot.collides(q, scene, margin=margin)}
+        record: dict[str, object] = {"collide": robot.collides(q, scene, margin=margin)}
         if scene is not None:
             record["with_itself"] = robot.self_collides(q, margin=margin)
             record["with_scene"] = robot.scene_collides(q, scene, margin=margin)

@@ -13,7 +13,7 @@ from sosgeom._errors import InputError, SosgeomWarning
 from sosgeom._poly import AFFINE_ROUNDING, Region, System, maximise, norms, units
 from sosgeom._poses import as_poses
 from sosgeom._progress import Progress, check_progress
-from sosgeom._types import Array
+from sosgeom._types import Array, Pose
 from sosgeom.bodies import Body, FitReport, Geometry, HalfSpace, PowerBody, power_gauge, regions_of
 from sosgeom.fitting._options import Options, check_options
 
@@ -24,7 +24,7 @@ _ROUNDS = 6
 
 def enclose(
     bodies: Geometry | Iterable[Geometry],
-    poses: Any = None,
+    poses: Pose | Sequence[Pose] = None,
     degree: int | None = None,
     *,
     method: str = "sos-convex",
@@ -39,8 +39,8 @@ def enclose(
         poses: A pose for each, where None is the identity.
         degree: The degree of the result: even, from 2 to 12, and 4 by default. For "powers", as in `fit`.
         method: "sos-convex" for a polynomial body, or "powers" for a `PowerBody`, which is tighter.
-        multiplier_degree: Solve (7.12) as one semidefinite program, with multipliers of at least this
-            degree. By default the built-in solver finds the limit of (7.12) as that degree grows.
+        multiplier_degree: Solve one semidefinite program, with multipliers of at least this degree. By
+            default the built-in solver finds its limit as that degree grows.
         solver: A CVXPY solver for that semidefinite program. Naming one selects it too.
         progress: Called with a fraction and a message. It cancels by raising.
 

@@ -19,11 +19,11 @@ if TYPE_CHECKING:
     from sosgeom._types import Array
     from sosgeom.bodies import Body, Union
     from sosgeom.fitting._pieces import AdaptiveFit
-    from sosgeom.io import Shape
+    from sosgeom.io import Shape, ShapeSource
 
 
 def fit(
-    source: Any,
+    source: ShapeSource,
     degree: int | None = None,
     *,
     method: str = "sos-convex",
@@ -45,12 +45,12 @@ def fit(
         source: A path, a `Shape`, an (n,3) array, or a trimesh, Open3D or PyVista object.
         degree: The degree of p: even, from 2 to 12, and 6 by default. For "powers" it is from 4 to 512, and
             128 by default; a higher one is tighter, with sharper edges.
-        method: "powers" for a convex body that is about as tight as the hull;
-            "sos-convex" (program 7.4 of the thesis) or "curvature" (7.3) for a convex polynomial;
-            "sos" (7.6) or "inverse-moment" (7.5) for one that need not be convex.
+        method: "powers" for a convex body that is about as tight as the hull; "sos-convex", or the looser
+            "curvature", for a convex polynomial; "sos", or the looser "inverse-moment", for one that need not
+            be convex.
         objective: "logdet", "trace", or for "sos-convex" also "volume", which is never worse than "logdet".
-        nonconvexity: For "sos", the c for which p + c |x|^degree stays convex, with the input centred on
-            its vertex mean and scaled into the unit ball. The default is 10.
+        nonconvexity: For "sos", the c for which p + c |x|^degree stays convex, with the input centred on its
+            vertex mean and scaled into the unit ball. The default is 10.
         margin: The least clearance around the input, in its units.
         pieces: The most convex pieces to use. More than one may give a `Union`.
         tolerance: How far the result may stand from the input. The fit then chooses its pieces and their
@@ -59,10 +59,22 @@ def fit(
         cache: Whether to read and write the cache of fits.
         progress: Called often with the fraction done and a message. An exception from it ends the fit.
 
+    Returns:
+        A `Body`, or a `Union` if there are several pieces, in the frame and units of the input. Its `report`
+        says how tight it is.
+
     Raises:
         InputError: An option or the input is not valid.
         FileError: The file cannot be read.
         SolverError: No body could be proved to enclose the input.
+
+    Examples:
+        >>> import numpy as np
+        >>> import sosgeom as sg
+        >>> corners = np.array([[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1]])
+        >>> body = sg.fit(corners, method="powers")
+        >>> bool(body.contains(corners).all()), body.report.hull_ratio < 1.1
+        (True, True)
     """
     options = check_options(
         degree,

@@ -24,7 +24,7 @@ from sosgeom.io._limits import read_bytes
 from sosgeom.io._pose_files import POSE_LENGTHS, POSE_SUFFIXES, pose_matrices, read_poses
 from sosgeom.io._readers import is_prose
 from sosgeom.io._shape import Shape
-from sosgeom.io._sources import as_shape, joined
+from sosgeom.io._sources import ShapeSource, as_shape, joined
 from sosgeom.io._suffixes import (
     SUFFIXES,
     conversion_advice,

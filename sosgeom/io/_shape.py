@@ -11,11 +11,15 @@ from sosgeom._types import Array
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Shape:
-    """A triangle mesh or a point cloud.
+    """A triangle mesh or a point cloud. It holds read-only copies of the arrays that it is given.
 
-    `vertices` is (n, 3) float64, finite, with n >= 1. `faces` is (m, 3) int64 with m >= 1, or None for a
-    cloud. Both are read-only copies of what was given. A face may repeat an index: it is then a segment
-    or a point.
+    Attributes:
+        vertices: (n,3) finite float64 coordinates, with n >= 1.
+        faces: (m,3) int64 rows of `vertices` with m >= 1, or None for a cloud. A face may repeat an index: it
+            is then a segment or a point.
+
+    Raises:
+        InputError: An array has the wrong shape, a coordinate is not finite, or an index is out of range.
     """
 
     vertices: Array

@@ -2,15 +2,41 @@
 
 import os
 import warnings
-from typing import Any
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sosgeom._errors import InputError, SosgeomWarning
+from sosgeom._types import PathLike
 from sosgeom.io._assembly import Assembly
 from sosgeom.io._formats import load_shape
 from sosgeom.io._limits import MAX_COUNT
 from sosgeom.io._shape import Shape, without_unused
+
+
+class WithVertices(Protocol):
+    """A mesh or cloud of trimesh, or a mesh of Open3D."""
+
+    @property
+    def vertices(self) -> object: ...
+
+
+class WithPoints(Protocol):
+    """A data set of PyVista, or a cloud of Open3D."""
+
+    @property
+    def points(self) -> object: ...
+
+
+class WithGeometry(Protocol):
+    """A scene of trimesh."""
+
+    @property
+    def geometry(self) -> object: ...
+
+
+ShapeSource: TypeAlias = PathLike | Shape | ArrayLike | WithVertices | WithPoints | WithGeometry
 
 
 def as_shape(source: Any) -> Shape:

@@ -18,10 +18,11 @@ from sosgeom.queries._records import (
     unbatched,
 )
 from sosgeom.queries._results import DistanceResult, GrowthResult, PointResult, RayResult
-from sosgeom.queries._sweep import time_of_contact
+from sosgeom.queries._sweep import Contact, time_of_contact
 
 # The public names. The others above are for sosgeom's own packages, and may change.
 __all__ = [
+    "Contact",
     "Containment",
     "DistanceResult",
     "GrowthResult",

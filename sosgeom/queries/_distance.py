@@ -8,7 +8,7 @@ from sosgeom._checks import finite_number, thread_count
 from sosgeom._errors import InputError
 from sosgeom._kernel import _core, collide_one, distance_one
 from sosgeom._poses import as_poses
-from sosgeom._types import Array, Pose
+from sosgeom._types import Array, Bools, Pose
 from sosgeom.bodies import Geometry
 from sosgeom.queries._arguments import pose_pair, refuse_mesh, run, solid_of
 from sosgeom.queries._nonconvex import nonconvex_collide, nonconvex_distance
@@ -26,12 +26,37 @@ def distance(
     threads: int | None = None,
     max_level: int = 2,
 ) -> DistanceResult:
-    """The signed distance between two posed bodies, with closest points and bounds.
+    """The signed distance between two posed solids, with closest points and bounds.
 
-    In overlap it is minus the shortest translation found that frees them; for unions, that frees
-    the deepest two pieces. (N,4,4) poses make a batch, which runs on `threads` threads.
-    `gradient` adds the derivatives in both poses, and `hessian` adds the second ones too.
-    Nonconvex bodies go through the hierarchy (7.8), with multipliers of degree up to `max_level`.
+    In overlap it is minus the shortest translation found that frees them; for unions, that frees the deepest
+    two pieces.
+
+    Args:
+        a: The first solid.
+        b: The second solid.
+        pose_a: The pose of a in the world: a 4x4 matrix, an (N,4,4) batch, or None for the identity.
+        pose_b: The pose of b, likewise. One pose broadcasts against a batch.
+        gradient: Whether to add the derivatives in both poses.
+        hessian: Whether to add the first and the second derivatives.
+        threads: The most threads for a batch. None uses every core.
+        max_level: For nonconvex polynomial solids, the highest degree of the multipliers that prove the lower
+            bound.
+
+    Returns:
+        The distance in the solids' units, with its points, normal and bounds in the world frame.
+
+    Raises:
+        InputError: A pose is no rigid motion, two batches differ in length, or the solids lack the derivative
+            that was asked for.
+
+    Examples:
+        >>> import numpy as np
+        >>> import sosgeom as sg
+        >>> pose = np.eye(4)
+        >>> pose[0, 3] = 3.0
+        >>> r = sg.distance(sg.Sphere(1), sg.Box((2, 2, 2)), None, pose, gradient=True)
+        >>> round(r.distance, 6), np.allclose(r.gradient_b[:3], (1, 0, 0))
+        (1.0, True)
     """
     order = 2 if hessian else 1 if gradient else 0
     result = distance_one(a, b, pose_a, pose_b, order, None)
@@ -87,10 +112,31 @@ def collide(
     margin: float = 0.0,
     *,
     threads: int | None = None,
-) -> Any:
-    """False only if the bodies are proved to be more than `margin` apart; touching collides.
+) -> Bools:
+    """False only if the solids are proved to be more than `margin` apart; touching collides.
 
-    A batch of poses gives an array of bools. A negative margin ignores overlaps shallower than that.
+    Args:
+        a: The first solid.
+        b: The second solid.
+        pose_a: The pose of a in the world: a 4x4 matrix, an (N,4,4) batch, or None for the identity.
+        pose_b: The pose of b, likewise. One pose broadcasts against a batch.
+        margin: The clearance to keep, in the solids' units. A negative one ignores overlaps shallower than
+            that.
+        threads: The most threads for a batch. None uses every core.
+
+    Returns:
+        A bool, or (N,) bools for a batch.
+
+    Raises:
+        InputError: A pose is no rigid motion, or two batches differ in length.
+
+    Examples:
+        >>> import numpy as np
+        >>> import sosgeom as sg
+        >>> poses = np.tile(np.eye(4), (2, 1, 1))
+        >>> poses[:, 0, 3] = 1.5, 2.5
+        >>> sg.collide(sg.Sphere(1), sg.Sphere(1), None, poses).tolist()
+        [True, False]
     """
     result = collide_one(a, b, pose_a, pose_b, margin)
     return _general_collide(a, b, pose_a, pose_b, margin, threads) if result is None else result

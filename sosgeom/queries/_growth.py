@@ -17,7 +17,22 @@ def growth_distance(
     gradient: bool = False,
     threads: int | None = None,
 ) -> GrowthResult:
-    """The least value of `a.level` over b, which is program (7.9). It is not symmetric."""
+    """The least value of `a.level` over b: how far a must grow to touch b. It is not symmetric.
+
+    Args:
+        a: The first solid.
+        b: The second solid.
+        pose_a: The pose of a in the world: a 4x4 matrix, an (N,4,4) batch, or None for the identity.
+        pose_b: The pose of b, likewise. One pose broadcasts against a batch.
+        gradient: Whether to add the derivatives in both poses.
+        threads: The most threads for a batch. None uses every core.
+
+    Returns:
+        A `value` with no unit, above 1 for solids that are apart, and the `point` where they then touch.
+
+    Raises:
+        InputError: A solid is a `Mesh` or a nonconvex polynomial one, or a pose is no rigid motion.
+    """
     result = growth_one(a, b, pose_a, pose_b, False, 1 if gradient else 0, None)
     return result or general_growth(a, b, pose_a, pose_b, False, gradient, threads, None)
 
@@ -34,6 +49,20 @@ def scale_distance(
     """The factor by which both bodies grow about their centres to touch. It is symmetric.
 
     Each piece of a union grows about its own centre, and a half-space does not grow.
+
+    Args:
+        a: The first solid.
+        b: The second solid.
+        pose_a: The pose of a in the world: a 4x4 matrix, an (N,4,4) batch, or None for the identity.
+        pose_b: The pose of b, likewise. One pose broadcasts against a batch.
+        gradient: Whether to add the derivatives in both poses.
+        threads: The most threads for a batch. None uses every core.
+
+    Returns:
+        A `value` with no unit, above 1 for solids that are apart, and the `point` where they then touch.
+
+    Raises:
+        InputError: A solid is a `Mesh` or a nonconvex polynomial one, or a pose is no rigid motion.
     """
     result = growth_one(a, b, pose_a, pose_b, True, 1 if gradient else 0, None)
     return result or general_growth(a, b, pose_a, pose_b, True, gradient, threads, None)

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sosgeom._checks import as_rows, thread_count
 from sosgeom._errors import InputError
@@ -16,11 +17,28 @@ from sosgeom.queries._results import PointResult, RayResult, result_field
 
 
 def point_distance(
-    body: Geometry, points: Any, pose: Pose = None, *, threads: int | None = None
+    body: Geometry, points: ArrayLike, pose: Pose = None, *, threads: int | None = None
 ) -> PointResult:
-    """The signed distance from each of the (...,3) world points to a posed body.
+    """The signed distance from points to a posed solid, in its units.
 
     Inside a union it is the depth in the piece that holds the point deepest.
+
+    Args:
+        body: The solid.
+        points: (...,3) points in the world.
+        pose: Its pose in the world, or an (N,4,4) batch. None is the identity.
+        threads: The most threads for a batch. None uses every core.
+
+    Returns:
+        For each point its distance, negative inside, and the nearest surface point with its normal.
+
+    Raises:
+        InputError: A point is not finite, a pose is no rigid motion, or their shapes do not broadcast.
+
+    Examples:
+        >>> import sosgeom as sg
+        >>> sg.point_distance(sg.Sphere(1), [(3, 0, 0), (0.5, 0, 0)]).distance.round(6).tolist()
+        [2.0, -0.5]
     """
     solid, workers = solid_of(body, "body"), thread_count(threads)
     matrices = as_poses(pose)
@@ -39,12 +57,34 @@ def point_distance(
 
 
 def raycast(
-    body: Geometry, origins: Any, directions: Any, pose: Pose = None, *, threads: int | None = None
+    body: Geometry,
+    origins: ArrayLike,
+    directions: ArrayLike,
+    pose: Pose = None,
+    *,
+    threads: int | None = None,
 ) -> RayResult:
-    """Where each ray first meets a posed body. Origins and directions are (...,3) and broadcast.
+    """Where each ray first meets a posed solid.
 
-    `distance` is a length, whatever the length of the direction. A ray that starts inside the body
-    hits at distance 0, with a normal that faces back along it.
+    A ray that starts inside hits at distance 0, with a normal that faces back along it.
+
+    Args:
+        body: The solid.
+        origins: The (...,3) starts of the rays, in the world.
+        directions: Their (...,3) directions, of any length. They broadcast with `origins`.
+        pose: Its pose in the world, or an (N,4,4) batch. None is the identity.
+        threads: The most threads for a batch. None uses every core.
+
+    Returns:
+        The hits, in the world frame. A `distance` is a length, whatever the length of the direction.
+
+    Raises:
+        InputError: A direction is zero, a value is not finite, or the shapes do not broadcast.
+
+    Examples:
+        >>> import sosgeom as sg
+        >>> round(sg.raycast(sg.Sphere(1), (-5, 0, 0), (1, 0, 0)).distance, 6)
+        4.0
     """
     solid, workers = solid_of(body, "body"), thread_count(threads)
     matrices = as_poses(pose)

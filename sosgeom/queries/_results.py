@@ -7,61 +7,85 @@ import numpy as np
 
 from sosgeom._checks import read_only
 from sosgeom._kernel import _core
-from sosgeom._types import Array
+from sosgeom._types import Array, Bools, Floats
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class DistanceResult:
-    """A signed distance, in the world frame.
+    """A signed distance, in the world frame and the solids' units. A batch adds a leading axis.
 
-    `point_b - point_a = distance * normal`, and `normal` points from a to b.
-    `lower <= true signed distance <= upper` holds whether or not the query `converged`.
-    The derivatives are None unless asked for. They are in twists (v, w), in world axes at each
-    body's origin; the Hessian's 12 coordinates are a's twist, then b's.
+    Attributes:
+        distance: Positive for solids that are apart, and minus the depth of an overlap.
+        point_a: The (3,) closest point of a.
+        point_b: That of b: `point_b - point_a = distance * normal`.
+        normal: The (3,) unit vector from a to b.
+        lower: A proved lower bound on the true signed distance.
+        upper: A proved upper bound on it.
+        converged: Whether the search ended at its tolerance. The bounds hold either way.
+        gradient_a: If asked for, the (6,) derivative in a's twist (v, w), in world axes at a's origin.
+        gradient_b: The same for b.
+        hessian: If asked for, the (12,12) second derivative in a's twist, then b's.
     """
 
-    distance: Any
+    distance: Floats
     point_a: Array
     point_b: Array
     normal: Array
-    lower: Any
-    upper: Any
-    converged: Any
-    gradient_a: Any = None
-    gradient_b: Any = None
-    hessian: Any = None
+    lower: Floats
+    upper: Floats
+    converged: Bools
+    gradient_a: Array | None = None
+    gradient_b: Array | None = None
+    hessian: Array | None = None
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class GrowthResult:
-    """A growth or scale distance: above 1 the bodies are apart, and below 1 they overlap.
+    """A growth or scale distance. A batch adds a leading axis.
 
-    `point` is where the grown bodies touch, in the world frame. If the query has not `converged`,
-    `value` is a lower bound. The gradients are as in `DistanceResult`.
+    Attributes:
+        value: Above 1 the solids are apart, and below 1 they overlap.
+        point: The (3,) point where the grown solids touch, in the world frame.
+        converged: If False, `value` is a lower bound.
+        gradient_a: If asked for, the (6,) derivative in a's twist (v, w), in world axes at a's origin.
+        gradient_b: The same for b.
     """
 
-    value: Any
+    value: Floats
     point: Array
-    converged: Any
-    gradient_a: Any = None
-    gradient_b: Any = None
+    converged: Bools
+    gradient_a: Array | None = None
+    gradient_b: Array | None = None
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class PointResult:
-    """A signed distance to a body, negative inside, with the nearest surface point and its outward normal."""
+    """The distance from each point to a solid, in the world frame.
 
-    distance: Any
+    Attributes:
+        distance: The signed distance, negative inside.
+        point: The nearest point of the surface.
+        normal: The outward unit normal there.
+    """
+
+    distance: Floats
     point: Array
     normal: Array
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class RayResult:
-    """Where a ray first meets a body. A miss has infinite `distance`, and NaN for `point` and `normal`."""
+    """Where each ray first meets a solid, in the world frame. It is truthy if any ray hits.
 
-    hit: Any
-    distance: Any
+    Attributes:
+        hit: Whether the ray meets anything.
+        distance: The length of the ray up to there, infinite for a miss.
+        point: The point that it hits, NaN for a miss.
+        normal: The outward unit normal there, NaN for a miss.
+    """
+
+    hit: Bools
+    distance: Floats
     point: Array
     normal: Array
 

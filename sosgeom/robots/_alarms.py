@@ -100,7 +100,7 @@ class Configurations:
         numbers = np.array([number for number, part in enumerate(model.parts) if part.link == link])
         levels = [model.parts[k].body.level(_inward(model.parts[k], frames, middle)) for k in numbers]
         parts, points, excess = (
-            numbers[np.argmin(levels, axis=0)],
+            numbers[np.array(levels).argmin(axis=0)],
             np.empty_like(middle),
             np.empty(len(middle)),
         )

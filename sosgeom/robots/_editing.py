@@ -37,16 +37,46 @@ class Editing(Kinematics):
         return {(a, b): size for (a, b), size in ordered}
 
     def with_base(self, pose: Pose) -> Self:
-        """The robot with its root link at `pose`."""
+        """The robot with its root link at `pose`.
+
+        Args:
+            pose: The root link's pose in the world.
+
+        Returns:
+            A new robot.
+
+        Raises:
+            InputError: The pose is not one rigid motion.
+        """
         return self._of(replace(self._model, base=one_pose(pose, "pose")))
 
     def with_ignored(self, pairs: Iterable[NamePair]) -> Self:
-        """The robot with these pairs of links left unchecked too."""
+        """The robot with these pairs of links left unchecked too.
+
+        Args:
+            pairs: Pairs of links, by name.
+
+        Returns:
+            A new robot.
+
+        Raises:
+            InputError: An entry is not a pair of two known links.
+        """
         chosen = dict.fromkeys(_link_sets(pairs, self._model.places, "pairs"), "user")
         return self._of(replace(self._model, disabled=chosen | dict(self._model.disabled)))
 
     def with_checked(self, pairs: Iterable[NamePair]) -> Self:
-        """The robot with these ignored pairs checked after all, unless they are fixed to each other."""
+        """The robot with these ignored pairs checked after all, unless they are fixed to each other.
+
+        Args:
+            pairs: Pairs of links, by name.
+
+        Returns:
+            A new robot.
+
+        Raises:
+            InputError: An entry is not a pair of two known links.
+        """
         wanted = set(_link_sets(pairs, self._model.places, "pairs"))
         disabled = {pair: reason for pair, reason in self._model.disabled.items() if pair not in wanted}
         return self._of(replace(self._model, disabled=disabled))
@@ -54,10 +84,23 @@ class Editing(Kinematics):
     def with_attached(
         self, name: str, body: Geometry, link: str, pose: Pose = None, *, touching: Iterable[str] = ()
     ) -> Self:
-        """The robot holding `body` at `pose` in the frame of `link`, as a new link called `name`.
+        """The robot holding an object, which becomes a link.
 
-        The object is checked against the scene and all links, but for those fixed to `link` and those
-        in `touching`, such as the fingers.
+        The object is checked against the scene and all links, but for those fixed to `link` and those in
+        `touching`.
+
+        Args:
+            name: The new link's name.
+            body: The object, in metres.
+            link: The link that holds it.
+            pose: Its pose in the frame of `link`.
+            touching: Links that may touch it, such as the fingers.
+
+        Returns:
+            A new robot.
+
+        Raises:
+            InputError: The name is taken, a link is unknown, or the body is unbounded.
         """
         model, name, link = self._model, as_name(name, "name"), self._link(link)
         if name in model.places:
@@ -75,7 +118,17 @@ class Editing(Kinematics):
         return self._of(changed)
 
     def without_attached(self, name: str) -> Self:
-        """The robot without that attached object."""
+        """The robot without that attached object.
+
+        Args:
+            name: One of `attached`.
+
+        Returns:
+            A new robot.
+
+        Raises:
+            InputError: No object has that name, or another is attached to it.
+        """
         model = self._model
         known_name(name, model.attached, "attached object")
         if held := [child for child, parent in model.tree.parents.items() if parent == name]:
@@ -135,7 +188,17 @@ class Editing(Kinematics):
         return self._noting(*locked(self._model, values))
 
     def with_prefix(self, prefix: str) -> Self:
-        """The robot with `prefix` before the names of all its links, joints and states."""
+        """The robot with `prefix` before the names of all its links, joints and states.
+
+        Args:
+            prefix: Such as "left_".
+
+        Returns:
+            A new robot.
+
+        Raises:
+            InputError: The prefix is no string.
+        """
         return self._of(prefixed(self._model, _prefix(prefix)))
 
     def with_joined(

@@ -1,13 +1,13 @@
 """The half of a robot's interface that concerns its joints and frames."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
 from sosgeom._checks import known_name, thread_count, whole
 from sosgeom._errors import InputError
 from sosgeom._poses import pose_stack
-from sosgeom._types import Array
+from sosgeom._types import Array, Configuration
 from sosgeom.robots._model import Model, Part
 
 
@@ -75,8 +75,24 @@ class Kinematics:
         """The values of the joints that `with_locked` fixed, and of their mimics."""
         return dict(self._model.locked)
 
-    def random_configurations(self, count: int, *, seed: Any = None) -> Array:
-        """(count, joints) uniform samples of `joint_ranges`."""
+    def random_configurations(
+        self,
+        count: int,
+        *,
+        seed: "int | Sequence[int] | np.random.Generator | np.random.SeedSequence | None" = None,
+    ) -> Array:
+        """Uniform samples of `joint_ranges`, whether they collide or not.
+
+        Args:
+            count: How many.
+            seed: A seed or a NumPy generator, for samples that repeat.
+
+        Returns:
+            A (count, joints) array, in radians and metres.
+
+        Raises:
+            InputError: The count or the seed is not valid.
+        """
         count = whole(count, "count", bools=True)
         low, high = self.joint_ranges.T
         try:
@@ -85,22 +101,56 @@ class Kinematics:
             raise InputError(f"seed must be a whole number or a NumPy generator: {error}") from error
         return generator.uniform(low, high, (count, len(low)))
 
-    def link_poses(self, q: Any, *, threads: int | None = None) -> dict[str, Array]:
-        """Each link's pose in the world: 4x4, or (N,4,4) for a batch."""
+    def link_poses(self, q: Configuration, *, threads: int | None = None) -> dict[str, Array]:
+        """Each link's pose in the world.
+
+        Args:
+            q: Radians or metres for each of `joint_names`, an (N, joints) batch, or a mapping by name.
+            threads: The most threads for a batch. None uses every core.
+
+        Returns:
+            For each link's name a 4x4 pose, or (N,4,4) for a batch.
+
+        Raises:
+            InputError: `q` does not fit the joints, or is not finite.
+        """
         rows, batch = self._model.configurations(q)
         poses = self._model.rig.poses(rows, thread_count(threads))
         return dict(zip(self.link_names, poses.swapaxes(0, 1) if batch else poses[0], strict=True))
 
-    def part_poses(self, q: Any, *, threads: int | None = None) -> Array:
-        """The world pose of the body of each of `parts`: (parts,4,4), or (N,parts,4,4) for a batch."""
+    def part_poses(self, q: Configuration, *, threads: int | None = None) -> Array:
+        """The world pose of the body of each of `parts`.
+
+        Args:
+            q: Radians or metres for each of `joint_names`, an (N, joints) batch, or a mapping by name.
+            threads: The most threads for a batch. None uses every core.
+
+        Returns:
+            A (parts,4,4) array, or (N,parts,4,4) for a batch.
+
+        Raises:
+            InputError: `q` does not fit the joints, or is not finite.
+        """
         rows, batch = self._model.configurations(q)
         links = [self._model.places[part.link] for part in self.parts]
         origins = pose_stack(part.origin for part in self.parts)
         poses: Array = self._model.rig.poses(rows, thread_count(threads))[:, links] @ origins
         return poses if batch else poses[0]
 
-    def link_jacobian(self, q: Any, link: str, *, threads: int | None = None) -> Array:
-        """The (6, joints) map from joint rates to the link's twist (v, w), in world axes at its origin."""
+    def link_jacobian(self, q: Configuration, link: str, *, threads: int | None = None) -> Array:
+        """The map from joint rates to a link's twist (v, w), in world axes at its origin.
+
+        Args:
+            q: Radians or metres for each of `joint_names`, an (N, joints) batch, or a mapping by name.
+            link: One of `link_names`.
+            threads: The most threads for a batch. None uses every core.
+
+        Returns:
+            A (6, joints) array, or (N, 6, joints) for a batch.
+
+        Raises:
+            InputError: The link is unknown, or `q` does not fit the joints.
+        """
         rows, batch = self._model.configurations(q)
         place = self._model.places[known_name(link, self._model.places, "link")]
         jacobians: Array = self._model.rig.link_jacobians(rows, place, thread_count(threads))

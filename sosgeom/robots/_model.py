@@ -31,11 +31,16 @@ _JOINT_NOISE = 0.005
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """One collision element: `origin` maps `body` to the frame of `link`.
+    """One collision element of a robot.
 
-    `mesh` is the file's name as the URDF wrote it, and `shape` that mesh, scaled, in the body's frame.
-    `objects` numbers the shape's faces by their object in the file.
-    A primitive has neither, and a robot that was saved or pickled has no shapes.
+    Attributes:
+        link: The link that carries it.
+        body: Its solid.
+        origin: The 4x4 pose of `body` in the frame of `link`.
+        mesh: The mesh file's name as the description wrote it. None for a primitive.
+        shape: That mesh, scaled, in the body's frame. None for a primitive, and after pickling or saving
+            without `meshes=True`.
+        objects: For each face of `shape`, the number of its object in the file.
     """
 
     link: str

@@ -178,7 +178,7 @@ class _Sources:
             if collide(*posed):
                 return 0.0
             if limit == math.inf or collide(*posed, limit):
-                limit = min(limit, max(0.0, distance(*posed).distance))
+                limit = min(limit, max(0.0, float(distance(*posed).distance)))
         return limit
 
     def ranked_gap(self, pair: NamePair, rows: list[int], rank: int, limit: float) -> float:

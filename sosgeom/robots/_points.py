@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from sosgeom._checks import as_rows, read_only, thread_count
-from sosgeom._types import Array
+from sosgeom._types import Array, Floats
 from sosgeom.bodies import Geometry
 from sosgeom.queries import point_distance
 from sosgeom.robots._model import Model
@@ -17,15 +17,19 @@ _BLOCK = 16384
 
 @dataclass(frozen=True, eq=False)
 class PointDistances:
-    """For each point, the fields of `sosgeom.point_distance` to the nearest `link`. NumPy reads `distance`.
+    """The distance from each point to a robot, in the world frame. NumPy reads it as `distance`.
 
-    A robot without geometry is infinitely far, with link None.
+    Attributes:
+        distance: The signed distance in metres, negative inside. Infinite for a robot without geometry.
+        point: The nearest point of the surface.
+        normal: The outward unit normal there.
+        link: The nearest link's name. None for a robot without geometry.
     """
 
-    distance: Any
+    distance: Floats
     point: Array
     normal: Array
-    link: Any
+    link: str | Array | None
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self.distance, dtype=dtype, copy=copy)
@@ -46,7 +50,7 @@ def point_distances(model: Model, q: Array, points: Any, threads: int | None) ->
         found = point_distance(body, rows[chosen], pose, threads=workers)
         better = found.distance - padding < distance[chosen]
         chosen = chosen[better]
-        distance[chosen], owner[chosen] = found.distance[better] - padding, index
+        distance[chosen], owner[chosen] = np.asarray(found.distance)[better] - padding, index
         nearest[chosen], normal[chosen] = (found.point + padding * found.normal)[better], found.normal[better]
 
     # The part with the nearest box goes first, which rules out most of the others.

@@ -8,9 +8,12 @@ from sosgeom.scene import NamePair
 
 
 class LinkReport(NamedTuple):
-    """The number of a link's convex pieces, and how far they stand from the meshes and their hulls.
+    """How tight one link's bodies are. Primitives are exact, and add no gap.
 
-    The gaps are in metres. Primitives are exact, and add none.
+    Attributes:
+        pieces: The number of its convex pieces.
+        hull_gap: How far they stand from the hulls of its meshes, in metres.
+        mesh_gap: How far they stand from the meshes themselves, in metres.
     """
 
     pieces: int

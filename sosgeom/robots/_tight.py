@@ -210,7 +210,7 @@ class _Tightening:
             if part.shape is None or part.link not in self.links:
                 continue
             pieces = self.fits[part.shape].pieces
-            holders = np.argmin([piece.level(blame.points) for piece in pieces], axis=0)
+            holders = np.array([piece.level(blame.points) for piece in pieces]).argmin(axis=0)
             for row in np.flatnonzero(blame.excess > _BLAMELESS * self.accuracy):
                 piece, alarm = pieces[holders[row]], tuple(blame.alarms[row].tolist())
                 suspect = found.setdefault(piece, _Suspect(self.fits[part.shape], piece))

@@ -10,7 +10,7 @@ from sosgeom._checks import frozen, length, read_only, whole
 from sosgeom._errors import InputError
 from sosgeom._extras import require
 from sosgeom._progress import Progress, as_progress
-from sosgeom._types import Array
+from sosgeom._types import Array, CloudOptions
 from sosgeom.bodies import Geometry
 from sosgeom.fitting import fit
 from sosgeom.io import as_shape
@@ -27,7 +27,7 @@ def fit_cloud(
     min_points: int,
     outlier_sigma: float | None,
     progress: Progress | None,
-    options: dict[str, Any],
+    options: CloudOptions,
 ) -> tuple[list[Geometry], CloudReport]:
     """The bodies, largest cluster first, under the first free names."""
     min_points = whole(min_points, "min_points", 1, 10_000, bools=True)

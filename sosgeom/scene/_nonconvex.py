@@ -33,8 +33,8 @@ def closest(first: Posed, second: Posed) -> Array:
         if bound >= best[DISTANCE]:
             break
         r = distance(first[i][0], second[j][0], first[i][1], second[j][1])
-        lower, upper = min(lower, max(r.lower, bound)), min(upper, r.upper)
-        doubt = doubt if r.converged else min(doubt, r.lower)
+        lower, upper = min(lower, max(float(r.lower), bound)), min(upper, float(r.upper))
+        doubt = doubt if r.converged else min(doubt, float(r.lower))
         if r.distance < best[DISTANCE]:
             best = distance_record(r, j)
     best[LOWER], best[UPPER] = min(lower, best[DISTANCE]), upper

@@ -5,16 +5,17 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from numbers import Real
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self, Unpack
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sosgeom._checks import as_margin, as_name, as_rows, known_name, stored_list, thread_count
 from sosgeom._errors import InputError
 from sosgeom._kernel import _core
 from sosgeom._poses import LARGEST, near_poses, one_pose, pose_stack
 from sosgeom._progress import Progress
-from sosgeom._types import Array, PathLike, Pose
+from sosgeom._types import Array, Bools, CloudOptions, PathLike, Pose
 from sosgeom.bodies import Geometry, pack_bodies, unpack_bodies
 from sosgeom.queries import (
     DISTANCE,
@@ -29,6 +30,9 @@ from sosgeom.queries import (
 )
 from sosgeom.scene._nonconvex import closest, closest_among, touches
 from sosgeom.scene._results import CloudReport, Distances, NamePair, Nearest, SceneHits
+
+if TYPE_CHECKING:
+    from sosgeom.io import ShapeSource
 
 
 class Snapshot:
@@ -79,6 +83,14 @@ class Scene:
 
     The first query after an edit rebuilds the broad phase, so make edits together. Any number of threads
     may query a scene while none edits it.
+
+    Examples:
+        >>> import sosgeom as sg
+        >>> scene = sg.Scene()
+        >>> scene.add("floor", sg.HalfSpace())
+        >>> scene.add("ball", sg.Sphere(0.1))
+        >>> scene.colliding_pairs()
+        (('floor', 'ball'),)
     """
 
     _kind = "scene"
@@ -101,7 +113,16 @@ class Scene:
         return tuple(sorted(self._ignored))
 
     def add(self, name: str, body: Geometry, pose: Pose = None) -> None:
-        """Add a body under a new name. One body may be added many times."""
+        """Add a body under a new name. One body may be added many times.
+
+        Args:
+            name: The body's name in the scene.
+            body: Any solid.
+            pose: Its pose in the world. None is the identity.
+
+        Raises:
+            InputError: The name is taken, or the pose is not one rigid motion.
+        """
         if (name := as_name(name, "name")) in self._entries:
             raise InputError(
                 f"the scene already has a body named {name!r}; move it with set_pose, or remove it"
@@ -116,7 +137,7 @@ class Scene:
 
     def add_cloud(
         self,
-        source: Any,
+        source: ShapeSource,
         *,
         name: str = "cloud",
         pose: Pose = None,
@@ -124,15 +145,31 @@ class Scene:
         min_points: int = 10,
         outlier_sigma: float | None = 3.0,
         progress: Progress | None = None,
-        **fit_options: Any,
+        **fit_options: Unpack[CloudOptions],
     ) -> CloudReport:
-        """Add one obstacle, `name_0`, `name_1`, ..., for each cluster of a scanned cloud.
+        """Add one obstacle for each cluster of a scanned cloud.
 
-        A point is dropped if its mean distance to its neighbours is `outlier_sigma` standard deviations
-        above the cloud's mean (None keeps all), or if it joins no cluster. A cluster grows from points
-        that have `min_points` within `cluster_distance`, which by default follows the cloud's spacing.
-        Every point that is not dropped is inside its obstacle. Other options go to `sosgeom.fit`.
+        A point is dropped if it is an outlier or joins no cluster. Every other point is inside its obstacle.
         On an error the scene is unchanged.
+
+        Args:
+            source: The cloud, in any form that `sosgeom.fit` takes.
+            name: The obstacles are called `name_0`, `name_1`, and so on.
+            pose: The scanner's pose in the world.
+            cluster_distance: The reach of a point, in the cloud's units. By default it follows the spacing.
+            min_points: A cluster grows from points that have this many within their reach.
+            outlier_sigma: A point is an outlier if its mean distance to its neighbours is this many standard
+                deviations above the cloud's mean. None keeps all.
+            progress: Called often with the fraction done and a message. It cancels by raising.
+            **fit_options: As in `sosgeom.fit`.
+
+        Returns:
+            The names of the obstacles, and the points that were dropped.
+
+        Raises:
+            InputError: An option is not valid.
+            FileError: The file cannot be read.
+            MissingDependencyError: The `clouds` extra is not installed.
         """
         from sosgeom.scene._cloud import fit_cloud
 
@@ -147,37 +184,99 @@ class Scene:
         return report
 
     def remove(self, name: str) -> None:
-        """Remove a body, and forget the ignored pairs that name it."""
+        """Remove a body, and forget the ignored pairs that name it.
+
+        Args:
+            name: The body's name in the scene.
+
+        Raises:
+            InputError: No body has that name.
+        """
         del self._entries[self._known(name)]
         self._ignored = {pair for pair in self._ignored if name not in pair}
         self._built = None
 
     def set_pose(self, name: str, pose: Pose) -> None:
-        """Move a body."""
+        """Move a body.
+
+        Args:
+            name: The body's name in the scene.
+            pose: Its new pose in the world.
+
+        Raises:
+            InputError: No body has that name, or the pose is not one rigid motion.
+        """
         self._entries[name] = (self.body(name), one_pose(pose, f"the pose of {name!r}"))
         self._built = None
 
     def body(self, name: str) -> Geometry:
-        """The body of that name."""
+        """Look up a body.
+
+        Args:
+            name: The body's name in the scene.
+
+        Returns:
+            The solid that was added.
+
+        Raises:
+            InputError: No body has that name.
+        """
         return self._entries[self._known(name)][0]
 
     def pose(self, name: str) -> Array:
-        """Its read-only 4x4 pose."""
+        """Look up where a body is.
+
+        Args:
+            name: The body's name in the scene.
+
+        Returns:
+            Its read-only 4x4 pose in the world.
+
+        Raises:
+            InputError: No body has that name.
+        """
         return self._entries[self._known(name)][1]
 
     def ignore(self, a: str, b: str) -> None:
-        """Leave a pair unchecked. A name that no body has stands for a robot's link, as a base on a floor."""
+        """Leave a pair unchecked. A name that no body has stands for a robot's link, as a base on a floor.
+
+        Args:
+            a: The name of a body or a link.
+            b: The other name.
+
+        Raises:
+            InputError: Neither name is a body's.
+        """
         self._ignored.add(self._pair(a, b))
         self._links.update(name for name in (a, b) if name not in self._entries)
         self._built = None
 
     def unignore(self, a: str, b: str) -> None:
-        """Check a pair again."""
+        """Check a pair again.
+
+        Args:
+            a: The name of a body or a link.
+            b: The other name.
+
+        Raises:
+            InputError: Neither name is a body's.
+        """
         self._ignored.discard(self._pair(a, b))
         self._built = None
 
     def pairs_within(self, distance: float, *, threads: int | None = None) -> Distances:
-        """Every pair that is not proved to be more than `distance` apart, nearest first."""
+        """Every pair that is not proved to be more than `distance` apart, nearest first.
+
+        Args:
+            distance: The reach, in the scene's units.
+            threads: The most threads for a batch. None uses every core.
+
+        Returns:
+            The `pairs` by name, and the fields of `sosgeom.distance` for each.
+
+        Raises:
+            InputError: `distance` is no number, or over 20 million pairs are candidates.
+        """
         if not isinstance(distance, Real) or math.isnan(distance):
             raise InputError(f"distance must be a number, not {distance!r:.60}")
         built = self._snapshot()
@@ -191,7 +290,18 @@ class Scene:
         return Distances(**distance_fields(records[rows], True), pairs=built.name_pairs(pairs[rows]))
 
     def colliding_pairs(self, *, margin: float = 0.0, threads: int | None = None) -> tuple[NamePair, ...]:
-        """Every pair that is not proved to be more than `margin` apart. Quicker than `pairs_within`."""
+        """Every pair that is not proved to be more than `margin` apart. Quicker than `pairs_within`.
+
+        Args:
+            margin: The clearance to keep, in the scene's units. It is not negative.
+            threads: The most threads for a batch. None uses every core.
+
+        Returns:
+            The pairs, by name.
+
+        Raises:
+            InputError: The margin is negative, or over 20 million pairs are candidates.
+        """
         built, margin = self._snapshot(), as_margin(margin)
         pairs = built.candidates(margin)
         hits = built.world.hits(pairs, margin, thread_count(threads))
@@ -202,10 +312,18 @@ class Scene:
         return built.name_pairs(pairs[hits])
 
     def nearest(self, body: Geometry | str, pose: Pose = None, *, threads: int | None = None) -> Nearest:
-        """The scene's body at the least signed distance from `body`, which is the result's a.
+        """The scene's body at the least signed distance from `body`.
 
-        A name stands for that member of the scene, at its own pose unless one is given; it and its
-        ignored partners are left out.
+        Args:
+            body: A solid, or the name of one in the scene, which is then left out with its ignored partners.
+            pose: Its pose, or an (N,4,4) batch. None is the identity, or a named body's own pose.
+            threads: The most threads for a batch. None uses every core.
+
+        Returns:
+            Its `name`, and the fields of `sosgeom.distance` with `body` as a.
+
+        Raises:
+            InputError: The name is unknown, or a pose is no rigid motion.
         """
         built, body, poses, skip, batch = self._probe(body, pose)
         if built.nonconvex or body._solid is None:
@@ -222,8 +340,21 @@ class Scene:
 
     def collides(
         self, body: Geometry | str, pose: Pose = None, *, margin: float = 0.0, threads: int | None = None
-    ) -> Any:
-        """False only if `body` is proved to be more than `margin` from everything. Names as in `nearest`."""
+    ) -> Bools:
+        """False only if `body` is proved to be more than `margin` from everything.
+
+        Args:
+            body: A solid, or the name of one in the scene, which is then left out with its ignored partners.
+            pose: Its pose, or an (N,4,4) batch. None is the identity, or a named body's own pose.
+            margin: The clearance to keep, in the scene's units. It is not negative.
+            threads: The most threads for a batch. None uses every core.
+
+        Returns:
+            A bool, or (N,) bools for a batch.
+
+        Raises:
+            InputError: The name is unknown, or a pose is no rigid motion.
+        """
         built, body, poses, skip, batch = self._probe(body, pose)
         skipped, margin = index_pairs((0, place) for place in skip), as_margin(margin)
         hits = built.world.collides(
@@ -235,8 +366,20 @@ class Scene:
                 hits[row] = touches([(body, poses[row])], others, margin)
         return hits if batch else bool(hits[0])
 
-    def raycast(self, origins: Any, directions: Any, *, threads: int | None = None) -> SceneHits:
-        """The first body along each ray. The (...,3) arguments broadcast; a ray from inside hits at 0."""
+    def raycast(self, origins: ArrayLike, directions: ArrayLike, *, threads: int | None = None) -> SceneHits:
+        """The first body along each ray. A ray that starts inside one hits it at 0.
+
+        Args:
+            origins: The (...,3) starts of the rays, in the world.
+            directions: Their (...,3) directions, of any length. They broadcast with `origins`.
+            threads: The most threads for a batch. None uses every core.
+
+        Returns:
+            The hits, each with the `name` of its body.
+
+        Raises:
+            InputError: A direction is zero, a value is not finite, or the shapes do not broadcast.
+        """
         starts, units, shape = _rays(origins, directions)
         built = self._snapshot()
         skipped = index_pairs((0, place) for place in built.nonconvex)
@@ -251,7 +394,14 @@ class Scene:
         return SceneHits(*(unbatched(f.reshape((shape or (1,)) + f.shape[1:]), bool(shape)) for f in fields))
 
     def save(self, path: PathLike) -> None:
-        """Write a file that `sosgeom.load` reads back exactly. A failure leaves an older file whole."""
+        """Write a file that `sosgeom.load` reads back exactly.
+
+        Args:
+            path: The file, by custom `*.sosg`.
+
+        Raises:
+            FileError: It cannot be written. An older file stays whole.
+        """
         from sosgeom.io import write_container
 
         write_container(path, self._kind, self._state())

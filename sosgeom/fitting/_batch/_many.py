@@ -7,46 +7,54 @@ import os
 import warnings
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 from sosgeom._checks import whole
 from sosgeom._errors import InputError, SosgeomWarning
 from sosgeom._progress import Progress, check_progress
-from sosgeom._types import PathLike
+from sosgeom._types import FitOptions, PathLike
 from sosgeom.fitting._batch._files import assign_outputs, discover
 from sosgeom.fitting._batch._outcome import FitOutcome
 from sosgeom.fitting._batch._schedule import Batch
-from sosgeom.io import ReadOptions
+from sosgeom.io import ReadOptions, ShapeSource
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 MAX_JOBS = 1024
 
 
 def fit_many(
-    sources: PathLike | Iterable[Any],
+    sources: PathLike | Iterable[ShapeSource],
     degree: int | None = None,
     *,
     output: PathLike | None = None,
     jobs: int = 1,
-    client: Any = None,
+    client: Client | None = None,
     force: bool = False,
     scale: float | Sequence[float] = 1.0,
     units: str | None = None,
     columns: Sequence[str | int] | None = None,
     decimal: str | None = None,
     progress: Progress | None = None,
-    **options: Any,
+    **options: Unpack[FitOptions],
 ) -> list[FitOutcome]:
     """Fit every source, going on past those that fail, and return their outcomes in order.
 
     Args:
         sources: A folder, or a list of folders and of anything that `fit` takes.
-        degree, options: As in `fit`.
-        output: A folder. Each body is saved under it as soon as it is fitted, and an input whose output
-            is up to date is skipped, unless `force` is set or `cache` is off.
+        degree: As in `fit`.
+        output: A folder. Each body is saved under it as soon as it is fitted, and an input whose output is up
+            to date is skipped, unless `force` is set or `cache` is off.
         jobs: The number of worker processes. With 1 and no `solver`, the fits run in this process.
         client: A `distributed.Client` to run on instead. Its workers need sosgeom, and no shared disk.
-        scale, units, columns, decimal: As in `load_shape`. They apply to files only.
+        force: Whether to fit an input whose output is up to date.
+        scale: As in `load_shape`. Like the next three, it applies to files only.
+        units: As in `load_shape`.
+        columns: As in `load_shape`.
+        decimal: As in `load_shape`.
         progress: Called often with the fraction done and a message. An exception from it ends the batch.
+        **options: As in `fit`.
 
     Returns:
         A `FitOutcome` for each input. Each failure and each note is also issued as a SosgeomWarning.

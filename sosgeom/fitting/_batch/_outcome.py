@@ -11,9 +11,14 @@ from sosgeom.bodies import Body, Union
 class FitOutcome:
     """What became of one input of `fit_many`.
 
-    `status` is "fitted", "skipped" (its output was up to date) or "failed". A failure has `error` and no
-    `body`. `path` is the output file, if there is one, and `notes` are the warnings about this input.
-    `cached` says that the fit was found in the cache.
+    Attributes:
+        source: The input's name.
+        status: "fitted", "skipped" (its output was up to date) or "failed".
+        body: The fit, or None after a failure.
+        path: The output file, if there is one.
+        error: Why it failed, if it did.
+        notes: The warnings about this input.
+        cached: Whether the fit was found in the cache.
     """
 
     source: str

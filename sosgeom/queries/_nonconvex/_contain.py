@@ -3,7 +3,6 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -47,12 +46,12 @@ class Containment:
         method: What settled it: "identity", "support", "corners", "subdivision", "sos", "witness" or "none".
     """
 
-    status: Any
+    status: str | Array
     witness: Array | None
-    method: Any
+    method: str | Array
 
     @property
-    def reason(self) -> Any:
+    def reason(self) -> str | Array:
         """The method, as a sentence."""
         return (
             _REASONS[self.method]
@@ -74,6 +73,24 @@ def contains(
     """Whether every point of `inner` is in `outer`, for any two geometries.
 
     Proofs and witnesses both allow for rounding, so surfaces that touch from inside are mostly undecided.
+
+    Args:
+        outer: The solid that should hold the other.
+        inner: The solid that should be held.
+        pose_outer: The pose of `outer` in the world, or an (N,4,4) batch. None is the identity.
+        pose_inner: The pose of `inner`, likewise.
+
+    Returns:
+        The verdict, which is truthy only when containment is proved.
+
+    Raises:
+        InputError: A solid is no geometry, a pose is no rigid motion, or a `Mesh` is met where no quick test
+            settles the question.
+
+    Examples:
+        >>> import sosgeom as sg
+        >>> sg.contains(sg.Box((3, 3, 3)), sg.Sphere(1)).status
+        'proved'
     """
     for name, geometry in (("outer", outer), ("inner", inner)):
         if not isinstance(geometry, Geometry):

@@ -81,7 +81,7 @@ def read(items: Sequence[Item], selected: Sequence[Item], ignored: Pairs, progre
         if part.ref.key in probes:
             progress(0.0, "")
             if (found := scene.nearest(name)).name is not None:
-                gaps.append(_measurement(found, part.ref, parts[found.name].ref))
+                gaps.append(_measurement(found, part.ref, parts[str(found.name)].ref))
     own = [] if is_pair else [gap for item in probes.values() if (gap := _nearest_links(item))]
     if not (gaps := gaps + own):
         return Reading()
@@ -137,7 +137,7 @@ def containment(selected: Sequence[Item], progress: Progress) -> tuple[Verdict, 
             progress(done / len(others), item.name)
             result = sg.contains(body, part.body, outer.pose, part.pose)
             ref = Ref(item.key) if result else part.ref
-            found.append(Verdict(Ref(outer.key), ref, result.status, result.reason, result.witness))
+            found.append(Verdict(Ref(outer.key), ref, str(result.status), str(result.reason), result.witness))
             if result.status == "refuted":
                 break
         verdicts.append(min(found, key=lambda v: ("refuted", "undecided", "proved").index(v.status)))
