@@ -1,4 +1,4 @@
-"""The headline query times: degree-6 bodies against Coal on the convex hulls of the same meshes."""
+"""The headline query times: both kinds of body against Coal on the convex hulls of the same meshes."""
 
 import argparse
 import subprocess
@@ -39,17 +39,14 @@ def start_up(body):
         return race(1000, *runs, rounds=21)
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    add_folder(parser)
-    meshes = human_and_chair(parser.parse_args().folder)
-    a, b = (sg.fit(mesh, 6) for mesh in meshes)
+def against_coal(name, meshes, a, b):
+    """Prints the table for one kind of body, and returns its poses."""
     hulls, spread = [hull_of(mesh) for mesh in meshes], spread_for(a, b)
     poses, path = scatter(a, b, COUNT, spread), smooth_path(a, b, spread)
     peer, spheres = Coal(*hulls, poses), Coal(coal.Sphere(1), coal.Sphere(1), poses)
     peer_distance = peer.one()
     print(
-        f"Engine {_core.engine()}, Coal {coal.__version__}. The bodies have {a.report.hull_ratio:.2f} and "
+        f"{name}. The bodies have {a.report.hull_ratio:.2f} and "
         f"{b.report.hull_ratio:.2f} times their hulls' volume. They overlap in "
         f"{sg.collide(a, b, None, poses).mean():.0%} of the poses "
         f"(the hulls in {np.mean([peer_distance(k) < 0 for k in range(COUNT)]):.0%}), "
@@ -78,6 +75,18 @@ def main():
         rows.append([name, ours, theirs, f"{theirs / ours:.1f}x", overhead])
     table(["work", "sosgeom, µs", "Coal, µs", "ratio", "Coal's call overhead, µs"], rows)
 
+    return poses
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    add_folder(parser)
+    meshes = human_and_chair(parser.parse_args().folder)
+    print(f"Engine {_core.engine()}, Coal {coal.__version__}.\n")
+    a, b = (sg.fit(mesh, method="powers") for mesh in meshes)
+    against_coal(f"Sums of {len(a.forms)} and {len(b.forms)} powers of degree {a.degree}", meshes, a, b)
+    a, b = (sg.fit(mesh, 6) for mesh in meshes)
+    poses = against_coal("Polynomials of degree 6", meshes, a, b)
     many = np.tile(poses, (2, 1, 1))
     one, two = race(
         len(many), *(lambda n=n: sg.distance(a, b, None, many, threads=n) for n in (1, 2)), rounds=31

@@ -3,6 +3,7 @@
 
 #include <cstddef>
 #include <limits>
+#include <type_traits>
 
 // Shared code is compiled once per instruction set. An out-of-line copy could be the one that the
 // linker keeps, and would then run AVX-512 on a processor without it.
@@ -20,7 +21,23 @@ namespace sosgeom {
 constexpr double kInfinity = std::numeric_limits<double>::infinity();
 constexpr double kEpsilon = std::numeric_limits<double>::epsilon();
 
-template <class T> SG_INLINE T splat(double x) { return x - T{}; }
+// The type of one lane.
+template <class T, class = void> struct LaneType {
+    using type = T;
+};
+template <class T> struct LaneType<T, decltype(void(T{}[0]))> {
+    using type = decltype(T{}[0] + 0);
+};
+template <class T> using Scalar = typename LaneType<T>::type;
+template <class T> constexpr bool kFloat = sizeof(Scalar<T>) == sizeof(float);
+
+template <class T> SG_INLINE T splat(double x) { return Scalar<T>(x) - T{}; }
+// A constant that depends on the precision.
+template <class T> SG_INLINE T splat(double for_double, double for_float) {
+    return splat<T>(kFloat<T> ? for_float : for_double);
+}
+// Added to a square, so that its root has an inverse.
+template <class T> SG_INLINE T tiny() { return splat<T>(1e-300, 1e-36); }
 template <class T> SG_INLINE T lesser(T a, T b) { return a < b ? a : b; }
 template <class T> SG_INLINE T greater(T a, T b) { return a > b ? a : b; }
 template <class T> SG_INLINE T clamp(T x, T bound) { return lesser(greater(x, -bound), bound); }
@@ -29,7 +46,7 @@ SG_INLINE double root(double x) { return __builtin_sqrt(x); }
 SG_INLINE double magnitude(double x) { return __builtin_fabs(x); }
 template <class Pack> SG_INLINE Pack magnitude(Pack x) {
     typedef decltype(x < x) Bits;
-    return Pack(Bits(x) & 0x7fffffffffffffff);
+    return Pack(Bits(x) & ~Bits(-Pack{}));
 }
 
 template <class T> struct Vector {

@@ -40,19 +40,23 @@ template <class T> struct Symmetric2 {
     }
     // Good to a few digits.
     SG_INLINE T greatest_eigenvalue() const {
-        const T half = 0.5 * (xx - yy), squared = half * half + xy * xy + 1e-300;
+        const T half = 0.5 * (xx - yy), squared = half * half + xy * xy + tiny<T>();
         return 0.5 * (xx + yy) + squared * rough_inverse_root(squared);
     }
     // Its sign is right, and its size good to a few digits.
     SG_INLINE T least_eigenvalue() const {
-        const T mean = 0.5 * (xx + yy), half = 0.5 * (xx - yy), squared = half * half + xy * xy + 1e-300;
+        const T mean = 0.5 * (xx + yy), half = 0.5 * (xx - yy), squared = half * half + xy * xy + tiny<T>();
         const T spread = squared * rough_inverse_root(squared);
         return mean > 0 ? determinant() * sosgeom::inverse(mean + spread) : mean - spread;
     }
     // Deep in an overlap the stiffness can be indefinite; mirroring it walks away from saddles.
     SG_INLINE Symmetric2 mirrored(double least) const {
-        return shifted(greater(least - 2.0 * least_eigenvalue(), T{}));
+        return shifted(greater(splat<T>(least) - 2.0 * least_eigenvalue(), T{}));
     }
 };
+
+template <class M, class T> SG_INLINE Symmetric2<T> choose(M mask, const Symmetric2<T>& a, const Symmetric2<T>& b) {
+    return {mask ? a.xx : b.xx, mask ? a.xy : b.xy, mask ? a.yy : b.yy};
+}
 
 }  // namespace sosgeom

@@ -27,5 +27,8 @@ constexpr double kCenterRounding = 1e-14;
 constexpr double kSquaredCenterRounding = 1e-13;
 // Relative, where errors of a few e add up along a chain of joints or over a union's pieces: room for 9000e.
 constexpr double kChainRounding = 1e-12;
+// Of a gap or a point that is worked out in single precision, where e is 6e-8, per unit of the lengths that enter it.
+// Two poses are rounded (2e each) and composed (2 * 6e); a support then adds a frame, a cell and a sum (under 30e).
+constexpr double kFloatRounding = 4e-6;
 
 }  // namespace sosgeom

@@ -1,4 +1,4 @@
-// Packs of doubles as wide as the instruction set allows. All intrinsics are in this file.
+// Packs of numbers as wide as the instruction set allows. All intrinsics are in this file.
 // A plain double is a pack of one, so the same source serves a single query.
 #pragma once
 
@@ -19,18 +19,18 @@ constexpr int kLanes = 2;
 #endif
 
 typedef double Lanes __attribute__((vector_size(8 * kLanes)));
-typedef float Floats __attribute__((vector_size(8 * kLanes)));  // twice as many
-typedef double Duo __attribute__((vector_size(16)));            // the two bodies of one query
+typedef float Floats __attribute__((vector_size(kLanes == 2 ? 16 : 32)));
+typedef double Duo __attribute__((vector_size(16)));  // the two bodies of one query
 
-template <class T> constexpr int kWidth = sizeof(T) / sizeof(double);
+template <class T> constexpr int kWidth = sizeof(T) / sizeof(Scalar<T>);
 
 // Four numbers from each lane's own address.
 template <class T> struct Four {
     T a, b, c, d;
 };
 
-// `rough` functions are good to 14 bits or better, and `inverse` to 28. `below` gives one bit a lane.
-// The fetch and put functions transpose: at(i) is the address for lane i.
+// `rough` functions are good to 14 bits or better, and `inverse` to 28; on Floats, to 11 and 23. `below` gives one bit
+// a lane. The fetch and put functions transpose: at(i) is the address for lane i.
 template <class T> SG_INLINE T inverse(T x) { return 1.0 / x; }
 SG_INLINE double rough_inverse_root(double x) { return 1 / root(x); }
 SG_INLINE double inverse_root(double x) { return 1 / root(x); }
@@ -131,6 +131,51 @@ SG_INLINE Lanes rough_inverse_root(Lanes x) { return inverse_root(x); }
 
 #endif
 
+#if defined(__AVX2__)
+
+SG_INLINE Floats root(Floats x) { return _mm256_sqrt_ps(x); }
+SG_INLINE Floats rough_inverse(Floats x) { return _mm256_rcp_ps(x); }
+SG_INLINE Floats rough_inverse_root(Floats x) { return _mm256_rsqrt_ps(x); }
+SG_INLINE unsigned below(Floats a, Floats b) { return _mm256_movemask_ps(_mm256_cmp_ps(a, b, _CMP_LT_OQ)); }
+SG_INLINE Four<Floats> transposed(Floats a, Floats b, Floats c, Floats d) {
+    const __m256 p = _mm256_unpacklo_ps(a, b), q = _mm256_unpackhi_ps(a, b), r = _mm256_unpacklo_ps(c, d),
+                 s = _mm256_unpackhi_ps(c, d);
+    return {_mm256_shuffle_ps(p, r, 0x44), _mm256_shuffle_ps(p, r, 0xee), _mm256_shuffle_ps(q, s, 0x44),
+            _mm256_shuffle_ps(q, s, 0xee)};
+}
+template <class At> SG_INLINE Four<Floats> fetch_floats(Floats, const At& at) {
+    const auto two = [&](int i) SG_UNROLLED { return _mm256_loadu2_m128(at(i + 4), at(i)); };
+    return transposed(two(0), two(1), two(2), two(3));
+}
+template <class At> SG_INLINE Four<Floats> fetch(Floats, const At& at) {
+    const auto one = [&](int i) SG_UNROLLED { return _mm256_cvtpd_ps(_mm256_loadu_pd(at(i))); };
+    const auto two = [&](int i) SG_UNROLLED { return _mm256_set_m128(one(i + 4), one(i)); };
+    return transposed(two(0), two(1), two(2), two(3));
+}
+
+#else
+
+SG_INLINE Floats root(Floats x) {
+    return Floats{__builtin_sqrtf(x[0]), __builtin_sqrtf(x[1]), __builtin_sqrtf(x[2]), __builtin_sqrtf(x[3])};
+}
+SG_INLINE Floats rough_inverse(Floats x) { return 1.0f / x; }
+SG_INLINE Floats rough_inverse_root(Floats x) { return 1.0f / root(x); }
+SG_INLINE unsigned below(Floats a, Floats b) {
+    const auto mask = a < b;
+    return (mask[0] & 1) | (mask[1] & 2) | (mask[2] & 4) | (mask[3] & 8);
+}
+template <class At> SG_INLINE Four<Floats> fetch_floats(Floats, const At& at) {
+    const auto column = [&](int k) SG_UNROLLED {
+        return Floats{float(at(0)[k]), float(at(1)[k]), float(at(2)[k]), float(at(3)[k])};
+    };
+    return {column(0), column(1), column(2), column(3)};
+}
+template <class At> SG_INLINE Four<Floats> fetch(Floats, const At& at) { return fetch_floats(Floats{}, at); }
+
+#endif
+
+SG_INLINE Floats inverse_root(Floats x) { return 1.0f / root(x); }
+
 // Work that only some lanes need: a scalar branches around it, but a pack's branch would mispredict.
 template <class T> SG_INLINE bool any_may_be_below(T a, T b) { return kWidth<T> > 1 || below(a, b); }
 
@@ -152,35 +197,52 @@ template <class Pack> SG_INLINE auto greatest_of(Pack x) {
     return reduce(x, [](auto a, auto b) SG_UNROLLED { return greater(a, b); });
 }
 
+// Whole numbers from 0 to 2^22, one a lane.
+template <class T> struct Whole {
+    typedef std::conditional_t<kFloat<T>, unsigned, unsigned long long> Word;
+    // Adding this leaves a small number rounded to an integer, in the low bits.
+    static constexpr Scalar<T> kShift = kFloat<T> ? 0x1.8p23 : 0x1.8p52;
+    Word words[kWidth<T>];
+
+    SG_INLINE explicit Whole(T x) { x += kShift, __builtin_memcpy(words, &x, sizeof x); }
+    SG_INLINE unsigned operator[](int i) const { return kFloat<T> ? words[i] & 0x3fffff : unsigned(words[i]); }
+    // From 0 to `most` whatever x is, NaN included.
+    static SG_INLINE T nearest(T x, double most) { return (lesser(greater(x, T{}), splat<T>(most)) + kShift) - kShift; }
+};
+
 // Splits a positive x into 2^exponent * mantissa, with the mantissa from 0.75 to 1.5.
 template <class T> struct Binary {
     T exponent, mantissa;
 
     SG_INLINE explicit Binary(T x) {
-        typedef unsigned long long Bits __attribute__((vector_size(sizeof(T))));
+        typedef typename Whole<T>::Word Word;
+        typedef Word Bits __attribute__((vector_size(sizeof(T))));
+        constexpr Word digits = kFloat<T> ? 23 : 52, bias = kFloat<T> ? 127 : 1023;
         Bits bits;
         __builtin_memcpy(&bits, &x, sizeof x);
-        const Bits biased = (bits + (1ull << 51)) >> 52;
-        const Bits whole = biased | 0x4330000000000000, rest = bits - ((biased - 1023) << 52);
+        const Bits biased = (bits + (Word(1) << (digits - 1))) >> digits;
+        const Bits whole = biased | (bias + digits) << digits, rest = bits - ((biased - bias) << digits);
         __builtin_memcpy(&exponent, &whole, sizeof x), __builtin_memcpy(&mantissa, &rest, sizeof x);
-        exponent -= 4503599627370496.0 + 1023;
+        exponent -= Scalar<T>((Word(1) << digits) + bias);
     }
     // Good to 0.1.
-    SG_INLINE T rough_log() const { return exponent * 0.6931471805599453 + (mantissa - 1.0); }
+    SG_INLINE T rough_log() const { return exponent * splat<T>(0.6931471805599453) + (mantissa - 1.0); }
     // Good to rounding: 2 atanh(s), whose series in |s| <= 0.2 has a remainder below 1e-17 after 11 terms.
     SG_INLINE T log() const {
         const T s = (mantissa - 1.0) / (mantissa + 1.0), x = s * s, xx = x * x, xxxx = xx * xx;
-        const auto pair = [&](int k) SG_UNROLLED { return 2.0 / k + x * (2.0 / (k + 2)); };
-        const T series =
-            (pair(1) + xx * pair(5)) + xxxx * ((pair(9) + xx * pair(13)) + xxxx * (pair(17) + xx * (2.0 / 21)));
-        return exponent * 0.6931471805599453 + s * series;
+        const auto pair = [&](int k) SG_UNROLLED { return splat<T>(2.0 / k) + x * splat<T>(2.0 / (k + 2)); };
+        T series = pair(1) + xx * pair(5);
+        if constexpr (!kFloat<T>) series += xxxx * ((pair(9) + xx * pair(13)) + xxxx * (pair(17) + xx * (2.0 / 21)));
+        return exponent * splat<T>(0.6931471805599453) + s * series;
     }
 };
 
 // One lane of a pack, or of a struct of packs.
-template <class T> SG_INLINE double lane(const T& x, int i) { return reinterpret_cast<const double*>(&x)[i]; }
+template <class T> SG_INLINE double lane(const T& x, int i) { return reinterpret_cast<const Scalar<T>*>(&x)[i]; }
 template <class T> SG_INLINE Vec3 lane(const Vector<T>& v, int i) { return {lane(v.x, i), lane(v.y, i), lane(v.z, i)}; }
-template <class T> SG_INLINE void set_lane(T& x, int i, double value) { reinterpret_cast<double*>(&x)[i] = value; }
+template <class T> SG_INLINE void set_lane(T& x, int i, double value) {
+    reinterpret_cast<Scalar<T>*>(&x)[i] = Scalar<T>(value);
+}
 template <class T> SG_INLINE void set_lane(Vector<T>& v, int i, const Vec3& value) {
     set_lane(v.x, i, value.x), set_lane(v.y, i, value.y), set_lane(v.z, i, value.z);
 }

@@ -10,6 +10,7 @@ namespace {
 // Moves the trials that it leaves open to the front, and returns how many they are.
 size_t settle_by_scale(const PiecePair& pair, Trial* trials, unsigned* rows, size_t count, double margin, bool* hits) {
     engine->start(pair, Goal::scale, trials, count);
+    count = engine->sift(pair, trials, rows, count, margin, hits);
     engine->decide(pair, trials, count, margin);
     size_t left = 0;
     for (size_t k = 0; k < count; ++k) {

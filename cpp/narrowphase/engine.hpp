@@ -63,7 +63,10 @@ struct Engine {
     void (*aim)(const PiecePair&, Trial*, size_t count);
     // Newton's method. The first piece is smooth and the second is bounded.
     void (*refine)(const PiecePair&, Goal, Trial*, size_t count);
-    // The same for the scale, but only until it shows an overlap, or a gap wider than the margin.
+    // From trials started for the scale, sets hits[row] where a few cheap steps lead to a proof. Moves the other trials
+    // and their rows to the front, and returns how many they are.
+    size_t (*sift)(const PiecePair&, Trial*, unsigned* rows, size_t count, double margin, bool* hits);
+    // Newton's method for the scale, but only until it shows an overlap, or a gap wider than the margin.
     void (*decide)(const PiecePair&, Trial*, size_t count, double margin);
     // Directions that may lead out of an overlap sooner than the trial's; returns how many.
     int (*scan)(const PiecePair&, const Trial&, Vec3* starts);

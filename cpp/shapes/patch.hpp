@@ -10,8 +10,7 @@ namespace {
 // The surface as a height over the plane. Height is measured along the direction that is normal to
 // the plane in u, where the body is round, so a plate or a rod is no harder than a ball.
 template <class T> struct Patch {
-    Symmetric2<T> radii;      // of curvature: how far the point moves as the normal turns
-    Symmetric2<T> curvature;  // their inverse
+    Symmetric2<T> curvature;
     Vector<T> first, second;  // the plane's axes in u, tilted into the surface
     Symmetric2<T> metric;     // squared length in u of a tangent step
     Vector2<T> tilt;          // of the surface's own normal, once the point is on the surface
@@ -34,7 +33,7 @@ template <class T> struct Patch {
         shear = metric.inverse() * Vector2<T>{dot(e, n), dot(f, n)};
         n = n - e * shear.x - f * shear.y;
         const Vector<T>& g = jet.gradient;
-        const T slope = greater(dot(g, n), 0.25 * norm1(g) * norm1(n) + 1e-100);
+        const T slope = greater(dot(g, n), 0.25 * norm1(g) * norm1(n) + splat<T>(1e-100, 1e-18));
         // Newton's step on log q, to second order: it is bounded well inside, where q is flat.
         const T p = jet.value, k = 1.0 / (slope * (1.0 + p)), multiplier = k * (1.0 + p);
         rise = lift ? *lift : 2.0 * p * (1.0 - p) * k;
@@ -48,9 +47,8 @@ template <class T> struct Patch {
         const Vector<T> he = jet.hessian() * e, hf = jet.hessian() * f;
         tilt = lean + Vector2<T>{dot(he, n), dot(hf, n)} * (rise * multiplier);
         // A trace of curvature keeps the radii finite where the surface is flat.
-        const T xx = dot(he, e), yy = dot(hf, f), least = 1e-13 * (xx + yy + slope * (1.0 / reach));
-        const Symmetric2<T> curve = Symmetric2<T>{xx, dot(he, f), yy}.shifted(least);
-        radii = curve.inverse(slope), curvature = curve.times(multiplier);
+        const T xx = dot(he, e), yy = dot(hf, f), least = splat<T>(1e-13, 1e-6) * (xx + yy + slope * (1.0 / reach));
+        curvature = Symmetric2<T>{xx, dot(he, f), yy}.shifted(least).times(multiplier);
         first = e, second = f, height_per_level = multiplier;
     }
 
@@ -58,10 +56,19 @@ template <class T> struct Patch {
     SG_INLINE Vector<T> move(const Tangents<T>& plane, const Vector<T>& outward, const Vector2<T>& step,
                              const Vector2<T>& turn, T part) const {
         // A parabola would weigh the turn by a half, but long steps mostly end where the surface is flatter.
-        const T height = rise - step.dot(tilt + (turn - tilt) * (0.3 * part));
+        const T height = rise - step.dot(tilt + (turn - tilt) * (splat<T>(0.3) * part));
         const Vector2<T> along = step - shear * height;
         return (plane.span(along.x, along.y) + outward * height) * part;
     }
+};
+
+template <class T> struct RadiiPatch : Patch<T> {
+    Symmetric2<T> radii;  // of curvature: how far the point moves as the normal turns
+
+    RadiiPatch() = default;
+    template <class... Arguments>
+    SG_INLINE explicit RadiiPatch(const LevelJet<T>& jet, const Arguments&... rest)
+        : Patch<T>(jet, rest...), radii(this->curvature.inverse()) {}
 };
 
 }  // namespace

@@ -70,6 +70,24 @@ Support polynomial_support(const PolynomialSurface& q, const Vec3& direction, Ve
     return {best.point, best.bound * length};
 }
 
+struct FlatSide {
+    Vec3 normal;
+    double radius;  // about the lesser radius of curvature
+};
+
+// Keeps the flattest of the sides, no two of them alike.
+void keep_flats(SmoothSurface& q, const std::vector<FlatSide>& sides, double least) {
+    for (q.flat_count = 0; q.flat_count < int(std::size(q.flats));) {
+        FlatSide best{{0, 0, 0}, least};
+        for (const FlatSide& side : sides) {
+            const auto alike = [&](const Vec3& kept) { return dot(kept, side.normal) > 0.9; };
+            if (side.radius > best.radius && std::none_of(q.flats, q.flats + q.flat_count, alike)) best = side;
+        }
+        if (best.radius == least) return;
+        q.flats[q.flat_count++] = best.normal;
+    }
+}
+
 // Row by row, back and forth, so that each node is next to the one before it.
 template <class Visit> void for_each_node(const Visit& visit) {
     for (int face = 0; face < 6; ++face) {
@@ -105,8 +123,8 @@ void survey_surface(Convex& piece, PolynomialSurface& q, double inner_u) {
         noise = std::max(noise, rounding * size.value);
         piece.slack =
             std::max(piece.slack, rounding * (size.value + 2 * q.outer * norm(size.gradient)) / norm(gradient));
-        const Patch<double> patch(jet, piece.frame, Tangents<double>(unit(gradient)), unit(gradient), piece.unscale,
-                                  1e100, q.outer);
+        const RadiiPatch<double> patch(jet, piece.frame, Tangents<double>(unit(gradient)), unit(gradient),
+                                       piece.unscale, 1e100, q.outer);
         sides.push_back({unit(gradient), patch.radii.determinant() / (patch.radii.xx + patch.radii.yy)});
         piece.rolling = lesser(0.7 * sides.back().radius, piece.rolling);
     });

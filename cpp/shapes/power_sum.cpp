@@ -52,6 +52,8 @@ double transform_forms(PowerSumSurface& q, const std::vector<Vec3>& forms, const
                              double(3 * std::numeric_limits<long double>::epsilon() * dot(absolute(a), absolute(c))));
         }
         q.x[k] = float(row[0]), q.y[k] = float(row[1]), q.z[k] = float(row[2]);
+        std::copy_n(row, 3, q.float_forms[k]);
+        q.longest = std::max(k ? q.longest : 0, norm({row[0], row[1], row[2]}));
     }
     return error;
 }
@@ -98,45 +100,73 @@ Mat3 round_frame(PowerSumSurface& q, const std::vector<Vec3>& forms) {
     return frame;
 }
 
-// A term is negligible in a cell if it is so beside one other term at all four corners, both being linear.
+// Collects lists of any length, and then packs them as tightly as the longest allows.
+class ListBuilder {
+public:
+    ListBuilder(int count, double ratio) : count_(count), ratio_(ratio), found_(kCellCount * (count + 1)) {}
+
+    // A term is left out if its share of one other term is below the ratio at all four corners of the cell.
+    // Both are linear, so it then is throughout.
+    void add(int cell, const double* shares) {
+        unsigned char* list = &found_[cell * (count_ + 1)];
+        int size = 0;
+        for (int k = 0; k < count_; ++k) list[1 + size] = k, size += shares[k] >= ratio_;
+        list[0] = size, longest_ = std::max(longest_, size);
+    }
+
+    void pack(TermLists& lists) const {
+        lists.stride = 1 + (longest_ + 7) / 8 * 8;  // the widest pack reads eight terms at a time
+        lists.storage.assign(kCellCount * lists.stride, count_);
+        for (int cell = 0; cell < kCellCount; ++cell) {
+            const unsigned char* list = &found_[cell * (count_ + 1)];
+            std::copy_n(list, 1 + list[0], &lists.storage[cell * lists.stride]);
+        }
+        lists.data = lists.storage.data();
+    }
+
+private:
+    static constexpr int kCellCount = 6 * kCells * kCells;
+    int count_, longest_ = 0;
+    double ratio_;
+    std::vector<unsigned char> found_;
+};
+
 void list_terms(PowerSumSurface& q) {
-    constexpr int side = kTermCells + 1, cells = 6 * kTermCells * kTermCells;
-    const double ratio = std::exp(-kNegligible / q.degree);
     const int count = q.count;
-    std::vector<unsigned char> found(cells * (count + 1));
-    std::vector<double> values(side * side * count);
-    int longest = 0;
+    ListBuilder full(count, std::exp(-kNegligible / q.degree)), brief(count, std::exp(-kFaint / q.degree));
+    std::vector<double> values(kNodes * kNodes * count);
     for (int face = 0, cell = 0; face < 6; ++face) {
-        for (int node = 0; node < side * side; ++node) {
-            const Vec3 u = cube_point(face, 2.0 * (node / side) / kTermCells - 1, 2.0 * (node % side) / kTermCells - 1);
+        int tops[kNodes * kNodes];
+        for (int node = 0; node < kNodes * kNodes; ++node) {
+            const Vec3 u = node_point(node_index(face, 0, node));
             for (int k = 0; k < count; ++k)
                 values[node * count + k] = dot(Vec3{q.forms[k][0], q.forms[k][1], q.forms[k][2]}, u);
+            const double* row = &values[node * count];
+            tops[node] = int(std::max_element(row, row + count) - row);
         }
-        for (int i = 0; i < kTermCells * kTermCells; ++i, ++cell) {
-            const double *a = &values[(i / kTermCells * side + i % kTermCells) * count], *b = a + count;
-            const double *c = a + side * count, *d = c + count;
-            double lows[kMaxTerms], excess[kMaxTerms];
-            for (int k = 0; k < count; ++k) lows[k] = lesser(lesser(a[k], b[k]), lesser(c[k], d[k]));
-            const int top = int(std::max_element(lows, lows + count) - lows);
-            // Where even that term is not positive, only those that are nowhere positive can go.
-            const double part = lows[top] > 0 ? ratio : 0, ta = part * a[top], tb = part * b[top], tc = part * c[top],
-                         td = part * d[top];
-            for (int k = 0; k < count; ++k)
-                excess[k] = greater(greater(a[k] - ta, b[k] - tb), greater(c[k] - tc, d[k] - td));
-            unsigned char* list = &found[cell * (count + 1)];
-            int size = 0;
-            for (int k = 0; k < count; ++k) list[1 + size] = k, size += excess[k] >= 0;
-            list[0] = size, longest = std::max(longest, size);
+        for (int i = 0; i < kCells * kCells; ++i, ++cell) {
+            const double *a = &values[(i / kCells * kNodes + i % kCells) * count], *b = a + count;
+            const double *c = a + kNodes * count, *d = c + count;
+            // Each term is set beside the greatest at each corner, and keeps its least share.
+            double shares[kMaxTerms];
+            std::fill_n(shares, count, kInfinity);
+            const int* top = &tops[i / kCells * kNodes + i % kCells];
+            const int rivals[4]{top[0], top[1], top[kNodes], top[kNodes + 1]};
+            for (const int* rival = rivals; rival < rivals + 4; ++rival) {
+                const int j = *rival;
+                if (std::find(rivals, rival, j) != rival) continue;
+                // Beside a term that is not positive throughout, only those that are nowhere positive can go.
+                const bool positive = std::min({a[j], b[j], c[j], d[j]}) > 0;
+                const auto scale = [&](const double* corner) { return positive ? 1 / corner[j] : 1e100; };
+                const double sa = scale(a), sb = scale(b), sc = scale(c), sd = scale(d);
+                for (int k = 0; k < count; ++k)
+                    shares[k] =
+                        lesser(shares[k], greater(greater(a[k] * sa, b[k] * sb), greater(c[k] * sc, d[k] * sd)));
+            }
+            full.add(cell, shares), brief.add(cell, shares);
         }
     }
-    // The widest pack reads eight terms at a time.
-    q.stride = 1 + (longest + 7) / 8 * 8;
-    q.storage.assign(cells * q.stride, count);
-    for (int cell = 0; cell < cells; ++cell) {
-        const unsigned char* list = &found[cell * (count + 1)];
-        std::copy_n(list, 1 + list[0], &q.storage[cell * q.stride]);
-    }
-    q.lists = q.storage.data();
+    full.pack(q.lists), brief.pack(q.short_lists);
 }
 
 // Each row of nodes starts from the points of the row before, on all six faces at once.
@@ -156,20 +186,18 @@ void fill_table(PowerSumSurface& q, double inner_u) {
     store_supports(q, supports, inner_u);
 }
 
-// Each form is a side. Its size is how far the table's points on it spread.
-void find_flats(PowerSumSurface& q, const std::vector<Vec3>& forms, const Convex& piece) {
-    std::vector<FlatSide> sides;
-    for (const Vec3& a : forms) {
-        if (!(norm(a) > 0)) continue;
-        const Vec3 m = transpose(piece.unframe) * a;
-        const Tangents<double> plane(unit(m));
-        const auto across = [&](const Vec3& t) {
-            const Vec3 tilt = t * (0.15 * norm(m));
-            return piece.unframe * (CubeCell<double>(m + tilt).point(q) - CubeCell<double>(m - tilt).point(q));
-        };
-        sides.push_back({unit(a), root(norm(cross(across(plane.first), across(plane.second))))});
+void measure_sides(PowerSumSurface& q, const std::vector<Vec3>& forms, const Mat3& unframe) {
+    Vec3 directions[kMaxTerms];
+    Support supports[kMaxTerms];
+    for (int k = 0; k < q.count; ++k) {
+        directions[k] = transpose(unframe) * unit(forms[k]);
+        supports[k].point = CubeCell<double>(directions[k]).point(q);
     }
-    keep_flats(q, sides, 0);
+    power_supports(q, directions, supports, q.count, kTableTolerance, kSupportSteps);
+    for (int k = 0; k < q.count; ++k) {
+        for (int i = 0; i < 3; ++i) q.sides[k][i] = unit(forms[k])[i];
+        q.sides[k][3] = supports[k].bound;
+    }
 }
 
 }  // namespace
@@ -187,18 +215,25 @@ Solid make_power_sum(int degree, const double* numbers, size_t count, const Vec3
     q->gauge = true;
     q->degree = degree, q->squarings = __builtin_ctz(degree), q->odd = degree >> q->squarings;
     q->count = int(count), q->least = std::pow(1e-100, 1.0 / degree);
-    q->storage.assign(1 + kMaxTerms, q->count);
-    for (int k = 0; k < q->count; ++k) q->storage[1 + k] = k;
-    q->lists = q->storage.data();
+    q->least_float = std::pow(1e-12, 1.0 / degree);
+    q->lists.storage.assign(1 + kMaxTerms, q->count);
+    for (int k = 0; k < q->count; ++k) q->lists.storage[1 + k] = k;
+    q->lists.data = q->lists.storage.data();
 
     Convex piece{Kind::power_sum, origin};
     const double condition = set_frame(piece, round_frame(*q, forms));
     const double form_error = transform_forms(*q, forms, piece.unframe);
+    for (size_t k = 0; k < count; ++k) {
+        const auto [x, y, z] = forms[k];
+        const double row[9]{x, y, z, x * x, x * y, x * z, y * y, y * z, z * z};
+        std::transform(row, row + 9, q->moments[k], [](double value) { return float(clamp(value, 1e38)); });
+        for (int i = 0; i < 3; ++i) q->columns[i][k] = q->moments[k][i];
+    }
     list_terms(*q);
     bound_radius(*q);
     const double inner_u = measure_inside(piece, [&](const Vec3& u) { return 1 / power_value(*q, u); });
     fill_table(*q, inner_u);
-    find_flats(*q, forms, piece);
+    measure_sides(*q, forms, piece.unframe);
     // Relative errors of g. The root undoes what the power does to a term's error, which is that of a rounded form and
     // a dot product, with |a| <= 1 / inner_u; the sum and the root add a few more. Then come the terms left out.
     q->noise =

@@ -6,21 +6,30 @@
 namespace sosgeom {
 
 constexpr int kMaxTerms = 128, kMaxPower = 512;
-constexpr int kTermCells = 12;  // along one side of a face of the cube that lists the terms
-// A term is left out where it is below exp(-kNegligible) of the greatest.
-constexpr double kNegligible = 32;
+// A term is left out where it is below exp(-kNegligible) of the greatest; in single precision, exp(-kFaint).
+constexpr double kNegligible = 27, kFaint = 9;
+
+// For each cell of the support table's cube, `stride` bytes: how many terms matter in those directions, their rows,
+// and then the zero row. With a stride of 0, one list serves all directions.
+struct TermLists {
+    const unsigned char* data;
+    size_t stride;
+    std::vector<unsigned char> storage;
+};
 
 struct PowerSumSurface : SmoothSurface {
     int degree, odd, squarings;  // degree = odd * 2^squarings
     int count;
-    double least;  // a term's base is raised to this part of the greatest, so that no power underflows
-    alignas(32) double forms[kMaxTerms + 1][4];                  // in u; row `count` is zero
-    alignas(64) float x[kMaxTerms], y[kMaxTerms], z[kMaxTerms];  // the same, by columns
-    // For each cell of directions, `stride` bytes: how many terms matter there, their rows, and then the zero row.
-    // With a stride of 0, one list serves all directions.
-    const unsigned char* lists;
-    size_t stride;
-    std::vector<unsigned char> storage;
+    double least, least_float;  // a term's base is raised to this part of the greatest, so that no power underflows
+    double longest;             // bounds the length of a form
+    TermLists lists, short_lists;
+    alignas(32) double forms[kMaxTerms + 1][4];  // in u; row `count` is zero
+    alignas(16) float float_forms[kMaxTerms + 1][4];
+    alignas(32) float x[kMaxTerms], y[kMaxTerms], z[kMaxTerms];  // the same, by columns
+    alignas(32) float columns[3][kMaxTerms];                     // the forms in the body's axes
+    double sides[kMaxTerms][4];  // each form's direction in the body's axes, and the support along it
+    // In the body's axes: each form, and the upper triangle of its product with itself.
+    float moments[kMaxTerms][9];
 };
 
 // `forms` has three numbers a term. Throws std::invalid_argument unless the body is finite and bounded.

@@ -6,34 +6,47 @@
 namespace sosgeom {
 namespace {
 
+// Where the linear model multiplies a power by 1 + z, the exponential takes log(1 + z) to do so. So over that step the
+// term's curvature is multiplied by about z / log(1 + z), and a term that is about to vanish stops holding the point
+// back.
+template <class T> SG_INLINE T secant_factor(T growth) {
+    const T z = lesser(growth, splat<T>(10)), fall = lesser(z, T{});
+    return greater(1.0 + 0.5 * z - splat<T>(0.3) * fall * fall, splat<T>(0.1));
+}
+
+// About the base at which a term's power is a few times `force`, and at most exp(leeway / 2).
+template <class T> SG_INLINE T ceiling_of(const PowerSumSurface& q, T force, T leeway) {
+    const T half = lesser(Binary<T>(force + tiny<T>()).rough_log() + 1.5, 0.5 * leeway) * splat<T>(0.5 / q.degree);
+    return inverse((1.0 - half) * (1.0 - half));
+}
+
 // The terms at a point, or at each point of a pack. One point spreads its terms over the lanes; a pack gives a lane to
 // each point, and pads the shorter lists with zeros.
 template <class T> class ActiveTerms {
+    static constexpr bool kOnePoint = kWidth<T> == 1;
+    using Pack = std::conditional_t<kOnePoint, Lanes, T>;
+
 public:
     // The gauge, with its derivatives up to order Wanted. Bases are divided by the greatest, so nothing overflows.
     template <int Wanted> SG_INLINE LevelJet<T> evaluate(const PowerSumSurface& q, const Vector<T>& u) {
         const T top = gather(q, u), unscale = 1.0 / top;
-        Lanes sum{}, xx{}, xy{}, xz{}, yy{}, yz{}, zz{};
-        Vector<Lanes> slope{Lanes{}, Lanes{}, Lanes{}};
-        const Lanes factor = spread(unscale), least = splat<Lanes>(q.least);
-        for (int j = 0; j < size_; ++j) {
-            const Lanes base = greater(weights_[j] * factor, least), power = raised(q, base);
-            sum += power;
-            if constexpr (Wanted > 0) {
-                const Vector<Lanes>& a = forms_[j];
-                const Lanes inverse = 1.0 / base, first = power * inverse;
-                const Vector<Lanes> b = a * (weights_[j] = first * inverse);
-                slope = slope + a * first;
-                xx += b.x * a.x, xy += b.x * a.y, xz += b.x * a.z, yy += b.y * a.y, yz += b.y * a.z, zz += b.z * a.z;
-            }
-        }
-        const T total = greater(collect(sum), splat<T>(0.5)), ratio = root_of(q, total);
+        Pack powers[kMost];
+        const T total = greater(collect(raise(q, spread(unscale), powers)), splat<T>(0.5)), ratio = root_of(q, total);
         if constexpr (Wanted == 0) return {top * ratio, {T{}, T{}, T{}}, T{}, T{}, T{}, T{}, T{}, T{}};
-        const T share = ratio / total, k = (q.degree - 1) * unscale * share, m = (q.degree - 1) * unscale / ratio;
-        const Vector<T> g = Vector<T>{collect(slope.x), collect(slope.y), collect(slope.z)} * share, h = g * m;
+        Pack xx{}, xy{}, xz{}, yy{}, yz{}, zz{};
+        Vector<Pack> slope{Pack{}, Pack{}, Pack{}};
+        for (int j = 0; j < size_; ++j) {
+            const Vector<Pack>& a = forms_[j];
+            const Pack inverse = 1.0 / weights_[j], first = powers[j] * inverse;
+            const Vector<Pack> b = a * (weights_[j] = first * inverse);
+            slope = slope + a * first;
+            xx += b.x * a.x, xy += b.x * a.y, xz += b.x * a.z, yy += b.y * a.y, yz += b.y * a.z, zz += b.z * a.z;
+        }
+        const T share = ratio / total, steep = splat<T>(q.degree - 1) * unscale, k = scale_ = steep * share;
+        const Vector<T> g = Vector<T>{collect(slope.x), collect(slope.y), collect(slope.z)} * share,
+                        h = g * (steep / ratio);
         // On a flat side the two parts cancel, and what rounding leaves must not be negative.
-        const T floor = 16 * kEpsilon * dot(g, h);
-        scale_ = k, floor_ = floor;
+        const T floor = floor_ = splat<T>(16 * kEpsilon, 1e-6) * dot(g, h);
         return {top * ratio,
                 g,
                 collect(xx) * k - h.x * g.x + floor,
@@ -44,35 +57,32 @@ public:
                 collect(zz) * k - h.z * g.z + floor};
     }
 
-    // The Hessian over the tangents e and f, averaged along a step. Where the linear model multiplies a power by 1 + z,
-    // with z = a . growth, the exponential takes log(1 + z) to do so. So the term's curvature is multiplied by about
-    // z / log(1 + z), and a term that is about to vanish stops holding the point back.
-    SG_INLINE Symmetric2<T> secant(const Vector<T>& e, const Vector<T>& f, const Vector<T>& growth) const {
-        const Vector<Lanes> first = spread(e), second = spread(f);
-        const Vector<Lanes> step = spread(growth);
-        Lanes sum{}, x{}, y{}, xx{}, xy{}, yy{};
+    // The Hessian over the tangents e and f, averaged along a step. `growth` is that step times the degree.
+    SG_INLINE Symmetric2<T> secant(const Vector<T>& e, const Vector<T>& f, const Vector2<T>& growth) const {
+        const Vector<Pack> first = spread(e), second = spread(f);
+        const Pack along_first = spread(growth.x), along_second = spread(growth.y);
+        Pack sum{}, x{}, y{}, xx{}, xy{}, yy{};
         for (int j = 0; j < size_; ++j) {
-            const Vector<Lanes>& a = forms_[j];
-            const Lanes p = dot(a, first), r = dot(a, second), z = lesser(dot(a, step), splat<Lanes>(10)),
-                        fall = lesser(z, Lanes{});
-            const Lanes w = weights_[j] * greater(1.0 + 0.5 * z - 0.3 * fall * fall, splat<Lanes>(0.1));
-            const Lanes wp = w * p, wr = w * r;
+            const Pack p = dot(forms_[j], first), r = dot(forms_[j], second);
+            const Pack w = weights_[j] * secant_factor(p * along_first + r * along_second);
+            const Pack wp = w * p, wr = w * r;
             sum += w, x += wp, y += wr, xx += wp * p, xy += wp * r, yy += wr * r;
         }
-        const Vector2<T> mean{collect(x), collect(y)};
+        const Symmetric2<T> moments{collect(xx), collect(xy), collect(yy)};
         const Symmetric2<T> out =
-            (Symmetric2<T>{collect(xx), collect(xy), collect(yy)} + Symmetric2<T>::along(mean, -inverse(collect(sum))))
-                .times(scale_);
-        return (out + Symmetric2<T>{dot(e, e), dot(e, f), dot(f, f)}.times(floor_)).shifted(1e-13 * (out.xx + out.yy));
+            (moments + Symmetric2<T>::along({collect(x), collect(y)}, -1.0 / collect(sum))).times(scale_);
+        return (out + Symmetric2<T>{dot(e, e), dot(e, f), dot(f, f)}.times(floor_))
+            .shifted(splat<T>(1e-13, 1e-6) * (out.xx + out.yy));
     }
 
 private:
-    static constexpr bool kSingle = kWidth<T> == 1;
+    static constexpr int kChains = 4;  // powers that are raised side by side, to hide the multiplier's latency
+    static constexpr int kMost = (kOnePoint ? kMaxTerms / kLanes : kMaxTerms) + kChains;
 
-    static SG_INLINE Lanes spread(T x) { return x - Lanes{}; }
-    static SG_INLINE Vector<Lanes> spread(const Vector<T>& v) { return {spread(v.x), spread(v.y), spread(v.z)}; }
-    static SG_INLINE T collect(Lanes x) {
-        if constexpr (kSingle) {
+    static SG_INLINE Pack spread(T x) { return x - Pack{}; }
+    static SG_INLINE Vector<Pack> spread(const Vector<T>& v) { return {spread(v.x), spread(v.y), spread(v.z)}; }
+    static SG_INLINE T collect(Pack x) {
+        if constexpr (kOnePoint) {
             return sum_of(x);
         } else {
             return x;
@@ -81,60 +91,79 @@ private:
 
     // Reads the forms, leaves their values in the weights, and returns the greatest.
     SG_INLINE T gather(const PowerSumSurface& q, const Vector<T>& u) {
+        const TermLists& table = kFloat<T> ? q.short_lists : q.lists;
         const CubeCell<T> cell(u);
-        const auto index = [](T x) SG_UNROLLED {
-            return CubeCell<T>::nearest(x * (double(kTermCells) / kCells) - 0.5, kTermCells - 1);
-        };
-        const T shifted = (cell.first * (double(kTermCells * kTermCells) / (kNodes * kNodes)) + cell.kShift) +
-                          (index(cell.s) * double(kTermCells) + index(cell.t));
-        unsigned long long bits[kWidth<T>];
-        __builtin_memcpy(bits, &shifted, sizeof bits);
+        const auto floor = [](T x) SG_UNROLLED { return Whole<T>::nearest(x - 0.5, kCells - 1); };
+        const Whole<T> index(cell.first * splat<T>(double(kCells * kCells) / (kNodes * kNodes)) +
+                             (floor(cell.s) * double(kCells) + floor(cell.t)));
         const unsigned char* lists[kWidth<T>];
         int longest = 0;
         for (int i = 0; i < kWidth<T>; ++i)
-            lists[i] = q.lists + unsigned(bits[i]) * q.stride, longest = greater<int>(longest, *lists[i]);
-        size_ = kSingle ? (longest + kLanes - 1) / kLanes : longest;
-        const Vector<Lanes> at = spread(u);
-        Lanes top = splat<Lanes>(1e-150);
-        for (int j = 0; j < size_; ++j) {
-            const Four<Lanes> a = fetch(Lanes{}, [&](int i) SG_UNROLLED {
-                return q.forms[kSingle ? lists[0][1 + kLanes * j + i] : lists[i % kWidth<T>][1 + j]];
-            });
-            forms_[j] = {a.a, a.b, a.c};
-            top = greater(top, weights_[j] = dot(forms_[j], at));
+            lists[i] = table.data + index[i] * table.stride, longest = greater<int>(longest, *lists[i]);
+        const int size = size_ = kOnePoint ? (longest + kLanes - 1) / kLanes : longest;
+        const Vector<Pack> at = spread(u);
+        Pack top = splat<Pack>(1e-150, 1e-18);
+        for (int j = 0; j < size; ++j) {
+            const auto row = [&](int i) SG_UNROLLED {
+                return kOnePoint ? lists[0][1 + kLanes * j + i] : lists[i % kWidth<T>][1 + j];
+            };
+            Four<Pack> a;
+            if constexpr (kFloat<T>) {
+                a = fetch_floats(Pack{}, [&](int i) SG_UNROLLED { return q.float_forms[row(i)]; });
+            } else {
+                a = fetch(Pack{}, [&](int i) SG_UNROLLED { return q.forms[row(i)]; });
+            }
+            const Vector<Pack> form{a.a, a.b, a.c};
+            forms_[j].x = form.x, forms_[j].y = form.y, forms_[j].z = form.z;
+            top = greater(top, weights_[j] = dot(form, at));
         }
-        if constexpr (kSingle) {
+        for (int j = 0; j < kChains - 1; ++j) weights_[size + j] = Pack{};
+        if constexpr (kOnePoint) {
             return greatest_of(top);
         } else {
             return top;
         }
     }
 
-    static SG_INLINE Lanes raised(const PowerSumSurface& q, Lanes base) {
-        Lanes power = base;
-        for (int rest = q.odd >> 1; rest; rest >>= 1) {
-            base *= base;
-            if (rest & 1) power *= base;
+    // Scales the weights into the bases, and returns the sum of their powers.
+    SG_INLINE Pack raise(const PowerSumSurface& q, Pack factor, Pack* powers) {
+        const Pack least = splat<Pack>(q.least, q.least_float);
+        const int size = size_, odd = q.odd, squarings = q.squarings;
+        Pack sum{};
+        for (int j = 0; j < size; j += kChains) {
+            const auto base = [&](int k)
+                                  SG_UNROLLED { return weights_[j + k] = greater(weights_[j + k] * factor, least); };
+            Pack a = base(0), b = base(1), c = base(2), d = base(3);
+            Pack p = a, r = b, s = c, t = d;
+            for (int rest = odd >> 1; rest; rest >>= 1) {
+                a *= a, b *= b, c *= c, d *= d;
+                if (rest & 1) p *= a, r *= b, s *= c, t *= d;
+            }
+            for (int i = 0; i < squarings; ++i) p *= p, r *= r, s *= s, t *= t;
+            powers[j] = p, powers[j + 1] = r, powers[j + 2] = s, powers[j + 3] = t;
+            sum += (p + r) + (s + t);
         }
-        for (int i = 0; i < q.squarings; ++i) power *= power;
-        return power;
+        return sum;
     }
 
     // x^(1/d) for x up to kMaxTerms. The exponential's argument is at most 0.08 from degree 64, where 10 terms of its
     // series reach rounding. A lower degree divides it by 16, and squares the result four times.
     static SG_INLINE T root_of(const PowerSumSurface& q, T x) {
         const bool low = q.degree < 64;
-        const T y = Binary<T>(x).log() * ((low ? 0.0625 : 1.0) / q.degree), yy = y * y, yyyy = yy * yy;
-        T less_one = y + yy * (((1.0 / 2 + y * (1.0 / 6)) + yy * (1.0 / 24 + y * (1.0 / 120))) +
-                               yyyy * ((1.0 / 720 + y * (1.0 / 5040)) + yy * (1.0 / 40320 + y * (1.0 / 362880))));
+        const T y = Binary<T>(x).log() * splat<T>((low ? 0.0625 : 1.0) / q.degree), yy = y * y;
+        const auto pair = [&](double factorial, int k)
+                              SG_UNROLLED { return splat<T>(1 / factorial) + y * splat<T>(1 / (factorial * (k + 1))); };
+        T series = pair(2, 2) + yy * pair(24, 4);
+        if constexpr (!kFloat<T>) series += yy * yy * (pair(720, 6) + yy * pair(40320, 8));
+        T less_one = y + yy * series;
         for (int i = 0; low && i < 4; ++i) less_one *= 2.0 + less_one;
         return 1.0 + less_one;
     }
 
     int size_;
     T scale_, floor_;
-    Vector<Lanes> forms_[kSingle ? kMaxTerms / kLanes : kMaxTerms];
-    Lanes weights_[kSingle ? kMaxTerms / kLanes : kMaxTerms];
+    Vector<Pack> forms_[kMost];
+    Pack weights_[kMost];
 };
 
 template <int Wanted, class T>
@@ -149,21 +178,28 @@ __attribute__((noinline)) LevelJet<T> evaluate(const PowerSumSurface& q, const V
 template <class T>
 __attribute__((noinline)) T overshoot(const PowerSumSurface& q, const Vector<T>& u, const Vector<T>& step, T force,
                                       T leeway) {
-    const T half = lesser(Binary<T>(force + 1e-300).rough_log() + 1.5, 0.5 * leeway) * (0.5 / q.degree);
-    const T near = inverse(1.0 - half), level = near * near, least = leeway * (1.0 / q.degree);
-    constexpr int width = 2 * kLanes;
+    const T level = ceiling_of(q, force, leeway), least = leeway * splat<T>(1.0 / q.degree);
+    const int count = q.count;
+    const auto ratio = [](const Vector<Floats>& a, const Vector<Floats>& at, const Vector<Floats>& along,
+                          Floats ceiling, Floats room) SG_UNROLLED {
+        return dot(a, along) * rough_inverse(greater(ceiling - a.x * at.x - a.y * at.y - a.z * at.z, room));
+    };
     T out{};
-    for (int i = 0; i < kWidth<T>; ++i) {
-        const auto one = [i](const T& x) SG_UNROLLED { return float(lane(x, i)) - Floats{}; };
-        const Vector<Floats> at{one(u.x), one(u.y), one(u.z)}, along{one(step.x), one(step.y), one(step.z)};
-        const Floats ceiling = one(level), room = one(least);
-        Floats most{};
-        for (int k = 0; k < q.count; k += width) {
-            const auto pack = [k](const float* p) SG_UNROLLED { return *reinterpret_cast<const Floats*>(p + k); };
-            const Vector<Floats> a{pack(q.x), pack(q.y), pack(q.z)};
-            most = greater(most, dot(a, along) / greater(ceiling - dot(a, at), room));
+    if constexpr (kFloat<T>) {
+        const Vector<T> at = u, along = step;
+        for (int k = 0; k < count; ++k)
+            out = greater(out, ratio({q.x[k] - T{}, q.y[k] - T{}, q.z[k] - T{}}, at, along, level, least));
+    } else {
+        for (int i = 0; i < kWidth<T>; ++i) {
+            const auto one = [i](const T& x) SG_UNROLLED { return splat<Floats>(lane(x, i)); };
+            const Vector<Floats> at{one(u.x), one(u.y), one(u.z)}, along{one(step.x), one(step.y), one(step.z)};
+            Floats most{};
+            for (int k = 0; k < count; k += kWidth<Floats>) {
+                const auto pack = [k](const float* p) SG_UNROLLED { return *reinterpret_cast<const Floats*>(p + k); };
+                most = greater(most, ratio({pack(q.x), pack(q.y), pack(q.z)}, at, along, one(level), one(least)));
+            }
+            set_lane(out, i, greatest_of(most));
         }
-        set_lane(out, i, greatest_of(most));
     }
     return out;
 }

@@ -48,7 +48,8 @@ template <class Core> struct OrthotopeCore : PrimitiveCore<Core> {
     static constexpr bool kCurved = false;
 
     template <class T> SG_INLINE Vector<T> near_support(const Vector<T>& n) const {
-        return {sign(n.x) * piece.half.x, sign(n.y) * piece.half.y, sign(n.z) * piece.half.z};
+        return {sign(n.x) * splat<T>(piece.half.x), sign(n.y) * splat<T>(piece.half.y),
+                sign(n.z) * splat<T>(piece.half.z)};
     }
     Field field(const Vec3& x) const {
         return this->signed_distance(absolute(x) - piece.half,
@@ -84,8 +85,8 @@ struct CylinderCore : PrimitiveCore<CylinderCore> {
     static constexpr int kFirstFaceAxis = 2, kFirstEdgeAxis = 2;
 
     template <class T> SG_INLINE Vector<T> near_support(const Vector<T>& n) const {
-        const T stretch = piece.half.x * inverse_root(n.x * n.x + n.y * n.y + 1e-300);
-        return {n.x * stretch, n.y * stretch, sign(n.z) * piece.half.z};
+        const T stretch = splat<T>(piece.half.x) * inverse_root(n.x * n.x + n.y * n.y + tiny<T>());
+        return {n.x * stretch, n.y * stretch, sign(n.z) * splat<T>(piece.half.z)};
     }
     template <class T> SG_INLINE T outside(const Vector<T>& x) const {
         return greater(magnitude(x.z) - piece.half.z, x.x * x.x + x.y * x.y - piece.half.x * piece.half.x);

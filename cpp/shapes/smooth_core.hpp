@@ -15,7 +15,7 @@ struct SmoothCore {
         return piece.unframe * CubeCell<T>(transpose(piece.unframe) * n).point(*piece.smooth);
     }
     template <class T> SG_INLINE T support_bound(const Vector<T>& n) const {
-        return CubeCell<T>(transpose(piece.unframe) * n).bound(*piece.smooth);
+        return CubeCell<T>(splat<T>(transpose(piece.unframe)) * n).bound(*piece.smooth);
     }
     Field field(const Vec3& x) const {
         const LevelJet<double> jet = level_jet(piece, piece.frame * x);

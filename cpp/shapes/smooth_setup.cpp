@@ -91,18 +91,6 @@ double measure_inside(Convex& piece, const DirectionFunction& radial_scale) {
     return inner_u;
 }
 
-void keep_flats(SmoothSurface& q, const std::vector<FlatSide>& sides, double least) {
-    for (q.flat_count = 0; q.flat_count < int(std::size(q.flats));) {
-        FlatSide best{{0, 0, 0}, least};
-        for (const FlatSide& side : sides) {
-            const auto alike = [&](const Vec3& kept) { return dot(kept, side.normal) > 0.9; };
-            if (side.radius > best.radius && std::none_of(q.flats, q.flats + q.flat_count, alike)) best = side;
-        }
-        if (best.radius == least) return;
-        q.flats[q.flat_count++] = best.normal;
-    }
-}
-
 void store_supports(SmoothSurface& q, const Support* supports, double inner_u) {
     const double single = kTableRounding * q.outer;
     double outer = 0;

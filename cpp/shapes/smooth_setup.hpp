@@ -20,13 +20,6 @@ void find_outer_ball(SmoothSurface& q, double radius, const DirectionFunction& s
 // u.
 double measure_inside(Convex& piece, const DirectionFunction& radial_scale);
 
-struct FlatSide {
-    Vec3 normal;
-    double radius;  // about the lesser radius of curvature
-};
-// Keeps the flattest of the sides, no two of them alike.
-void keep_flats(SmoothSurface& q, const std::vector<FlatSide>& sides, double least);
-
 // Fills the table from the support along each node's point on the cube, and tightens q.outer.
 void store_supports(SmoothSurface& q, const Support* supports, double inner_u);
 

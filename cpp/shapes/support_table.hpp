@@ -40,27 +40,19 @@ template <class T> struct CubeCell {
         s = v.y * spread + 0.5 * kCells, t = v.z * spread + 0.5 * kCells;
     }
 
-    // Adding this leaves a small number rounded to an integer, in the low bits.
-    static constexpr double kShift = 6755399441055744.0;
-
-    // Stays in the table whatever x is, NaN included.
-    static SG_INLINE T nearest(T x, double most) { return (lesser(greater(x, T{}), splat<T>(most)) + kShift) - kShift; }
-
     SG_INLINE Four<T> read(const float (*table)[4], T i, T j) const {
-        const T shifted = (first + kShift) + (i * double(kNodes) + j);
-        unsigned long long bits[kWidth<T>];
-        __builtin_memcpy(bits, &shifted, sizeof bits);
-        return fetch_floats(T{}, [&](int k) SG_UNROLLED { return table[unsigned(bits[k])]; });
+        const Whole<T> node(first + (i * double(kNodes) + j));
+        return fetch_floats(T{}, [&](int k) SG_UNROLLED { return table[node[k]]; });
     }
 
     // A point of the body near the support point.
     SG_INLINE Vector<T> point(const SmoothSurface& q) const {
-        const Four<T> node = read(q.points, nearest(s, kCells), nearest(t, kCells));
+        const Four<T> node = read(q.points, Whole<T>::nearest(s, kCells), Whole<T>::nearest(t, kCells));
         return {node.a, node.b, node.c};
     }
 
     SG_INLINE T bound(const SmoothSurface& q) const {
-        const T i = nearest(s - 0.5, kCells - 1), j = nearest(t - 0.5, kCells - 1);
+        const T i = Whole<T>::nearest(s - 0.5, kCells - 1), j = Whole<T>::nearest(t - 0.5, kCells - 1);
         const Four<T> corners = read(q.bounds, i, j);
         const T low = corners.a + (corners.b - corners.a) * (t - j),
                 high = corners.c + (corners.d - corners.c) * (t - j);

@@ -2,8 +2,8 @@
 // Nothing here may call an inline library function: see SG_INLINE.
 #include "narrowphase/engine.hpp"
 
-#include "narrowphase/simd/power_newton.hpp"
-#include "narrowphase/simd/prepare.hpp"
+#include "narrowphase/simd/power_single.hpp"
+#include "narrowphase/simd/power_screen.hpp"
 #include "narrowphase/simd/scan.hpp"
 
 namespace sosgeom {
@@ -21,8 +21,8 @@ template <class T> SG_INLINE T decisive(const PiecePair& pair, T inverse_scale, 
 template <Goal Wanted, bool Smooth> struct PolynomialNewton {
     static constexpr Goal goal = Wanted;
     template <class T>
-    SG_INLINE NewtonStep<T> step(const PiecePair& pair, const RelativePose<T>& place, Witnesses<T>& now,
-                                 T trust) const {
+    SG_INLINE NewtonStep<T> step(const PiecePair& pair, const RelativePose<T>& place, Witnesses<T>& now, T trust,
+                                 T) const {
         return newton_step<goal, Smooth>(pair, place, now, trust);
     }
 };
@@ -31,21 +31,39 @@ template <Goal Wanted, bool Smooth> struct PolynomialNewton {
 struct PowerNewton {
     Goal goal;
     template <class T>
-    SG_INLINE NewtonStep<T> step(const PiecePair& pair, const RelativePose<T>& place, Witnesses<T>& now,
-                                 T trust) const {
-        return power_step(pair, goal, place, now, trust);
+    SG_INLINE NewtonStep<T> step(const PiecePair& pair, const RelativePose<T>& place, Witnesses<T>& now, T trust,
+                                 T enough) const {
+        return power_step(pair, goal, place, now, trust, enough);
     }
 };
 
-// Each lane takes the next trial as soon as its own is finished. With a margin, a verdict finishes it.
-template <class T, class Method>
-void refine_in(const PiecePair& pair, Method method, Trial* trials, size_t count, const double* margin) {
-    const Goal goal = method.goal;
+// The trials that the lanes are working on. Each lane takes the next as soon as its own is finished.
+template <class T> struct LaneQueue {
     RelativePose<T> place;
     Witnesses<T> now;
     T steps{}, enough{};
     Trial* owner[kWidth<T>];
-    const auto load = [&](int i, Trial& trial) SG_UNROLLED {
+    const PiecePair& pair;
+    Goal goal;
+    Trial *next, *end;
+    unsigned busy;
+
+    SG_INLINE LaneQueue(const PiecePair& pair, Goal goal, Trial* trials, size_t count)
+        : pair(pair),
+          goal(goal),
+          next(trials + lesser<size_t>(count, kWidth<T>)),
+          end(trials + count),
+          busy((1u << (next - trials)) - 1) {
+        for (int i = 0; i < kWidth<T>; ++i) load(i, trials[size_t(i) < count ? i : 0]);
+    }
+
+    SG_INLINE void replace(int i) {
+        if (next < end) return load(i, *next++);
+        busy &= ~(1u << i);
+    }
+
+private:
+    SG_INLINE void load(int i, Trial& trial) {
         owner[i] = &trial;
         set_lane(place.into_b, i, pair.b.frame * transpose(trial.turn));
         set_lane(place.offset, i, trial.offset);
@@ -54,37 +72,86 @@ void refine_in(const PiecePair& pair, Method method, Trial* trials, size_t count
                  goal == Goal::growth ? trial.offset + trial.on_b - trial.normal * pair.b.radius : trial.on_a);
         set_lane(enough, i, tolerance(pair, goal == Goal::scale ? Vec3{} : trial.offset));
         set_lane(steps, i, 0.0);
-    };
-    size_t next = lesser<size_t>(count, kWidth<T>);
-    unsigned busy = (1u << next) - 1;
-    for (int i = 0; i < kWidth<T>; ++i) load(i, trials[size_t(i) < count ? i : 0]);
+    }
+};
+
+// With a margin, a verdict finishes a trial.
+template <class T, class Method>
+void refine_in(const PiecePair& pair, Method method, Trial* trials, size_t count, const double* margin) {
+    LaneQueue<T> lanes(pair, method.goal, trials, count);
     const T last = splat<T>(lesser(kNewtonSteps, iteration_limit) - 0.5);
-    while (busy) {
-        // Shrinking the trusted step breaks the cycles that full steps can fall into.
-        const T trust = lesser(splat<T>(1), greater(1.8 - 0.1 * steps, 0.3 - 0.005 * steps));
-        const NewtonStep<T> step = method.step(pair, place, now, trust);
-        const Witnesses<T> was = now;
-        now = step.next, steps += 1.0;
-        unsigned solved = below(step.error, enough);
-        if (goal == Goal::scale && margin) {
-            const T span = dot(was.normal, place.offset);
+    while (lanes.busy) {
+        const NewtonStep<T> step = method.step(pair, lanes.place, lanes.now, trust_after(lanes.steps), lanes.enough);
+        const Witnesses<T> was = lanes.now;
+        lanes.now = step.next, lanes.steps += 1.0;
+        unsigned solved = below(step.error, lanes.enough);
+        if (method.goal == Goal::scale && margin) {
+            const T span = dot(was.normal, lanes.place.offset);
             solved |= below(step.error, decisive(pair, step.value, span, *margin)) & below(T{}, span);
         }
-        for (unsigned done = (solved | below(last, steps)) & busy; done; done &= done - 1) {
+        for (unsigned done = (solved | below(last, lanes.steps)) & lanes.busy; done; done &= done - 1) {
             const int i = __builtin_ctz(done);
+            Trial& trial = *lanes.owner[i];
             if (solved >> i & 1) {
-                Trial& trial = *owner[i];
                 trial.normal = lane(was.normal, i);
                 trial.on_a = lane(was.on_a, i), trial.on_b = lane(was.on_b, i);
                 trial.value = lane(step.value, i), trial.error = lane(step.error, i);
             } else {
-                owner[i]->error = kInfinity;
+                trial.error = kInfinity;
             }
-            if (next < count) {
-                load(i, trials[next++]);
-            } else {
-                busy &= ~(1u << i);
+            lanes.replace(i);
+        }
+    }
+}
+
+// A few trials would leave the lanes empty.
+bool suits_floats(const PiecePair& pair, size_t count) {
+    return count > 2 && pair.a.smooth && fits_floats(pair, pair.a) && fits_floats(pair, pair.b);
+}
+
+size_t screen(const PiecePair& pair, const PoseRows& rows, double margin, bool* hits, unsigned* open) {
+    return (pair.b.smooth && suits_floats(pair, rows.count) ? screen_powers(pair, rows, margin, hits, open)
+                                                            : screen_by_proxies(pair, rows, margin, hits, open));
+}
+
+// Most steps on a sum of powers go to finding the sides that meet, and single precision takes those at a third of
+// the cost. Nothing rests on the result, which is only a start. With a margin, it stops at a likely verdict.
+void approach(const PiecePair& pair, Goal goal, Trial* trials, size_t count, const double* margin) {
+    using T = Floats;
+    LaneQueue<T> lanes(pair, goal, trials, count);
+    const T last = splat<T>(lesser(kApproachSteps, iteration_limit) - 0.5), near = splat<T>(kApproached * pair.size());
+    while (lanes.busy) {
+        const PowerStep<T> step = power_step(pair, goal, lanes.place, lanes.now, trust_after(lanes.steps), T{});
+        Witnesses<T> found = step.next;
+        lanes.steps += 1.0;
+        const unsigned finite =
+            below(norm1(found.normal) + norm1(found.on_a) + norm1(found.on_b), splat<T>(kInfinity)) &
+            below(splat<T>(0.5), norm1(found.normal));
+        unsigned done = below(step.error, near) | below(last, lanes.steps) | ~finite;
+        if (margin) {
+            // Twice what the inner balls would prove, since the point is then tested against the bodies.
+            const T room = (step.value - 1.0) * splat<T>(2 * (pair.a.inner + pair.b.inner + pair.radius()));
+            const Matrix<T> back = splat<T>(pair.b.unframe) * lanes.place.into_b;
+            done |=
+                below(step.aside, room) | apart_along(pair, back, lanes.place.offset, found.normal, splat<T>(*margin));
+            const auto overlap = step.aside < room;
+            found = {choose(overlap, lanes.now.normal, found.normal), choose(overlap, lanes.now.on_a, found.on_a),
+                     choose(overlap, lanes.now.on_b, found.on_b)};
+        }
+        lanes.now = found;
+        for (done &= lanes.busy; done; done &= done - 1) {
+            const int i = __builtin_ctz(done);
+            if (finite >> i & 1) {
+                Trial& trial = *lanes.owner[i];
+                trial.normal = unit(lane(found.normal, i)), trial.value = lane(step.value, i);
+                trial.on_a = lane(found.on_a, i), trial.on_b = lane(found.on_b, i);
+                // The bounds take a primitive's point to be in its core, which rounding may have left.
+                if (!pair.b.smooth) {
+                    const Field field = core_field(pair.b, transpose(trial.turn) * trial.on_b);
+                    trial.on_b = trial.on_b - trial.turn * field.gradient * greater(field.value, 0.0);
+                }
             }
+            lanes.replace(i);
         }
     }
 }
@@ -96,10 +163,22 @@ void refine_by(const PiecePair& pair, Method method, Trial* trials, size_t count
 }
 
 template <Goal goal> void refine_for(const PiecePair& pair, Trial* trials, size_t count, const double* margin) {
-    const Kind first = lesser(pair.a.kind, pair.b.kind);
-    if (first == Kind::power_sum) return refine_by(pair, PowerNewton{goal}, trials, count, margin);
+    if (lesser(pair.a.kind, pair.b.kind) == Kind::power_sum) {
+        if (goal == Goal::distance && count <= 4 && suits_dense(pair)) {
+            for (size_t i = 0; i < count; ++i) approach_alone(pair, trials[i]);
+        } else if (!margin && suits_floats(pair, count)) {
+            approach(pair, goal, trials, count, nullptr);
+        }
+        return refine_by(pair, PowerNewton{goal}, trials, count, margin);
+    }
     if (pair.b.smooth) return refine_by(pair, PolynomialNewton<goal, true>{}, trials, count, margin);
     refine_by(pair, PolynomialNewton<goal, false>{}, trials, count, margin);
+}
+
+size_t sift(const PiecePair& pair, Trial* trials, unsigned* rows, size_t count, double margin, bool* hits) {
+    if (!suits_floats(pair, count)) return count;
+    approach(pair, Goal::scale, trials, count, &margin);
+    return check_scales(pair, trials, rows, count, margin, hits);
 }
 
 void refine(const PiecePair& pair, Goal goal, Trial* trials, size_t count) {
@@ -116,7 +195,7 @@ template <class Surface> double value(const Surface& q, const Vec3& u) { return 
 
 }  // namespace
 
-const Engine SG_ENGINE{SG_ENGINE_NAME, read_poses, near_rows, screen, relate, start, aim,          refine,
-                       decide,         scan,       jet,       value,  jet,    value, find_supports};
+const Engine SG_ENGINE{SG_ENGINE_NAME, read_poses, near_rows, screen, relate, start, aim,   refine,
+                       sift,           decide,     scan,      jet,    value,  jet,   value, find_supports};
 
 }  // namespace sosgeom

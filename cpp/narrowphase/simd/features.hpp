@@ -46,7 +46,9 @@ template <class T, class Stiffness> struct FeatureStep {
         if (!below(least, enough)) return stiffness.inverse();
         for (int i = first_axis; i < 3; ++i) {
             const Vector2<T> a = project(plane, axes[i]);
-            const T sliding = magnitude(dot(axes[i], point)) < half[i] * (1 - 1e-9) ? stiffness.sliding(size) : T{};
+            const T sliding = magnitude(dot(axes[i], point)) < splat<T>(half[i] * (1 - 1e-9), half[i] * (1 - 1e-5))
+                                  ? stiffness.sliding(size)
+                                  : T{};
             const T k = least < enough ? sliding : T{};
             stiffness = stiffness + Symmetric2<T>::along(a, k);
         }
@@ -72,7 +74,8 @@ template <class T, class Stiffness> struct FeatureStep {
     SG_INLINE FeaturePoint<T> segment(const Compliance& compliance, const Vector<T>& base, const Vector<T>& e,
                                       double half) const {
         const Cost cost = over(compliance, base, e, e);
-        return at(compliance, base + e * clamp(-cost.slope.x / (cost.curve.xx + 1e-200), splat<T>(half)));
+        return at(compliance,
+                  base + e * clamp(-cost.slope.x / (cost.curve.xx + splat<T>(1e-200, 1e-30)), splat<T>(half)));
     }
 
     // Only the face that looks most at the other body; a later step may pick another.
@@ -92,33 +95,35 @@ template <class T, class Stiffness> struct FeatureStep {
     }
 
     SG_INLINE FeaturePoint<T> cap(const Compliance& compliance, const Matrix<T>& axes, const Vec3& half) const {
-        const Vector<T> base = axes.z * (-sign(dot(axes.z, normal)) * half.z);
+        const Vector<T> base = axes.z * (-sign(dot(axes.z, normal)) * splat<T>(half.z));
         const Cost cost = over(compliance, base, axes.x, axes.y);
         // The rim's multiplier, by Newton's method on 1 / |point|, which is nearly linear in it.
+        const T radius = splat<T>(half.x);
         T multiplier{}, length{};
         Vector2<T> point{};
         for (int i = 0; i < 8; ++i) {
             const Symmetric2<T> inverse = cost.curve.shifted(multiplier).inverse();
             point = inverse * cost.slope;
             length = root(point.dot(point));
-            if (!below(splat<T>(half.x * (1 + 1e-13)), length)) break;
-            const T change = (length / half.x - 1.0) * length * length / point.dot(inverse * point);
-            multiplier = length > half.x ? multiplier + change : multiplier;
+            if (!below(splat<T>(half.x * (1 + 1e-13), half.x * (1 + 1e-5)), length)) break;
+            const T change = (length / radius - 1.0) * length * length / point.dot(inverse * point);
+            multiplier = length > radius ? multiplier + change : multiplier;
         }
-        return at(compliance,
-                  base - (axes.x * point.x + axes.y * point.y) * (half.x / greater(length, splat<T>(half.x))));
+        return at(compliance, base - (axes.x * point.x + axes.y * point.y) * (radius / greater(length, radius)));
     }
 
     // The wall is a segment plus a circle, and the circle has curvature like any smooth body.
     SG_INLINE FeaturePoint<T> wall(const Stiffness& stiffness, const Matrix<T>& axes, const Vec3& half,
                                    const Vector<T>& point) const {
         const Vector<T> around = cross(axes.z, normal);
-        const T inverse = inverse_root(dot(around, around) + 1e-100), k = half.x * inverse * inverse * inverse;
+        const T inverse = inverse_root(dot(around, around) + splat<T>(1e-100, 1e-12)),
+                k = splat<T>(half.x) * inverse * inverse * inverse;
         const Vector2<T> a = project(plane, around);
         const Compliance compliance = compliance_of(stiffness + Symmetric2<T>::along(a, k), axes, half, point, 2);
-        const FeaturePoint<T> found = segment(compliance, cross(axes.z, around) * (half.x * inverse), axes.z, half.z);
+        const FeaturePoint<T> found =
+            segment(compliance, cross(axes.z, around) * (splat<T>(half.x) * inverse), axes.z, half.z);
         const Vector<T> next = cross(axes.z, cross(axes.z, normal + plane.span(found.turn.x, found.turn.y)));
-        const Vector<T> rim = next * (half.x * inverse_root(dot(next, next) + 1e-100));
+        const Vector<T> rim = next * (splat<T>(half.x) * inverse_root(dot(next, next) + splat<T>(1e-100, 1e-12)));
         return {axes.z * dot(axes.z, found.point) + rim, found.turn, found.slide};
     }
 
@@ -140,7 +145,7 @@ template <class T, class Stiffness> struct FeatureStep {
         const Vec3& half = core.piece.half;
         // Both models hold on the rim, but only the wall's can offset an indefinite K with the rim's curvature.
         const T steep = magnitude(dot(axes.z, normal));
-        const T edge = stiffness.least_eigenvalue() > 0.1 * half.x ? splat<T>(0.7) : splat<T>(0.99);
+        const T edge = stiffness.least_eigenvalue() > splat<T>(0.1 * half.x) ? splat<T>(0.7) : splat<T>(0.99);
         if (!below(edge, steep)) return wall(stiffness, axes, half, point);
         const FeaturePoint<T> end = cap(stiffness.mirrored(1e-12 * size).inverse(), axes, half);
         if (!below(steep, edge)) return end;

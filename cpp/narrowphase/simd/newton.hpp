@@ -28,19 +28,24 @@ template <class T> struct NewtonStep {
 // The longest steps over which the quadratic models are trusted: in units of a body's radius in u, and in radians.
 constexpr double kStride = 0.3, kTurn = 0.3;
 
+// Shrinking the trusted step breaks the cycles that full steps can fall into.
+template <class T> SG_INLINE T trust_after(T steps) {
+    return lesser(splat<T>(1), greater(splat<T>(1.8) - splat<T>(0.1) * steps, splat<T>(0.3) - splat<T>(0.005) * steps));
+}
+
 SG_INLINE const PolynomialSurface& polynomial(const Convex& piece) { return PolynomialCore{{piece}}.surface(); }
 
 // `side` is 1 for a, whose outward normal is the trial's, and -1 for b.
 template <class T>
-SG_INLINE Patch<T> patch_of(const Convex& piece, const LevelJet<T>& jet, const Matrix<T>& into,
-                            const Tangents<T>& plane, const Vector<T>& normal, double side) {
+SG_INLINE RadiiPatch<T> patch_of(const Convex& piece, const LevelJet<T>& jet, const Matrix<T>& into,
+                                 const Tangents<T>& plane, const Vector<T>& normal, double side) {
     const SmoothSurface& q = *piece.smooth;
-    return Patch<T>(jet, into, plane, normal * side, side * piece.unscale, piece.outer, q.outer);
+    return RadiiPatch<T>(jet, into, plane, normal * side, side * piece.unscale, piece.outer, q.outer);
 }
 
 template <class T>
 SG_INLINE void both_patches(const PiecePair& pair, const RelativePose<T>& place, const Witnesses<T>& now,
-                            const Tangents<T>& plane, Patch<T>& a, Patch<T>& b) {
+                            const Tangents<T>& plane, RadiiPatch<T>& a, RadiiPatch<T>& b) {
     const Matrix<T> into_a = splat<T>(pair.a.frame);
     const LevelJet<T> jet_a = evaluate<2>(polynomial(pair.a), into_a * now.on_a);
     const LevelJet<T> jet_b = evaluate<2>(polynomial(pair.b), place.into_b * now.on_b);
@@ -52,14 +57,14 @@ SG_INLINE Vector<Duo> join(const Vec3& a, const Vec3& b) { return {Duo{a.x, b.x}
 
 // A single query has lanes to spare, and gives one to each body.
 SG_INLINE void both_patches(const PiecePair& pair, const RelativePose<double>& place, const Witnesses<double>& now,
-                            const Tangents<double>& plane, Patch<double>& a, Patch<double>& b) {
+                            const Tangents<double>& plane, RadiiPatch<double>& a, RadiiPatch<double>& b) {
     const Mat3 &p = pair.a.frame, &q = place.into_b;
     const Matrix<Duo> into{join(p.x, q.x), join(p.y, q.y), join(p.z, q.z)};
     const LevelJet<Duo> jet = evaluate(polynomial(pair.a), polynomial(pair.b), into * join(now.on_a, now.on_b));
-    const Patch<Duo> both(jet, into, Tangents<Duo>(splat<Duo>(plane.first), splat<Duo>(plane.second)),
-                          join(now.normal, -now.normal), Duo{pair.a.unscale, -pair.b.unscale},
-                          Duo{pair.a.outer, pair.b.outer}, Duo{pair.a.smooth->outer, pair.b.smooth->outer});
-    const auto take = [&](int i, Patch<double>& one) SG_UNROLLED {
+    const RadiiPatch<Duo> both(jet, into, Tangents<Duo>(splat<Duo>(plane.first), splat<Duo>(plane.second)),
+                               join(now.normal, -now.normal), Duo{pair.a.unscale, -pair.b.unscale},
+                               Duo{pair.a.outer, pair.b.outer}, Duo{pair.a.smooth->outer, pair.b.smooth->outer});
+    const auto take = [&](int i, RadiiPatch<double>& one) SG_UNROLLED {
         one.radii = {both.radii.xx[i], both.radii.xy[i], both.radii.yy[i]};
         one.metric = {both.metric.xx[i], both.metric.xy[i], both.metric.yy[i]};
         one.tilt = {both.tilt.x[i], both.tilt.y[i]}, one.shear = {both.shear.x[i], both.shear.y[i]};
@@ -78,7 +83,7 @@ SG_INLINE NewtonStep<T> newton_step(const PiecePair& pair, const RelativePose<T>
     const SmoothSurface& q = *pair.a.smooth;
     const Matrix<T> into_a = splat<T>(pair.a.frame);
     T stride_a = splat<T>(kStride * kStride * q.outer * q.outer);
-    Patch<T> a, b{};
+    RadiiPatch<T> a, b{};
     NewtonStep<T> out;
     if constexpr (!Smooth) {
         const Vector<T> local = place.into_b * -n;
@@ -92,7 +97,7 @@ SG_INLINE NewtonStep<T> newton_step(const PiecePair& pair, const RelativePose<T>
         const Vector<T> u = into_a * now.on_a;
         const LevelJet<T> jet = evaluate<2>(polynomial(pair.a), u);
         const T lift = -b.rise;
-        a = Patch<T>(jet, into_a, plane, n, pair.a.unscale, pair.a.outer, q.outer, &lift);
+        a = RadiiPatch<T>(jet, into_a, plane, n, pair.a.unscale, pair.a.outer, q.outer, &lift);
         // The tilt acts across the whole of b.
         a.error += 2 * pair.b.outer * a.tilt.norm1();
         stride_a = greater(stride_a, kStride * kStride * dot(u, u));

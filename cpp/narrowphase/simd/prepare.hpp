@@ -51,9 +51,10 @@ bool read_poses(const double* matrices, size_t count, Pose* out) {
     return rigid;
 }
 
-// b's axes and centre as seen from a's.
+// b's axes and centre as seen from a's. `remoteness` is how far the poses are from the world's origin.
 template <class T, class Item>
-SG_INLINE Affine<T> relative(const PoseRows& rows, const Item& item, const Vec3& center_a, const Vec3& center_b) {
+SG_INLINE Affine<T> relative(const PoseRows& rows, const Item& item, const Vec3& center_a, const Vec3& center_b,
+                             T* remoteness = nullptr) {
     const auto read = [&](const Poses& poses) SG_UNROLLED {
         if (!poses.stride) return Affine<T>{splat<T>(poses.data->rotation), splat<T>(poses.data->translation)};
         return Affine<T>::from([&](int i)
@@ -61,8 +62,9 @@ SG_INLINE Affine<T> relative(const PoseRows& rows, const Item& item, const Vec3&
     };
     const Affine<T> a = read(rows.a), b = read(rows.b);
     const Matrix<T> back = transpose(a.matrix), turn = back * b.matrix;
+    if (remoteness) *remoteness = norm1(a.vector) + norm1(b.vector);
     // Translations are subtracted first, so two bodies far from the origin lose nothing.
-    return {turn, back * (b.vector - a.vector) + (turn * center_b - splat<T>(center_a))};
+    return {turn, back * (b.vector - a.vector) + (turn * splat<T>(center_b) - splat<T>(center_a))};
 }
 
 void relate(const PiecePair& pair, const PoseRows& rows, Trial* trials) {
@@ -90,16 +92,17 @@ size_t near_rows(const PoseRows& rows, const Vec3& center_a, const Vec3& center_
 // One round of the fixed point that gives the normal between two ellipsoids.
 template <class T> struct ProxyGuess {
     Vector<T> normal;
+    Matrix<T> proxy_b;  // in a's axes
     Vector<T> meeting;  // where the proxies would touch, were both scaled about their centres
 
     SG_INLINE ProxyGuess(const PiecePair& pair, const Affine<T>& place, bool touching) {
         const Matrix<T>& turn = place.matrix;
-        const Matrix<T> half = turn * pair.b.proxy;
+        const Matrix<T> half = turn * splat<T>(pair.b.proxy);
         const T xy = dot(half.x, turn.y), xz = dot(half.x, turn.z), yz = dot(half.y, turn.z);
         const Matrix<T> a = splat<T>(pair.a.proxy);
         const Matrix<T> b{{dot(half.x, turn.x), xy, xz}, {xy, dot(half.y, turn.y), yz}, {xz, yz, dot(half.z, turn.z)}};
-        Vector<T> line = place.vector + turn * pair.b.proxy_center - splat<T>(pair.a.proxy_center);
-        line.z += 1e-20 * pair.size();  // so that equal centres have a direction
+        Vector<T> line = place.vector + turn * splat<T>(pair.b.proxy_center) - splat<T>(pair.a.proxy_center);
+        line.z += splat<T>(1e-20 * pair.size(), 1e-6 * pair.size());  // so that equal centres have a direction
         const T reach_a = dot(line, a * line), reach_b = dot(line, b * line);
         const T weight_a = rough_inverse_root(reach_a), weight_b = rough_inverse_root(reach_b);
         const T filled = (reach_a * weight_a + reach_b * weight_b) * inverse(dot(line, line));
@@ -112,8 +115,9 @@ template <class T> struct ProxyGuess {
         const Matrix<T> adjugate = cofactors(sum);
         const Vector<T> solved = (adjugate * line) * inverse(dot(sum.x, adjugate.x));
         // Needles can defeat the solve; any unit vector is still a valid start.
-        const T squared = dot(solved, solved), sane = squared < 1e300 ? squared : T{};
-        normal = choose(sane > 1e-300, solved * inverse_root(squared), splat<T>(Vec3{0, 0, 1}));
+        const T squared = dot(solved, solved), sane = squared < splat<T>(1e300, 1e36) ? squared : T{};
+        normal = choose(sane > tiny<T>(), solved * inverse_root(squared), splat<T>(Vec3{0, 0, 1}));
+        proxy_b = b;
         meeting = splat<T>(pair.a.proxy_center) + (a * solved) * weight_a;
     }
 };
@@ -159,37 +163,97 @@ template <class T> SG_INLINE T outside(const Convex& piece, const Vector<T>& x) 
     });
 }
 
-size_t screen(const PiecePair& pair, const PoseRows& rows, double margin, bool* hits, unsigned* open) {
-    size_t left = 0;
-    const double clear = margin + pair.radius() + slack(pair, {0, 0, 0});
+// Points that may lie in both pieces, each from either centre in that piece's axes. They are set aside, so that only
+// the rows which need the test fill its lanes.
+struct CommonPoints {
+    double in_a[kChunk][4], in_b[kChunk][4];
+    unsigned items[kChunk];
+    size_t count = 0;
+
+    template <class T, class Item>
+    SG_INLINE void add(const Vector<T>& a, const Vector<T>& b, const Item& item, size_t total, unsigned skip) {
+        put(Four<T>{a.x, a.y, a.z, T{}}, [&](int i) SG_UNROLLED { return in_a[item(i)]; });
+        put(Four<T>{b.x, b.y, b.z, T{}}, [&](int i) SG_UNROLLED { return in_b[item(i)]; });
+        for (size_t i = 0, first = item(0); i < lesser<size_t>(kWidth<T>, total - first); ++i)
+            items[count] = first + i, count += !(skip >> i & 1);
+    }
+
+    // Sets hits[rows[item]], and keeps the items whose point failed.
+    template <class Rows> SG_INLINE void test(const PiecePair& pair, const Rows& rows, bool* hits) {
+        const size_t total = count;
+        count = 0;
+        in_packs(total, [&](auto type, const auto& item) SG_UNROLLED {
+            using T = decltype(type);
+            const Four<T> a = fetch(T{}, [&](int i) SG_UNROLLED { return in_a[items[item(i)]]; });
+            const Four<T> b = fetch(T{}, [&](int i) SG_UNROLLED { return in_b[items[item(i)]]; });
+            const unsigned common =
+                below(outside<T>(pair.a, {a.a, a.b, a.c}), T{}) & below(outside<T>(pair.b, {b.a, b.b, b.c}), T{});
+            for (size_t i = 0, first = item(0); i < lesser<size_t>(kWidth<T>, total - first); ++i) {
+                hits[rows[items[count] = items[first + i]]] = common >> i & 1;
+                count += !(common >> i & 1);
+            }
+        });
+    }
+};
+
+// One bit for each lane in which the tables show a gap wider than the margin along the normal.
+template <class T>
+SG_INLINE unsigned apart_along(const PiecePair& pair, const Matrix<T>& back, const Vector<T>& offset,
+                               const Vector<T>& normal, T margin) {
+    const T gap = dot(normal, offset) - support_bound(pair.a, normal) - support_bound(pair.b, back * -normal);
+    return below(margin + splat<T>(pair.radius() + slack(pair, {0, 0, 0})) + splat<T>(kOffsetRounding) * norm1(offset),
+                 gap);
+}
+
+// Waiting for the poses would cost as much as screening them, so the next ones load meanwhile, half at a time.
+template <class T, class Item> SG_INLINE void prefetch(const PoseRows& rows, const Item& item, int half) {
+    for (int i = 0; i < kWidth<T>; ++i) {
+        if (rows.a.upcoming) __builtin_prefetch(rows.a.upcoming + 16 * rows[item(i)] + 8 * half, 0, 2);
+        if (rows.b.upcoming) __builtin_prefetch(rows.b.upcoming + 16 * rows[item(i)] + 8 * half, 0, 2);
+    }
+}
+
+size_t screen_by_proxies(const PiecePair& pair, const PoseRows& rows, double margin, bool* hits, unsigned* open) {
+    CommonPoints points;
     in_packs(rows.count, [&](auto type, const auto& item) SG_UNROLLED {
         using T = decltype(type);
         const Affine<T> place = relative<T>(rows, item, pair.a.center, pair.b.center);
         const Matrix<T> back = transpose(place.matrix);
         const Vector<T>& offset = place.vector;
-        // Waiting for the poses would cost as much as this arithmetic, so the next ones load during it.
-        const auto prefetch = [&](int half) SG_UNROLLED {
-            for (int i = 0; i < kWidth<T>; ++i) {
-                if (rows.a.upcoming) __builtin_prefetch(rows.a.upcoming + 16 * rows[item(i)] + 8 * half, 0, 2);
-                if (rows.b.upcoming) __builtin_prefetch(rows.b.upcoming + 16 * rows[item(i)] + 8 * half, 0, 2);
-            }
-        };
-        prefetch(0);
+        prefetch<T>(rows, item, 0);
         const ProxyGuess<T> guess(pair, place, margin == 0);
-        prefetch(1);
-        const T gap = dot(guess.normal, offset) - support_bound(pair.a, guess.normal) -
-                      support_bound(pair.b, back * -guess.normal);
-        const unsigned apart = below(clear + kOffsetRounding * norm1(offset), gap);
-        if (apart == (1u << kWidth<T>)-1) return;
-        const unsigned near =
-            below(outside(pair.a, guess.meeting), T{}) & below(outside(pair.b, back * (guess.meeting - offset)), T{});
-        for (size_t i = 0, first = item(0); i < lesser<size_t>(kWidth<T>, rows.count - first); ++i) {
-            const unsigned row = open[left] = rows[first + i];
-            hits[row] = near >> i & 1;
-            left += !((apart | near) >> i & 1);
-        }
+        prefetch<T>(rows, item, 1);
+        const unsigned apart = apart_along(pair, back, offset, guess.normal, splat<T>(margin));
+        points.add(guess.meeting, back * (guess.meeting - offset), item, rows.count, apart);
     });
-    return left;
+    points.test(pair, rows, hits);
+    for (size_t k = 0; k < points.count; ++k) open[k] = rows[points.items[k]];
+    return points.count;
+}
+
+// Checks the plane and the common point that each trial's scale suggests. See Engine::sift.
+size_t check_scales(const PiecePair& pair, Trial* trials, unsigned* rows, size_t count, double margin, bool* hits) {
+    CommonPoints points;
+    const double inner_b = pair.b.inner + pair.b.radius, share = pair.a.inner / (pair.a.inner + inner_b);
+    in_packs(count, [&](auto type, const auto& item) SG_UNROLLED {
+        using T = decltype(type);
+        const auto half = [&](int k) SG_UNROLLED {
+            return Affine<T>::from([&](int i)
+                                       SG_UNROLLED { return reinterpret_cast<const double*>(trials + item(i)) + k; });
+        };
+        const Affine<T> place = half(0), found = half(12);
+        const Matrix<T> back = transpose(place.matrix);
+        const Vector<T>&normal = found.matrix.x, &offset = place.vector;
+        const T scale = 1.0 / found.vector.x;
+        const Vector<T> on_a = found.matrix.y * scale,
+                        on_b = offset + (found.matrix.z - normal * pair.b.radius) * scale;
+        const Vector<T> meeting = on_a + (on_b - on_a) * share;
+        points.add(meeting, back * (meeting - offset), item, count,
+                   apart_along(pair, back, offset, normal, splat<T>(margin)));
+    });
+    points.test(pair, rows, hits);
+    for (size_t k = 0; k < points.count; ++k) trials[k] = trials[points.items[k]], rows[k] = rows[points.items[k]];
+    return points.count;
 }
 
 }  // namespace
