@@ -32,9 +32,12 @@ public:
         return moved;
     }
     // False only if the solids are proved to be more than `margin` apart, which must not be negative.
-    bool within(double margin) const {
+    bool within(double margin, SurfaceGap* found = nullptr) const {
         const double limit = margin + slack;
-        return !plainly_beyond(limit) && (!(search(limit, true).lower > limit) || nested());
+        if (plainly_beyond(limit)) return false;
+        const SurfaceGap surfaces = search(limit, true);
+        if (found) *found = surfaces;
+        return !(surfaces.lower > limit) || nested();
     }
     // The bounds leave out the slack.
     SurfaceGap gap() const { return search(kInfinity, false); }

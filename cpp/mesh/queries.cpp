@@ -1,110 +1,10 @@
-// Distance and collision where a solid is a mesh, and the way out of an overlap.
+// Distance and collision where a solid is a mesh.
 #include "narrowphase/queries.hpp"
 
-#include "mesh/proximity.hpp"
+#include "mesh/exits.hpp"
 
 namespace sosgeom {
 namespace {
-
-// How far clear a way out is pulled, per unit of the solids' size, so that it still has a good normal.
-constexpr double kClearance = 1e-7;
-
-// A way out that is longer than this share of the size is a rough measure in any case, so it is shortened only until
-// so many nodes have been opened.
-constexpr double kShallow = 1.0 / 32;
-constexpr size_t kDeepSteps = 100;
-
-// Moving b by `length` along `normal` is proved to free it. They touch at `depth`, at the point `on_a`.
-struct Exit {
-    Vec3 normal, on_a;
-    double length, depth;
-    bool converged;
-};
-
-// Some translation that frees b. Short ones are tried first, across the triangles that were found to meet, so that a
-// peg that just touches the wall of a bin is not lifted out of it.
-Vec3 first_exit(const MeshPair& pair, const SurfaceGap& found, double clearance) {
-    const Mat3& turn = pair.pose.rotation;
-    const Vec3 mine = pair.a.tree.triangle(found.triangle).normal();
-    const Vec3 theirs = pair.b.mesh ? turn * pair.b.mesh->tree.triangle(found.other).normal() : found.normal;
-    const Tangents<double> across(mine);
-    const Mat3 axes = pair.b.mesh ? pair.b.mesh->bounds.axes : kIdentity;
-    // The boxes choose the side on which b gets wholly past a.
-    const OrientedBox& box = pair.a.bounds;
-    Vec3 best = unit(pair.pose.translation);
-    double least = kInfinity;
-    for (int i = 0; i < 6; ++i) {
-        const Vec3 axis = unit(i < 3 ? box.axes[i] : turn * axes[i - 3]);
-        const Vec3 n = axis * sign(dot(axis, pair.pose.translation - box.center));
-        if (const double guess = pair.overhang(n, pair.b.mesh != nullptr); guess < least) least = guess, best = n;
-    }
-    const double length = greater(pair.overhang(best, false), 0.0) + clearance;
-    double step = lesser(pair.a.tree.radius, pair.b.radius > 0 ? pair.b.radius : kInfinity) / 32;
-    step = greater(greater(step, length / 1024), -2 * found.upper);
-    for (; step < length; step *= 5) {
-        for (const Vec3& n : {mine, -mine, theirs, -theirs, best})
-            if (!pair.shifted(n * step).within(0)) return n * step;
-        // Out of a corner, the way is aslant.
-        for (int k = 0; k < 8 && step < 4 * kShallow * pair.size && 2 * step < length; ++k) {
-            const Vec3 slant = (mine * (k & 1 ? -1 : 1) + across.span(k & 2 ? -1 : 1, k & 4 ? -1 : 1)) * step;
-            if (!pair.shifted(slant).within(0)) return slant;
-        }
-    }
-    return best * length;
-}
-
-// The shortest translation x with normal . x >= level for each wall, by Hildreth's method.
-struct Walls {
-    static constexpr int kMost = 6;
-    Vec3 normals[kMost];
-    double levels[kMost];
-    int count = 0;
-
-    Vec3 shortest() const {
-        Vec3 x{0, 0, 0};
-        double weights[kMost]{};
-        for (int sweep = 0; sweep < (count > 1 ? 40 : 1); ++sweep) {
-            for (int i = 0; i < count; ++i) {
-                const double change = greater(levels[i] - dot(normals[i], x), -weights[i]);
-                weights[i] += change, x = x + normals[i] * change;
-            }
-        }
-        return x;
-    }
-};
-
-// Shortens a free translation. Each round takes the plane between the nearest points for a wall, and aims at the
-// shortest translation that the walls allow. Only translations that are proved free are kept.
-Exit shorten(const MeshPair& pair, Vec3 free, double clearance) {
-    Walls walls;
-    Vec3 on_a{0, 0, 0};
-    for (size_t round = 0, steps = 0; round < Walls::kMost; ++round) {
-        if (steps > kDeepSteps && norm(free) > kShallow * pair.size) break;
-        const SurfaceGap near = pair.shifted(free).gap();
-        const double level = dot(near.normal, free) - near.upper, length = norm(free);
-        on_a = near.on_a, steps += near.steps;
-        walls.normals[walls.count] = near.normal, walls.levels[walls.count++] = level + clearance;
-        Vec3 aim = walls.shortest();
-        if (!(norm(aim) < length - clearance)) {
-            if (walls.count == 1) return {near.normal, on_a, length, lesser(greater(level, 0.0), length), true};
-            walls.count = 0;
-            continue;
-        }
-        if (!pair.shifted(aim).within(0)) {
-            free = aim;
-            if (walls.count == 1)
-                walls.count = 0;
-            else
-                break;
-            continue;
-        }
-        for (int halving = 0; halving < 4; ++halving) {
-            const Vec3 middle = (free + aim) * 0.5;
-            (pair.shifted(middle).within(0) ? aim : free) = middle;
-        }
-    }
-    return {unit(free), on_a, norm(free), norm(free), false};
-}
 
 // In the mesh's frame, with `point_a` from its centre.
 Distance solve(const MeshPair& pair) {
@@ -132,8 +32,7 @@ Distance solve(const MeshPair& pair) {
             if (!pair.shifted(n * length).within(0))
                 return {-proved, -length, slack - proved, found.on_a, {}, n, 0, 0, true};
     }
-    const double clearance = kClearance * pair.size + 4 * slack;
-    const Exit exit = shorten(pair, first_exit(pair, found, clearance), clearance);
+    const Exit exit = find_exit(pair, found);
     const double upper = slack - proved;
     return {lesser(-exit.depth, upper), -exit.length, upper, exit.on_a, {}, exit.normal, 0, 0, exit.converged};
 }
