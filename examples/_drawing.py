@@ -3,12 +3,24 @@
 Matplotlib's 3D axes sort whole triangles, which tears nested shells. Here depth is sorted pixel by pixel.
 """
 
+import io
+from pathlib import Path
+
 import numpy as np
 from matplotlib.colors import to_rgb
 from matplotlib.lines import Line2D
+from PIL import Image
 
 BLUE, GREEN, RED, YELLOW, GREY, INK = "#3b78c4", "#2e9e5b", "#d1495b", "#e9b528", "#a8a29a", "#22252a"
 _LIGHT = np.array([-0.35, 0.55, 0.76])
+
+
+def save(figure, name, dpi=100):
+    """Write NAME.png to the current folder, with a palette to keep it small, and say so."""
+    path, full = Path(f"{name}.png").resolve(), io.BytesIO()
+    figure.savefig(full, dpi=dpi, bbox_inches="tight")
+    Image.open(full).convert("RGB").quantize().save(path)
+    print("wrote", path)
 
 
 class Picture:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
-from _drawing import BLUE, GREY, RED, YELLOW, Picture
+from _drawing import BLUE, GREY, RED, YELLOW, Picture, save
 
 import sosgeom as sg
 
@@ -47,7 +47,7 @@ def draw(name, title, robot, scene, configurations, points, style="o"):
         picture.add(sg.Shape(np.vstack(moved), faces), BLUE, smooth=False)
     picture.mark(points, RED, style)
     picture.draw(title)
-    figure.savefig(f"{name}.png", dpi=130)
+    save(figure, name, dpi=110)
 
 
 def draw_path(name, title, robot, scene, path):

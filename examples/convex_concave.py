@@ -2,6 +2,7 @@
 
 import matplotlib.pyplot as plt
 import numpy as np
+from _drawing import save
 
 from sosgeom import sos
 from sosgeom.apps import dc
@@ -31,4 +32,4 @@ for name, run in runs.items():
 left.set(xlabel="x", ylabel="y", aspect="equal", title="Every iterate is feasible")
 right.set(xlabel="iteration", ylabel="value above the global minimum", title="Every step descends")
 right.legend()
-figure.savefig("convex_concave.png", dpi=120)
+save(figure, "convex_concave")

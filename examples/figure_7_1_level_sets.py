@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import matplotlib.pyplot as plt
-from _drawing import BLUE, GREEN, GREY, RED, Picture
+from _drawing import BLUE, GREEN, GREY, RED, Picture, save
 
 import sosgeom as sg
 
@@ -33,4 +33,4 @@ titles = "Convex, of rising degree", "Degree 6, of rising nonconvexity", "Level 
 for picture, title in zip(pictures, titles, strict=True):
     picture.draw(title, like=pictures)
 figure.get_layout_engine().set(h_pad=0.12)
-figure.savefig("figure_7_1.png", dpi=120)
+save(figure, "figure_7_1")

@@ -2,7 +2,7 @@
 
 import matplotlib.pyplot as plt
 import numpy as np
-from _drawing import GREEN, INK, RED, Picture
+from _drawing import GREEN, INK, RED, Picture, save
 from scipy.spatial.transform import Rotation
 
 import sosgeom as sg
@@ -29,4 +29,4 @@ picture.mark([result.point_a, result.point_b], RED, "o-")
 picture.draw("The nearest points of two nonconvex quartic bodies", pixels=1000)
 caption = f"distance {result.distance:.6f}, with proved bounds {result.upper - result.lower:.0e} apart"
 figure.supxlabel(caption, color=INK, fontsize=11)
-figure.savefig("figure_7_5.png", dpi=120)
+save(figure, "figure_7_5")

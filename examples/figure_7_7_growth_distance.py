@@ -1,11 +1,11 @@
-"""Figure 7.7 of Hall's thesis: growth distances (7.9) as a chair moves through a standing figure."""
+"""Figure 7.7 of Hall's thesis: growth distances as a chair moves through a standing figure."""
 
 import time
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
-from _drawing import BLUE, GREEN, GREY, RED, Picture
+from _drawing import BLUE, GREEN, GREY, RED, Picture, save
 
 import sosgeom as sg
 
@@ -72,4 +72,4 @@ for axes in (curves, clock):
 curves.legend(frameon=False, loc="upper center")
 clock.legend(frameon=False, loc="lower left")
 figure.get_layout_engine().set(h_pad=0.12, w_pad=0.12)
-figure.savefig("figure_7_7.png", dpi=110)
+save(figure, "figure_7_7")

@@ -1,8 +1,8 @@
-"""Figure 7.8 of Hall's thesis: one convex quartic body around three ellipsoids, by program (7.12)."""
+"""Figure 7.8 of Hall's thesis: one convex quartic body around three ellipsoids."""
 
 import matplotlib.pyplot as plt
 import numpy as np
-from _drawing import YELLOW, Picture
+from _drawing import YELLOW, Picture, save
 from scipy.spatial.transform import Rotation
 
 import sosgeom as sg
@@ -28,4 +28,4 @@ for picture, title in zip(pictures, ("From the front", "From the side"), strict=
 caption = f"Degree 4, proved to hold all three: volume {body.volume:.2f}"
 figure.supxlabel(f"{caption}, against {ellipsoid.volume:.2f} for the least ellipsoid", fontsize=11)
 figure.get_layout_engine().set(h_pad=0.12)
-figure.savefig("figure_7_8.png", dpi=120)
+save(figure, "figure_7_8")

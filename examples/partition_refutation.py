@@ -1,6 +1,7 @@
 """Prove that 1, 2, 2, 1, 1 has no even split, by an SDP, LPs and SOCPs. Writes partition_refutation.png."""
 
 import matplotlib.pyplot as plt
+from _drawing import save
 
 from sosgeom.apps import partition
 
@@ -20,5 +21,5 @@ axes[0].set_title("Lower bounds for 1, 2, 2, 1, 1")
 axes[1].axhspan(0, 0.2, color="tab:green", alpha=0.08, label="refuted")
 axes[1].set(ylim=(-0.3, 0.2), title="The same, near zero")
 axes[1].legend(loc="lower right")
-figure.savefig("partition_refutation.png", dpi=120)
+save(figure, "partition_refutation")
 print(f"epsilon = {best.value:.5f}: the two sums differ by at least {best.gap}")

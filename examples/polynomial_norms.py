@@ -2,6 +2,7 @@
 
 import matplotlib.pyplot as plt
 import numpy as np
+from _drawing import save
 
 from sosgeom.apps import norms
 
@@ -41,5 +42,5 @@ for k, matrix in enumerate(matrices, 1):
 right.set(title=f"A norm that both matrices shrink by {result.bound:.4f}", aspect="equal")
 right.set(xlim=(-1.4, 1.4), ylim=(-1.2, 1.6))
 right.legend(loc="upper center", ncols=3, fontsize="small", columnspacing=1, handlelength=1.2)
-figure.savefig("polynomial_norms.png", dpi=120)
+save(figure, "polynomial_norms")
 print(f"{result.lower:.5f} <= joint spectral radius <= {result.bound:.5f}")

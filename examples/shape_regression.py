@@ -2,6 +2,7 @@
 
 import matplotlib.pyplot as plt
 import numpy as np
+from _drawing import save
 
 from sosgeom.apps.regression import ShapeConstrainedRegressor
 
@@ -29,4 +30,4 @@ left.set(xlabel="dose", ylabel="response", title="Polynomials of degree 8")
 left.legend(loc="lower right")
 right.axhline(0, color="black", linewidth=1)
 right.set(xlabel="dose", ylabel="slope", title="Their slopes")
-figure.savefig("shape_regression.png", dpi=120)
+save(figure, "shape_regression")

@@ -2,6 +2,7 @@
 
 import matplotlib.pyplot as plt
 import networkx as nx
+from _drawing import save
 
 from sosgeom.apps import graphs
 
@@ -23,5 +24,5 @@ right.axhline(theta.bound, color="black", linewidth=1, label="Lovász theta")
 right.axhspan(2, 3, color="tab:green", alpha=0.08, label="proves that it is largest")
 right.set(xlabel="iteration", ylabel="upper bound", ylim=(2, 4.1), title="LPs and SOCPs approach the SDP")
 right.legend()
-figure.savefig("stable_set.png", dpi=120)
+save(figure, "stable_set")
 print(f"theta = {theta.bound:.4f}, so {theta.stable_set} is a largest stable set")

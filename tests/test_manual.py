@@ -33,17 +33,24 @@ def skip_without_frameworks(path):
             pytest.skip(f"{module} is large, so the `test` extra leaves it out")
 
 
-def run(command, folder):
+@pytest.fixture(scope="module")
+def cache(tmp_path_factory):
+    """One for all pages and examples, which fit the same few samples."""
+    return tmp_path_factory.mktemp("cache")
+
+
+def run(command, folder, cache):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    environment = {**os.environ, "PATH": path, "SOSGEOM_CACHE": str(folder / "cache")}
+    environment = {**os.environ, "PATH": path, "SOSGEOM_CACHE": str(cache)}
     done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True, timeout=600)
     if "MissingDependencyError" in done.stderr and not os.environ.get("CI"):
         pytest.skip(done.stderr.strip().splitlines()[-1])
     assert done.returncode == 0, done.stdout[-2000:] + done.stderr[-4000:]
+    return done.stdout
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
-def test_code_blocks_run(page, tmp_path):
+def test_code_blocks_run(page, tmp_path, cache):
     skip_without_frameworks(page)
     shutil.copytree(ROOT / "meshes", tmp_path / "meshes")
     script = [
@@ -53,13 +60,14 @@ def test_code_blocks_run(page, tmp_path):
         for language, code in blocks(page)
     ]
     (tmp_path / "page.py").write_text("\n".join(script), encoding="utf-8")
-    run([sys.executable, "page.py"], tmp_path)
+    run([sys.executable, "page.py"], tmp_path, cache)
 
 
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda example: example.name)
-def test_examples_run(example, tmp_path):
+def test_examples_run(example, tmp_path, cache):
     skip_without_frameworks(example)
-    run([sys.executable, example], tmp_path)
+    printed = run([sys.executable, example], tmp_path, cache)
+    assert [file.name for file in tmp_path.glob("*.*") if f"wrote {file.resolve()}" not in printed] == []
     if example.name in FRAMEWORKS:
         assert (tmp_path / f"{example.stem}.png").stat().st_size > 10_000
 
