@@ -9,7 +9,7 @@ from scipy import sparse
 from sos.sos_problems import MOTZKIN, largest, random_polynomial, x, y, z
 
 from sosgeom import InputError, sos
-from sosgeom.sos._refinement import _columns, _pursuit
+from sosgeom.sos._refinement import _columns, _estimate, _pursuit
 
 METHODS = {
     "eigenvector": partial(sos.column_generation, atoms=2),
@@ -176,6 +176,29 @@ def test_triples_pricing_against_enumeration(monkeypatch):
     monkeypatch.setattr(_columns, "_TRIPLES_SEEN", 1)
     found, cursor = _columns.violated_triples(a - 10 * np.eye(6), 0, 1, 2)
     assert (found.indices.min(), cursor) == (2, 3)
+
+
+def test_a_large_lp_gains_more_from_rough_solves(monkeypatch):
+    monkeypatch.setattr(_columns, "_MANY_ROWS", 100)
+    xs = sos.variables("x", 8)
+    form = random_polynomial(np.random.default_rng(0), xs, 4, homogeneous=True)
+    plain, scouted = (
+        sos.minimize_on_sphere(form, cone="dsos", pricing="triples", iterations=1, atoms=atoms).history
+        for atoms in (5000, None)
+    )
+    best = sos.minimize_on_sphere(form).bound
+    assert plain[1] + 0.2 * (best - plain[0]) < scouted[1] < best
+
+
+def test_a_rough_solution_is_near_the_true_one():
+    rng, v = np.random.default_rng(0), cp.Variable(30, nonneg=True)
+    a = rng.normal(size=(10, 30))
+    equations = a @ v == a @ rng.random(30)
+    problem = cp.Problem(cp.Minimize(rng.random(30) @ v), [equations, cp.sum(v) <= 12])
+    point, prices = _estimate.estimate(problem.get_problem_data("CLARABEL")[0])
+    problem.solve("HIGHS")
+    assert point == pytest.approx(v.value, abs=0.05)
+    assert prices == pytest.approx(equations.dual_value, abs=0.01)
 
 
 def test_amgm_atoms_go_past_the_sos_bound():

@@ -1,6 +1,7 @@
 """Column generation: grow the dd or sdd cone by the atoms that the dual solution violates."""
 
 import time
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -16,6 +17,8 @@ from sosgeom.sos._refinement._loop import NOISE, Approximation, IterationProgres
 # The thesis's t1 and t2: collect this many violated triples, and add that many of the worst.
 _TRIPLES_SEEN = 300_000
 _TRIPLES_ADDED = 5000
+# From this many equations on, an accurate LP is slow, and atoms are chosen between such solves too.
+_MANY_ROWS = 1000
 _SIGNS = np.array([[1, 1, 1], [1, 1, -1], [1, -1, 1], [1, -1, -1]], float)
 
 
@@ -38,7 +41,8 @@ def column_generation(
     problem and finds feasible points; "outer" relaxes it. An iteration adds to each Gram block up to
     `atoms` of the dual's most negative eigenvectors (default 1; pairs for an SOCP), or with
     `pricing="triples"` vectors with three entries of +-1 (default 5000). `amgm` also adds polynomials that
-    are nonnegative by the AM-GM inequality, which can take the bound past the SDP's.
+    are nonnegative by the AM-GM inequality, which can take the bound past the SDP's. On a large LP with
+    triples and `atoms` unset, rough solves choose several rounds of atoms within each iteration.
 
     `progress(iteration, bound)` is called after each solve, and cancels by raising.
     """
@@ -51,14 +55,41 @@ def column_generation(
 def columns(pricing: str, atoms: int | None, amgm: bool) -> "partial[Columns]":
     triples = choice(pricing, "pricing", ("eigenvector", "triples")) == "triples"
     count = (_TRIPLES_ADDED if triples else 1) if atoms is None else whole(atoms, "atoms", 1)
-    return partial(Columns, triples=triples, count=count, amgm=bool(amgm))
+    return partial(Columns, triples=triples, count=count, amgm=bool(amgm), exactly=atoms is not None)
 
 
 class Columns(Approximation):
-    def __init__(self, identity: Identity, cone: str, *, triples: bool, count: int, amgm: bool) -> None:
+    def __init__(
+        self, identity: Identity, cone: str, *, triples: bool, count: int, amgm: bool, exactly: bool
+    ) -> None:
         super().__init__(identity, cone)
         self._triples, self._count, self._amgm = triples, count, amgm
         self._cursors = [0] * len(identity.layout.sizes)
+        self._plain = self.atoms.rays.shape[0]
+        large = cone == "dsos" and len(identity.monomials) >= _MANY_ROWS
+        self.scouts = triples and large and not (amgm or exactly)
+
+    def prune(self, weights: Array) -> None:
+        """Keep the heaviest triples. A vertex uses no more atoms than there are equations."""
+        added = weights[self._plain :]
+        heaviest = np.argsort(-added, kind="stable")[
+            : min((added > 0).sum(), 2 * len(self.identity.monomials))
+        ]
+        kept = np.concatenate([np.arange(self._plain), self._plain + np.sort(heaviest)])
+        self.atoms = replace(self.atoms, rays=self.atoms.rays[kept])
+
+    def _spread(self, triples: sparse.csr_array) -> sparse.csr_array:
+        """The worst triple for each equation, then the second worst, and so on.
+
+        The worst of all crowd into a few equations, and the dual solution then just moves to the others.
+        """
+        layout, table = self.identity.layout, self.identity.gram_map
+        places = triples.indices.reshape(-1, 3)
+        i, j = places[:, [0, 0, 1]].ravel(), places[:, [1, 2, 2]].ravel()
+        rows = table.indices[np.minimum(table.indptr[layout.diagonal[i] + j - i], table.nnz - 1)]
+        order, ranks = np.argsort(rows, kind="stable"), np.empty(len(rows), int)
+        ranks[order] = np.arange(len(rows)) - np.searchsorted(rows[order], rows[order])
+        return triples[np.argsort(ranks.reshape(-1, 3).min(axis=1), kind="stable")[: self._count]]
 
     def improve(
         self, inside: list[Array], outside: list[Array], functional: Array, deadline: float | None
@@ -75,8 +106,9 @@ class Columns(Approximation):
 
         for k, block in enumerate(outside):
             if self._triples:
-                found, self._cursors[k] = violated_triples(block, 10 * floor, self._count, self._cursors[k])
-                rays.append(placed(found, k))
+                count = max(self._count, _TRIPLES_SEEN) if self.scouts else self._count
+                found, self._cursors[k] = violated_triples(block, 10 * floor, count, self._cursors[k])
+                rays.append(self._spread(placed(found, k)) if self.scouts else placed(found, k))
             elif len(block) > 1:
                 values, vectors = np.linalg.eigh(block)
                 negative = int((values < floor).sum())

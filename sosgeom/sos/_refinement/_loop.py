@@ -1,5 +1,6 @@
 """The loop that column generation and basis pursuit share."""
 
+import itertools
 import math
 import time
 from collections.abc import Callable
@@ -13,13 +14,15 @@ from sosgeom._checks import choice, positive, whole
 from sosgeom._errors import InputError
 from sosgeom._progress import check_progress
 from sosgeom._types import Array
-from sosgeom.sos._certificates import Atoms, Identity, Outer, depth
+from sosgeom.sos._certificates import Atoms, Identity, Inner, Outer, depth
 from sosgeom.sos._modelling import SDP, ConicIdentity, Constraint, Judge, Program, Solution
+from sosgeom.sos._refinement._estimate import estimate
 
 IterationProgress: TypeAlias = Callable[[int, float], object] | None
 
 # Below this fraction of a matrix's size, a negative eigenvalue is the solver's noise.
 NOISE = 1e-7
+_SCOUTING_ROUNDS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +57,8 @@ class Approximation:
 
     # Whether a run of equal bounds means that no later one will be better.
     stalls = False
+    # Whether rough solves choose further atoms before each accurate one.
+    scouts = False
 
     def __init__(self, identity: Identity, cone: str) -> None:
         self.identity, self.cone = identity, cone
@@ -69,6 +74,9 @@ class Approximation:
         those in the dual cone. Once the latter are positive semidefinite the bound is the SDP's.
         """
         raise NotImplementedError
+
+    def prune(self, weights: Array) -> None:
+        """Drop atoms that a rough solution, with these weights, has little use for."""
 
     def retreat(self) -> bool:
         """Choose a better conditioned cone after a failed solve, if there is one."""
@@ -202,6 +210,8 @@ class _Run:
             else:
                 inside, outside = primal, identity.moment_blocks(certificate._functional)
             moved |= self._cones[constraint].improve(inside, outside, certificate._functional, self._deadline)
+        if moved and self._started and not self.outer and any(cone.scouts for cone in self._cones.values()):
+            self._scout()
         if moved or self._started:
             return None if moved else "converged"
         # Phase I has run out of atoms. Only with a positive semidefinite dual does that settle the SDP.
@@ -211,6 +221,35 @@ class _Run:
             return "stalled"
         # Phase I also stops short of a solution that is merely large, which the check of a ray tells apart.
         return "infeasible" if self._solve().status == "infeasible" else "stalled"
+
+    def _scout(self) -> None:
+        """Add atoms by rough solves while they and half of the time last, and keep those that are used."""
+        now = time.monotonic()
+        stop = math.inf if self._deadline is None else (now + self._deadline) / 2
+        for turn in range(_SCOUTING_ROUNDS):
+            parts = self._parts()
+            own = [constraint for part in parts.values() for constraint in part.constraints]
+            problem = cp.Problem(self._program._objective, [*own, *self._program._plain])
+            if not problem.is_lp() or problem.is_mixed_integer():
+                return
+            data = problem.get_problem_data("CLARABEL")[0]
+            x, prices = estimate(data)
+            last = turn == _SCOUTING_ROUNDS - 1 or time.monotonic() >= stop
+            # The equations keep their order, after any that CVXPY adds for the variables.
+            compiled = data[cp.settings.PARAM_PROB]
+            sizes = {c.id: c.size for c in compiled.constraints if isinstance(c, cp.Zero)}
+            starts = dict(zip(sizes, itertools.accumulate(sizes.values(), initial=0), strict=False))
+            for key, cone in self._cones.items():
+                if cone.scouts and isinstance(gram := parts[key].gram, Inner) and gram._weights is not None:
+                    functional = prices[starts[parts[key].constraints[-1].id] :][
+                        : len(cone.identity.monomials)
+                    ]
+                    if last:
+                        cone.prune(x[compiled.var_id_to_col[gram._weights.id] :][: gram._weights.size])
+                    else:
+                        cone.improve([], cone.identity.moment_blocks(functional), functional, self._deadline)
+            if last:
+                return
 
     def _parts(self, shift: Any = None) -> dict[Constraint, ConicIdentity]:
         return {
