@@ -122,6 +122,16 @@ def test_a_well_below_the_rounding_of_the_terms():
     assert sos.minimize(x**2 * (x - 1) ** 2 * (x - 1000) ** 2 - x).bound <= -1000
 
 
+@pytest.mark.parametrize(
+    "root",
+    [0.1 * x - 0.3 * y, 0.1 * x - 0.3 * y + 70.7, (x - 30.1) * (x - 70.3), (0.7 * x - 0.3 * y + 1.1) ** 2],
+    ids=str,
+)
+def test_a_square_stays_one_when_its_coefficients_are_rounded(root):
+    assert sos.certify(root**2)
+    assert membership(root**2)
+
+
 def test_a_degree_that_would_do_is_named():
     assert "degree=4 would do" in sos.certify(1.1 - x**2, inequalities=[x + 1, 1 - x]).reason
     assert "would do" not in sos.certify(0.9 - x**2, inequalities=[x + 1, 1 - x]).reason

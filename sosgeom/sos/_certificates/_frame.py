@@ -290,11 +290,17 @@ def _centre(groups: list[_Terms], start: Array, movable: Array, shifts: Array) -
 def _shortened(groups: list[_Terms], centre: Array, shifts: Array) -> Array:
     """A centre of few digits, which keeps exact certificates simple, unless the data vanish at this one."""
 
-    def constants(point: Array) -> int:
-        return sum(int((~group.at(point)[0][:, :-1].any(axis=1)).sum()) for group in groups)
+    def terms(point: Array) -> tuple[int, int]:
+        """How many polynomials have a constant term there, and how many terms the others have."""
+        constants = others = 0
+        for group in groups:
+            powers = _Terms(group.powers, group.values).at(point)[0]
+            owners = powers[~powers[:, :-1].any(axis=1), -1]
+            constants, others = constants + len(owners), others + int((~np.isin(powers[:, -1], owners)).sum())
+        return constants, others
 
     options = [np.round(centre / 2.0 ** (shifts - bits)) * 2.0 ** (shifts - bits) for bits in (4, 16)]
-    return min([*options, centre], key=constants)
+    return min([*options, centre], key=terms)
 
 
 def _units(groups: list[_Terms], bounded: Array, centre: Array, default: Array) -> Array:

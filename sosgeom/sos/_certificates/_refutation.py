@@ -37,12 +37,14 @@ _SEARCH_ROUNDING = 1e-14
 # around it a dip may be, however large the unknowns are.
 _DISTANCE = 10
 _SHARE = 1e3
+# A dip within the coefficients' rounding is excused up to this share of the leading ones, or of 1.
+_SLIGHT = 1e-6
 _MOST_EXACT_TERMS = 100_000
 
 
 @dataclass(frozen=True, eq=False)
 class Counterexample:
-    """The polynomial has this negative value at `point`, which is in the set beyond doubt if `sure`."""
+    """The polynomial has this negative value at `point`. It is `sure` unless rounding may be the cause."""
 
     point: Mapping[str, float]
     value: float
@@ -98,12 +100,14 @@ def negative_point(
 ) -> Counterexample | None:
     """A point that a search finds, in the frame of `setting` or else in the certificate's own.
 
-    With no unknowns, only a dip within both the rounding of the coefficients and `tolerance` is excused.
+    With no unknowns, only a slight dip within the rounding of the coefficients is excused.
     Otherwise so is one that a small change of the unknowns would mend there, if it is also small beside the
     values around it. `spreads` has the size of each unknown of the setting's claim.
     """
     setting, values = setting or Setting.of(certificate), certificate._found().values
     claim, exact = setting.claim, ExactValues(certificate._identity.claim, values)
+    if spreads is not None and _is_absorbed(certificate, setting, tolerance, spreads):
+        return None
     if any(claim.centre):
         q = rational.rounded(translate_terms(exact.terms, claim.centre), claim.names)
     else:
@@ -120,7 +124,7 @@ def negative_point(
             excused, most = _excused(claim, problem, points, reach, tolerance, spreads)
         else:
             top = abs(q._values[q._powers.sum(axis=1) == q.degree]).max(initial=1)
-            excused, most = np.zeros(len(points)), np.full(len(points), tolerance * top)
+            excused, most = np.zeros(len(points)), max(tolerance, _SLIGHT) * top * reach**f.degree
         doubts = _SEARCH_ROUNDING * f.unit * f.values(points, absolute=True)
         margins = heights + np.minimum(excused, most)
         suspects = np.flatnonzero(margins < doubts)
@@ -132,8 +136,30 @@ def negative_point(
             value = exact.value(x) if math.isfinite(allowed) else 0.0
             if -value > allowed and exact.inside(x):
                 point = dict(zip(claim.names, x.tolist(), strict=True))
-                return Counterexample(point, value, not claim.equalities, bool(reach[k] > FAR))
+                sure = not claim.equalities and -value > exact.rounding(x)
+                return Counterexample(point, value, sure, bool(reach[k] > FAR))
     return None
+
+
+def _is_absorbed(certificate: Certificate, setting: Setting, tolerance: float, spreads: Array) -> bool:
+    """Whether one unknown outweighs a form's error at every point, so that no search could find a dip.
+
+    By the AM-GM inequality, a monomial m of degree d is at most the sum of m[i] x[i]^d / d.
+    """
+    claim, p, own = setting.claim, setting.claim.polynomial, certificate._identity
+    plain = not (claim.centre or own.claim.centre or setting.shifts.any() or claim.factor.degree)
+    if not (plain and p._linear and p.degree and (own.monomials.sum(axis=1) == p.degree).all()):
+        return False
+    error, powers = certificate.error, p._over(claim.names)
+    loads = abs(error._values) @ error._over(claim.names) / p.degree
+    pure = tables.locate(powers, p.degree * np.eye(len(claim.names), dtype=np.int32))
+    if (pure < 0).any() or loads.sum() > _SHARE * tolerance * abs(p._values).max():
+        return False
+    # A column with even monomials of one sign is at least its pure powers.
+    matrix, odd = p._linear.matrix, 1.0 * (powers % 2).any(axis=1)
+    definite = (odd @ abs(matrix) == 0) & (abs(matrix.sum(axis=0)) == abs(matrix).sum(axis=0))
+    room = _DISTANCE * tolerance * spreads * abs(matrix[pure].toarray())
+    return bool((definite & (room >= loads[:, None]).all(axis=0)).any())
 
 
 def _excused(

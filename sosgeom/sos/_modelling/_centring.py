@@ -14,6 +14,8 @@ from sosgeom.sos._polynomials import Linear, Polynomial, collect, rational, tabl
 # A known term that may be only rounding is dropped if it is also below this share of the largest. The
 # solver would not see it, yet it could put the claim just outside the cone. The search still sees it.
 _UNSEEN = 1e-7
+# The centre solves a least-squares problem, so a term that it should cancel keeps this share of its parts.
+_CENTRE_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +63,12 @@ def centred(
     scaled, largest = abs(floats) * 2.0 ** (table[:, :-1] @ shifts), np.zeros(columns.max(initial=0) + 1)
     np.maximum.at(largest, columns, scaled)
     small = scaled <= np.where(columns == 0, _UNSEEN, 1e-2) * largest[columns]
-    floats[small & (abs(floats) <= COEFFICIENT_ROUNDING * sizes)] = 0
+    noise = small & (abs(floats) <= np.where(columns == 0, _CENTRE_ROUNDING, COEFFICIENT_ROUNDING) * sizes)
+    degrees = table[:, :-1].sum(axis=1)
+    if (lowest := min(degrees[(columns == 0) & ~noise], default=0)) % 2:
+        # Terms of odd degree need the lower ones, however small, to complete a square.
+        noise &= (columns > 0) | (degrees > lowest)
+    floats[noise] = 0
     linear, unknown = None, np.flatnonzero(columns)
     if p._linear:
         shape = len(table), p._linear.matrix.shape[1]

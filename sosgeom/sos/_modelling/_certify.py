@@ -173,7 +173,7 @@ def decide(identity: Identity, solver: str | None, tolerance: float) -> Certific
             functional = tables.evaluate(identity.monomials, point[None])[0] / identity.row_scale
             return _refuted(identity, functional, str(flaw))
         if flaw is not None and residual <= tolerance:
-            # A float point cannot be trusted to satisfy the equalities.
+            # Rounding, of the coefficients or of a point on the equalities, may be the cause.
             return replace(found, status="undecided", reason=str(flaw))
         if residual <= tolerance:
             return found
