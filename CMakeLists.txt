@@ -43,8 +43,10 @@ function(add_engine name symbol)
 endfunction()
 
 add_engine(baseline kBaseline)
+target_sources(baseline PRIVATE cpp/robot/simd/lanes.cpp)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64")
   add_engine(avx2 kAvx2 -mavx2 -mfma)
+  target_sources(avx2 PRIVATE cpp/robot/simd/lanes.cpp)
   add_engine(avx512 kAvx512 -mavx512f -mavx512dq -mavx512vl -mfma -Wno-uninitialized) # GCC 12 warns of its own intrinsics
   target_compile_definitions(geometry PRIVATE SG_X86_ENGINES)
 endif()

@@ -16,6 +16,21 @@ constexpr size_t kRecord = 14;
 // Rows that share one pass of the narrow phase.
 constexpr size_t kBlock = 256;
 
+// While one lives, the world is not moved. Make and drop it with the GIL held.
+class WorldReader {
+public:
+    explicit WorldReader(const CollisionWorld* world) : world_(world) {
+        if (world_) ++world_->readers;
+    }
+    WorldReader(const WorldReader&) = delete;
+    ~WorldReader() {
+        if (world_) --world_->readers;
+    }
+
+private:
+    const CollisionWorld* world_;
+};
+
 inline void record(const Distance& d, int64_t index, double* out) {
     out[0] = d.distance, out[1] = d.lower, out[2] = d.upper, out[3] = d.converged;
     store(d.point_a, out + 4), store(d.point_b, out + 7), store(d.normal, out + 10);

@@ -97,5 +97,6 @@ NB_MODULE(_core, module) {
     sosgeom::bind_meshes(module);
     sosgeom::bind_scenes(module);
     sosgeom::bind_robots(module);
+    sosgeom::bind_checkers(module);
     sosgeom::bind_sweeps(module);
 }

@@ -74,6 +74,7 @@ void bind_batch_queries(nb::module_& module);
 void bind_meshes(nb::module_& module);
 void bind_scenes(nb::module_& module);
 void bind_robots(nb::module_& module);
+void bind_checkers(nb::module_& module);
 void bind_sweeps(nb::module_& module);
 
 }  // namespace sosgeom

@@ -106,6 +106,7 @@ nb::object link_jacobians(const KinematicTree& tree, Configurations q, int64_t l
 
 nb::object distances(const KinematicTree& tree, Configurations q, PairsIn given, const CollisionWorld* world,
                      size_t threads) {
+    const WorldReader reader(world);
     const auto pairs = pairs_of(tree, given, world);
     Out<double> out({q.shape(0), pairs.size(), kRecord});
     each_block(tree, q, pairs.size(), threads, [&](size_t begin, size_t count, const Pose* frames) {
@@ -116,25 +117,6 @@ nb::object distances(const KinematicTree& tree, Configurations q, PairsIn given,
                              found.data());
             for (size_t row = 0; row < count; ++row)
                 record(found[row], -1, out.data + ((begin + row) * pairs.size() + p) * kRecord);
-        }
-    });
-    return out.array;
-}
-
-nb::object clearances(const KinematicTree& tree, Configurations q, In<int64_t, -1> given, const CollisionWorld& world,
-                      PairsIn skip, size_t threads) {
-    Indices links;
-    for (size_t i = 0; i < given.shape(0); ++i) links.push_back(checked_index(given.data()[i], tree.links.size()));
-    const IgnoredPairs ignored = checked_ignored(skip, tree.links.size(), &world);
-    Out<double> out({q.shape(0), links.size(), kRecord});
-    each_block(tree, q, 20 * links.size(), threads, [&](size_t begin, size_t count, const Pose* frames) {
-        NarrowPhase narrow;
-        for (size_t row = begin; row < begin + count; ++row, frames += tree.joints.size()) {
-            for (size_t i = 0; i < links.size(); ++i) {
-                Distance found;
-                const int64_t body = world.nearest(tree.link(links[i], frames), links[i], ignored, narrow, found);
-                record(found, body, out.data + (row * links.size() + i) * kRecord);
-            }
         }
     });
     return out.array;
@@ -174,6 +156,7 @@ nb::object distance_jacobians(const KinematicTree& tree, Configurations q, Pairs
 // One answer for each pair.
 nb::object hits(const KinematicTree& tree, Configurations q, PairsIn given, const CollisionWorld* world, double margin,
                 size_t threads) {
+    const WorldReader reader(world);
     const auto pairs = pairs_of(tree, given, world);
     checked_margin(margin);
     Out<bool> out({q.shape(0), pairs.size()});
@@ -190,26 +173,6 @@ nb::object hits(const KinematicTree& tree, Configurations q, PairsIn given, cons
     return out.array;
 }
 
-// One answer for each configuration, which drops out at its first collision.
-nb::object collides(const KinematicTree& tree, Configurations q, PairsIn given, const CollisionWorld* world,
-                    PairsIn skip, double margin, size_t threads) {
-    const auto pairs = pairs_of(tree, given, nullptr);
-    const IgnoredPairs ignored = checked_ignored(skip, tree.links.size(), world);
-    checked_margin(margin);
-    Out<bool> out({q.shape(0)});
-    each_block(tree, q, pairs.size(), threads, [&](size_t begin, size_t count, const Pose* frames) {
-        NarrowPhase narrow;
-        const Indices rows = first_rows(count);
-        bool* hit = out.data + begin;
-        std::fill_n(hit, count, false);
-        for (size_t link = 0; world && link < tree.links.size(); ++link)
-            world->collisions(tree.link(link, frames), link, ignored, count, margin, narrow, hit);
-        for (const auto& [a, b] : pairs)
-            narrow.collisions(tree.link(a, frames), tree.link(b, frames), rows, margin, hit);
-    });
-    return out.array;
-}
-
 }  // namespace
 
 void bind_robots(nb::module_& module) {
@@ -218,10 +181,8 @@ void bind_robots(nb::module_& module) {
         .def("poses", poses)
         .def("link_jacobians", link_jacobians)
         .def("distances", distances, arg(), arg(), arg().none(), arg())
-        .def("clearances", clearances)
         .def("distance_jacobians", distance_jacobians)
-        .def("hits", hits, arg(), arg(), arg().none(), arg(), arg())
-        .def("collides", collides, arg(), arg(), arg().none(), arg(), arg(), arg());
+        .def("hits", hits, arg(), arg(), arg().none(), arg(), arg());
     module.def("rig", make_tree);
 }
 

@@ -16,8 +16,16 @@ CollisionWorld* make_world(nb::tuple solids, PosesIn offsets, PosesIn poses) {
     return world.release();
 }
 
+// False, and nothing changes, while a query reads the world.
+bool move_body(CollisionWorld& world, int64_t body, In<double, 4, 4> pose) {
+    if (world.readers) return false;
+    world.move(checked_index(body, world.bodies.size()), checked_pose(pose.data()));
+    return true;
+}
+
 // The pairs i < j whose boxes are within `limit`, in order.
 nb::object candidates(const CollisionWorld& world, double limit) {
+    const WorldReader reader(&world);
     require(limit == limit, "the limit is NaN");
     std::vector<IndexPair> pairs;
     parallel_for(world.bodies.size(), kBlock, 1, [&](size_t begin, size_t end) {
@@ -36,6 +44,7 @@ nb::object candidates(const CollisionWorld& world, double limit) {
 }
 
 nb::object distances(const CollisionWorld& world, PairsIn given, size_t threads) {
+    const WorldReader reader(&world);
     const auto pairs = checked_pairs(given, world.bodies.size(), world.bodies.size());
     Out<double> out({pairs.size(), kRecord});
     parallel_for(pairs.size(), kBlock, threads, [&](size_t begin, size_t end) {
@@ -50,6 +59,7 @@ nb::object distances(const CollisionWorld& world, PairsIn given, size_t threads)
 }
 
 nb::object hits(const CollisionWorld& world, PairsIn given, double margin, size_t threads) {
+    const WorldReader reader(&world);
     const auto pairs = checked_pairs(given, world.bodies.size(), world.bodies.size());
     checked_margin(margin);
     Out<bool> out({pairs.size()});
@@ -81,6 +91,7 @@ void probe(nb::handle solid, const In<double, 4, 4>& offset, const PosesIn& pose
 
 nb::object nearest(const CollisionWorld& world, nb::handle solid, In<double, 4, 4> offset, PosesIn poses, PairsIn skip,
                    size_t threads) {
+    const WorldReader reader(&world);
     const IgnoredPairs ignored = checked_ignored(skip, 1, &world);
     Out<double> out({poses.shape(0), kRecord});
     probe(solid, offset, poses, threads,
@@ -97,6 +108,7 @@ nb::object nearest(const CollisionWorld& world, nb::handle solid, In<double, 4, 
 
 nb::object collides(const CollisionWorld& world, nb::handle solid, In<double, 4, 4> offset, PosesIn poses, PairsIn skip,
                     double margin, size_t threads) {
+    const WorldReader reader(&world);
     const IgnoredPairs ignored = checked_ignored(skip, 1, &world);
     checked_margin(margin);
     Out<bool> out({poses.shape(0)});
@@ -111,6 +123,7 @@ nb::object collides(const CollisionWorld& world, nb::handle solid, In<double, 4,
 // Rows of distance, normal and the body's index.
 nb::object rays(const CollisionWorld& world, In<double, -1, 3> origins, In<double, -1, 3> directions, PairsIn skip,
                 size_t threads) {
+    const WorldReader reader(&world);
     require(origins.shape(0) == directions.shape(0), "each origin needs a direction");
     const IgnoredPairs ignored = checked_ignored(skip, 1, &world);
     Out<double> out({origins.shape(0), 5});
@@ -132,6 +145,7 @@ nb::object rays(const CollisionWorld& world, In<double, -1, 3> origins, In<doubl
 
 void bind_scenes(nb::module_& module) {
     nb::class_<CollisionWorld>(module, "World")
+        .def("move", move_body)
         .def("candidates", candidates)
         .def("distances", distances)
         .def("hits", hits)

@@ -33,33 +33,8 @@ nb::tuple time_of_contact(nb::handle a, In<double, 4, 4> offset_a, nb::handle b,
     return nb::make_tuple(places.array, times.array);
 }
 
-// Rows of time, converged, and the two members of the pair.
-nb::object check_segments(const KinematicTree& tree, In<double, -1, -1> starts, In<double, -1, -1> ends, PairsIn given,
-                          const CollisionWorld* world, PairsIn skip, double margin, size_t threads) {
-    const size_t count = starts.shape(0), n = tree.freedoms;
-    require(starts.shape(1) == n && ends.shape(1) == n && ends.shape(0) == count,
-            "the configurations have the wrong shape");
-    const auto pairs = checked_pairs(given, tree.links.size(), tree.links.size());
-    const IgnoredPairs ignored = checked_ignored(skip, tree.links.size(), world);
-    checked_margin(margin);
-    Out<double> out({count, 4});
-    parallel_for(count, 1, threads, [&](size_t i, size_t) {
-        const std::vector<double> start(starts.data() + i * n, starts.data() + (i + 1) * n);
-        const std::vector<double> end(ends.data() + i * n, ends.data() + (i + 1) * n);
-        const TimeOfImpact contact = first_contact(tree, start.data(), end.data(), pairs, world, ignored, margin);
-        double* row = out.data + 4 * i;
-        row[0] = contact.time, row[1] = contact.converged, row[2] = double(contact.first),
-        row[3] = double(contact.second);
-    });
-    return out.array;
-}
-
 }  // namespace
 
-void bind_sweeps(nb::module_& module) {
-    using nb::arg;
-    module.def("time_of_contact", time_of_contact);
-    module.def("check_segments", check_segments, arg(), arg(), arg(), arg(), arg().none(), arg(), arg(), arg());
-}
+void bind_sweeps(nb::module_& module) { module.def("time_of_contact", time_of_contact); }
 
 }  // namespace sosgeom

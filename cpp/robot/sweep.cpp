@@ -1,29 +1,17 @@
 #include "robot/sweep.hpp"
 
 #include <cmath>
-#include <queue>
 
 namespace sosgeom {
 namespace {
 
-// Steps that one pair may take. Only a long graze, at a gap far below the distance travelled, needs more.
-constexpr int kMaxSteps = 100000;
-// For all of a robot's pairs together, so that one segment cannot hold up Ctrl-C for long.
-constexpr size_t kMaxSegmentSteps = 2000000;
-// Gaps that count as contact, relative to the solids' size. A robot's speed bound is the looser.
-constexpr double kRigidContact = 1e-8, kRobotContact = 1e-6;
+// The gap that counts as contact, relative to the solids' size.
+constexpr double kRigidContact = 1e-8;
 // Per unit of the translations. A gap's own allowance is kOffsetRounding, and a contact must be declared before half
 // the resolution is lost in it.
 constexpr double kResolutionFloor = 4 * kOffsetRounding;
 
 double size(const CompoundChild& part) { return part.ball.radius < kInfinity ? part.ball.radius : 0; }
-
-double resolution(double relative, const CompoundChild& a, const Pose& pose_a, const CompoundChild& b,
-                  const Pose& pose_b) {
-    return relative * (size(a) + size(b)) + kResolutionFloor * (norm1(pose_a.translation) + norm1(pose_b.translation));
-}
-
-double time_to_close(double room, double speed) { return !(room > 0) ? 0 : speed <= 0 ? kInfinity : room / speed; }
 
 double from_axis(const Vec3& point, const Vec3& axis) { return norm(cross(point, axis)); }
 
@@ -61,7 +49,7 @@ TimeOfImpact advance(const MovingChild& a, const MovingChild& b, double margin, 
     for (int step = 0; time <= until; ++step) {
         const Pose frame_a = a.motion.at(time), frame_b = b.motion.at(time);
         const Pose pose_a = frame_a * a.part.offset, pose_b = frame_b * b.part.offset;
-        const double near = resolution(kRigidContact, a.part, pose_a, b.part, pose_b), stop = margin + near / 2;
+        const double near = contact_resolution(kRigidContact, a.part, pose_a, b.part, pose_b), stop = margin + near / 2;
         const double coarse = gap(moved(a.part.ball, frame_a), moved(b.part.ball, frame_b));
         if (time + time_to_close(coarse - stop, speed) > until) break;
         where = distance(*a.part.solid, *b.part.solid, pose_a, pose_b);
@@ -82,75 +70,12 @@ TimeOfImpact advance(const MovingChild& a, const MovingChild& b, double margin, 
     return {};
 }
 
-// A part over a whole segment: a ball in the world that holds it throughout, and for each joint above it
-// a bound on its speed in that joint's frame.
-struct SweptBall {
-    Ball ball;
-    std::vector<std::pair<size_t, double>> speeds;
-    double speed_in(size_t joint) const {
-        for (const auto& [frame, speed] : speeds)
-            if (frame == joint) return speed;
-        return kInfinity;
-    }
-};
-
-SweptBall sweep(const KinematicTree& tree, size_t at, Ball ball, const double* start, const double* end) {
-    SweptBall swept;
-    for (double speed = 0;; at = tree.joints[at].parent) {
-        swept.speeds.emplace_back(at, speed * (1 + kChainRounding));
-        const TreeJoint& joint = tree.joints[at];
-        const double from = joint.value(start), to = joint.value(end), travel = magnitude(to - from);
-        if (joint.type == JointType::prismatic) {
-            speed += travel;
-            ball.radius += travel / 2;
-        } else if (joint.type == JointType::revolute) {
-            const Vec3 foot = joint.axis * dot(joint.axis, ball.center), arm = ball.center - foot;
-            speed += travel * (norm(arm) + ball.radius);
-            // The least ball around the centre's arc has the chord, or else the circle, for its diameter.
-            const double half = lesser(travel / 2, M_PI / 2);
-            ball = {foot + arm * std::cos(half), ball.radius + norm(arm) * std::sin(half)};
-        }
-        ball.center = joint.at((from + to) / 2) * ball.center;
-        ball.radius += kChainRounding * (ball.radius + norm1(ball.center));
-        if (at == 0) break;
-    }
-    swept.ball = ball;
-    return swept;
-}
-
-// Two parts, and the time before which they are proved apart.
-struct MonitoredPair {
-    const CompoundChild *a, *b;
-    const Pose *frame_a, *frame_b;
-    size_t first, second;
-    double speed;
-    double until = 0;
-    int steps = 0;
-};
-
-// Proves what it can from the present frames. False at a contact, or when out of steps.
-bool renew(MonitoredPair& w, double time, double margin, bool& converged) {
-    const Pose pose_a = *w.frame_a * w.a->offset, pose_b = *w.frame_b * w.b->offset;
-    const double near = resolution(kRobotContact, *w.a, pose_a, *w.b, pose_b), stop = margin + near / 2;
-    double lower = gap(moved(w.a->ball, *w.frame_a), moved(w.b->ball, *w.frame_b));
-    // A cheaper bound will do if it reaches the end, or is wide enough to be most of the true gap.
-    auto enough = [&] {
-        const double room = lower - margin - near;
-        return room > 0 && (room > w.speed * (1 - time) || room > 0.25 * lesser(w.a->ball.radius, w.b->ball.radius));
-    };
-    if (!enough()) lower = greater(lower, distance_bound(*w.a->solid, *w.b->solid, pose_a, pose_b));
-    if (!enough()) {
-        const Distance found = distance(*w.a->solid, *w.b->solid, pose_a, pose_b);
-        lower = greater(lower, found.lower);
-        converged = found.distance <= margin + 4 * near;
-        if (!(lower > margin + near)) return false;
-    }
-    converged = false;
-    w.until = time + time_to_close(lower - stop, w.speed);
-    return ++w.steps < kMaxSteps || w.until > 1;
-}
-
 }  // namespace
+
+double contact_resolution(double relative, const CompoundChild& a, const Pose& pose_a, const CompoundChild& b,
+                          const Pose& pose_b) {
+    return relative * (size(a) + size(b)) + kResolutionFloor * (norm1(pose_a.translation) + norm1(pose_b.translation));
+}
 
 RigidMotion::RigidMotion(const Pose& from, const Pose& to) : start(from), velocity(to.translation - from.translation) {
     // The quaternion of the turn, up to a factor, from its largest component so that nothing cancels.
@@ -194,60 +119,6 @@ TimeOfImpact first_contact(const std::vector<CompoundChild>& a, const RigidMotio
         }
     }
     return first;
-}
-
-TimeOfImpact first_contact(const KinematicTree& tree, const double* start, const double* end,
-                           const std::vector<IndexPair>& pairs, const CollisionWorld* world,
-                           const IgnoredPairs& ignored, double margin) {
-    std::vector<Pose> frames(tree.joints.size());
-    tree.frames(end, frames.data());  // refuses what is not finite
-    tree.frames(start, frames.data());
-    std::vector<std::vector<SweptBall>> swept(tree.links.size());
-    std::vector<MonitoredPair> monitored;
-    for (size_t link = 0; link < tree.links.size(); ++link) {
-        for (const CompoundChild& part : tree.links[link].parts) {
-            const SweptBall& s = swept[link].emplace_back(sweep(tree, tree.link_joints[link], part.ball, start, end));
-            if (!world) continue;
-            world->near(Aabb::around(s.ball), margin, [&](size_t body) {
-                if (ignored(link, body)) return;
-                for (const CompoundChild& obstacle : world->bodies[body].parts)
-                    monitored.push_back({&part, &obstacle, &frames[tree.link_joints[link]], &world->poses[body], link,
-                                         tree.links.size() + body, s.speed_in(0)});
-            });
-        }
-    }
-    for (const auto& [a, b] : pairs) {
-        // Joints that carry both links do not change the distance between them.
-        const size_t joint_a = tree.link_joints[a], joint_b = tree.link_joints[b],
-                     top = tree.common_joint(joint_a, joint_b);
-        for (size_t i = 0; i < swept[a].size(); ++i)
-            for (size_t j = 0; j < swept[b].size(); ++j)
-                if (!(gap(swept[a][i].ball, swept[b][j].ball) > margin))
-                    monitored.push_back({&tree.links[a].parts[i], &tree.links[b].parts[j], &frames[joint_a],
-                                         &frames[joint_b], a, b,
-                                         swept[a][i].speed_in(top) + swept[b][j].speed_in(top)});
-    }
-
-    // Always renewing the proof that runs out first makes the first contact found the earliest.
-    using Due = std::pair<double, size_t>;
-    std::priority_queue<Due, std::vector<Due>, std::greater<>> due;
-    for (size_t i = 0; i < monitored.size(); ++i) due.emplace(0.0, i);
-    std::vector<double> q(tree.freedoms);
-    size_t budget = kMaxSegmentSteps + 100 * monitored.size();
-    for (double time = 0; !due.empty();) {
-        const auto [next, index] = due.top();
-        due.pop();
-        if (next > time) {
-            time = next;
-            for (size_t i = 0; i < q.size(); ++i) q[i] = start[i] + time * (end[i] - start[i]);
-            tree.frames(q.data(), frames.data());
-        }
-        MonitoredPair& pair = monitored[index];
-        if (bool converged; !renew(pair, time, margin, converged) || --budget == 0)
-            return {time, converged, int64_t(pair.first), int64_t(pair.second)};
-        if (!(pair.until > 1)) due.emplace(greater(pair.until, time), index);
-    }
-    return {};
 }
 
 }  // namespace sosgeom

@@ -14,6 +14,17 @@ struct TimeOfImpact {
     int64_t first = -1, second = -1;  // of a robot: a link, and a link or (links + a body of the world)
 };
 
+// Steps that one pair may take. Only a long graze, at a gap far below the distance travelled, needs more.
+constexpr int kMaxSteps = 100000;
+
+// The gap that counts as contact: a share of the parts' size, and what their distance from the origin costs.
+double contact_resolution(double relative, const CompoundChild& a, const Pose& pose_a, const CompoundChild& b,
+                          const Pose& pose_b);
+
+inline double time_to_close(double room, double speed) {
+    return !(room > 0) ? 0 : speed <= 0 ? kInfinity : room / speed;
+}
+
 // From one pose to another: the origin on a straight line, the axes turning evenly the short way round.
 struct RigidMotion {
     RigidMotion(const Pose& start, const Pose& end);
@@ -30,10 +41,5 @@ std::vector<CompoundChild> convex_parts(const Solid& solid, const Pose& offset, 
 TimeOfImpact first_contact(const std::vector<CompoundChild>& a, const RigidMotion& motion_a,
                            const std::vector<CompoundChild>& b, const RigidMotion& motion_b, double margin,
                            Distance& where);
-
-// Along the straight line between two configurations. The world may be null.
-TimeOfImpact first_contact(const KinematicTree& tree, const double* start, const double* end,
-                           const std::vector<IndexPair>& pairs, const CollisionWorld* world,
-                           const IgnoredPairs& ignored, double margin);
 
 }  // namespace sosgeom

@@ -20,7 +20,8 @@ constexpr double kWitnessAllowance = 1e-3;
 // Bounds n . x over a part. A convex part that gave the normal n ends at its witness point.
 double extent(const CompoundChild& part, const Pose& pose, const Vec3& n, const Vec3* witness) {
     if (part.ball.radius == kInfinity) return kInfinity;
-    if (witness && part.solid->pieces.size() == 1 && !part.solid->mesh) return dot(n, *witness) + kWitnessAllowance * part.ball.radius;
+    if (witness && part.solid->pieces.size() == 1 && !part.solid->mesh)
+        return dot(n, *witness) + kWitnessAllowance * part.ball.radius;
     const Vec3 local = transpose(pose.rotation) * n;
     return dot(n, pose.translation) + dot(local, part.box.middle()) + dot(absolute(local), part.box.half());
 }
@@ -158,15 +159,59 @@ void NarrowPhase::collisions(const PosedCompound& a, const PosedCompound& b, con
     }
 }
 
+RefittedTree::RefittedTree(std::vector<Leaf> items, size_t count) : BoxTree(std::move(items)), leaves_(count) {
+    for (size_t node = 0; node < nodes.size(); ++node)
+        if (!nodes[node].second) leaves_[nodes[node].item] = node;
+}
+
+void RefittedTree::refit(size_t item, const Aabb& box) {
+    size_t path[64], depth = 0;
+    const size_t leaf = leaves_[item];
+    for (size_t at = 0; at != leaf; at = leaf < nodes[at].second ? at + 1 : nodes[at].second) path[depth++] = at;
+    nodes[leaf].box = box;
+    while (depth--) nodes[path[depth]].box = nodes[path[depth] + 1].box.joined(nodes[nodes[path[depth]].second].box);
+}
+
 void CollisionWorld::index() {
-    std::vector<BoxTree::Leaf> items;
+    std::vector<BoxTree::Leaf> items, groups;
+    unbounded_.clear(), packed_.clear(), moves_ = 0;
     for (size_t body = 0; body < bodies.size(); ++body) {
         if (bodies[body].bounded())
             items.emplace_back(bodies[body].box_at(poses[body]), body);
         else
             unbounded_.push_back(body);
     }
-    tree_ = BoxTree(std::move(items));
+    tree_ = RefittedTree(std::move(items), bodies.size());
+    lanes_.resize(bodies.size());
+    for (const BoxTree::Node& node : tree_.nodes)
+        if (!node.second) lanes_[node.item] = packed_.size(), packed_.push_back(node.item);
+    if (!packed_.empty()) origin_ = box(packed_[packed_.size() / 2]).pose.translation;
+    packs_.resize(packs_for(packed_.size()));
+    for (size_t lane = 0; lane < packed_.size(); ++lane) pack(lane);
+    for (size_t i = 0; i < packs_.size(); ++i) groups.emplace_back(pack_bounds(i), i);
+    pack_tree_ = RefittedTree(std::move(groups), packs_.size());
+}
+
+void CollisionWorld::move(size_t body, const Pose& pose) {
+    poses[body] = pose;
+    if (!bodies[body].bounded()) return;
+    // Building anew once in so many moves keeps the trees good, at a cost for each that is like a refit's.
+    if (++moves_ > bodies.size() / 2) return index();
+    tree_.refit(body, bodies[body].box_at(pose));
+    pack(lanes_[body]);
+    pack_tree_.refit(lanes_[body] / BoxPack::kSize, pack_bounds(lanes_[body] / BoxPack::kSize));
+}
+
+void CollisionWorld::pack(size_t lane) {
+    const PosedBox around = box(packed_[lane]);
+    packs_[lane / BoxPack::kSize].set(lane % BoxPack::kSize, {around.pose, around.half, origin_});
+}
+
+Aabb CollisionWorld::pack_bounds(size_t pack) const {
+    const size_t first = pack * BoxPack::kSize, last = lesser(first + BoxPack::kSize, packed_.size());
+    Aabb all = tree_.box(packed_[first]);
+    for (size_t lane = first + 1; lane < last; ++lane) all = all.joined(tree_.box(packed_[lane]));
+    return all;
 }
 
 int64_t CollisionWorld::nearest(const PosedCompound& compound, size_t label, const IgnoredPairs& ignored,

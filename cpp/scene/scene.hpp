@@ -7,6 +7,7 @@
 
 #include "narrowphase/queries.hpp"
 #include "math/bvh.hpp"
+#include "scene/box_pack.hpp"
 
 namespace sosgeom {
 
@@ -83,14 +84,47 @@ struct IgnoredPairs {
     }
 };
 
+// A hierarchy whose items can get new boxes. It stays right, but grows slower as they stray.
+class RefittedTree : public BoxTree {
+public:
+    RefittedTree() = default;
+    // The items are numbered below `count`.
+    RefittedTree(std::vector<Leaf> items, size_t count);
+    const Aabb& box(size_t item) const { return nodes[leaves_[item]].box; }
+    void refit(size_t item, const Aabb& box);
+
+private:
+    Indices leaves_;
+};
+
 class CollisionWorld {
 public:
     SolidPool pool;
     std::vector<Compound> bodies;
     std::vector<Pose> poses;
 
-    // Call once, after the bodies are in.
+    mutable size_t readers = 0;  // queries that are running, as counted by whoever shares the world
+
+    // Call after the bodies are in. Each has one part.
     void index();
+    // In logarithmic time, on average.
+    void move(size_t body, const Pose& pose);
+    const Indices& unbounded() const { return unbounded_; }
+    // Around a bounded body.
+    PosedBox box(size_t body) const {
+        return {{poses[body].rotation, poses[body] * bodies[body].box.middle()}, bodies[body].box.half()};
+    }
+    // Of the packs' boxes.
+    const Vec3& origin() const { return origin_; }
+    // Calls visit(packs, their number, the body of each lane) for runs of packs that hold every bounded body within
+    // `limit` of a box; visit may lower the limit.
+    template <class Visit>
+    void packs_near(const Pose& pose, const Vec3& half, const double& limit, const Visit& visit) const {
+        if (packs_.size() <= kPackRun) return visit(packs_.data(), packs_.size(), packed_.data());
+        const Aabb box = Aabb{-half, half}.moved(pose);
+        pack_tree_.search([&](const Aabb& other) { return gap(box, other); }, limit,
+                          [&](size_t pack) { visit(&packs_[pack], 1, &packed_[pack * BoxPack::kSize]); });
+    }
     PosedCompound at_rest(size_t body) const { return {&bodies[body], {&poses[body], 0}}; }
 
     // Visits the bodies that may be within `limit` of the box; visit may lower the limit.
@@ -113,8 +147,15 @@ public:
                     double margin, NarrowPhase& narrow, bool* hit) const;
 
 private:
-    BoxTree tree_;
+    void pack(size_t lane);
+    Aabb pack_bounds(size_t pack) const;
+
+    RefittedTree tree_, pack_tree_;
     Indices unbounded_;
+    Indices packed_, lanes_;  // the body in each lane, neighbours together; and each body's lane
+    std::vector<BoxPack> packs_;
+    Vec3 origin_{0, 0, 0};
+    size_t moves_ = 0;
 };
 
 }  // namespace sosgeom

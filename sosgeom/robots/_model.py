@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import combinations
@@ -101,14 +101,6 @@ class Model:
         return bool(self.link_padding or self.pair_padding)
 
     @cached_property
-    def padded_rigs(self) -> dict[float, Any]:
-        """For each padding, a rig with the parts of only the links that have it."""
-        groups: dict[float, list[Part]] = {}
-        for part in self.parts:
-            groups.setdefault(self.link_padding.get(part.link, 0.0), []).append(part)
-        return {size: self._rig(parts) for size, parts in groups.items()}
-
-    @cached_property
     def paddings(self) -> Array:
         """[a, b] is how far link a grows towards link b. The last row and column stand for any other body."""
         table = np.zeros((len(self.places) + 1,) * 2)
@@ -155,9 +147,7 @@ class Model:
 
     @cached_property
     def rig(self) -> Any:
-        return self._rig(self.parts)
-
-    def _rig(self, parts: Sequence[Part]) -> Any:
+        parts = self.parts
         solids = [bounding_solid(part.body, "body") for part in parts]
         offsets = (part.origin @ offset for part, (_, offset) in zip(parts, solids, strict=True))
         try:
@@ -171,6 +161,15 @@ class Model:
             )
         except ValueError as error:
             raise InputError(f"robot {self.name!r}: {error}") from None
+
+    @cached_property
+    def checker(self) -> Any:
+        """The rig prepared for collision checks, segments and clearances."""
+        pairs, links = np.zeros(len(self.pairs)), np.zeros(len(self.places))
+        if self.padded:
+            pairs = (self.paddings + self.paddings.T)[tuple(self.pair_indices.T)]
+            links = self.paddings[:-1, -1].copy()
+        return _core.checker(self.rig, self.pair_indices, pairs, links)
 
     def configurations(self, q: Any, name: str = "q") -> tuple[Array, bool]:
         """Checked (N, joints) rows, and whether `q` was a batch."""

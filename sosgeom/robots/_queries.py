@@ -1,37 +1,40 @@
-"""A robot's queries on checked rows of configurations: the kernel first, then any nonconvex pairs again."""
+"""A robot's queries: the kernel first, then any nonconvex pairs again."""
 
 from typing import Any
 
 import numpy as np
 
+from sosgeom._checks import as_margin, thread_count
 from sosgeom._errors import InputError
-from sosgeom._kernel import _core
 from sosgeom._types import Array
 from sosgeom.queries import distance_fields, index_pairs, unbatched
 from sosgeom.robots._model import Model
-from sosgeom.scene import NamePair, Posed, Scene, Snapshot, closest, closest_among, touches
+from sosgeom.scene import NamePair, Posed, Scene, SegmentCheck, Snapshot, closest, closest_among, touches
 
 NO_PAIRS = index_pairs(())
+_FREE_SEGMENT = SegmentCheck(True, np.inf, None, True)
 
 
 class Workcell:
     """A robot, and perhaps a scene. Its members are numbered: the links, then the scene's bodies."""
 
-    def __init__(self, model: Model, scene: Scene | None = None, *, required: bool = False) -> None:
-        if not isinstance(scene, Scene) and (required or scene is not None):
-            raise InputError(f"scene must be a sosgeom.Scene, not a {type(scene).__name__}")
+    __slots__ = ("built", "model", "nonconvex", "skipped", "world")
+
+    def __init__(self, model: Model, scene: Scene | None = None, required: bool = False) -> None:
         self.model = model
-        self.built: Snapshot | None = None if scene is None else scene._snapshot()
-        self.world = None
         self.nonconvex = model.nonconvex
-        self.skipped = NO_PAIRS
-        if built := self.built:
+        self.built: Snapshot | None = None
+        self.world: Any = None
+        self.skipped: Array | None = None
+        if isinstance(scene, Scene):
+            built = self.built = scene._snapshot()
             self.world = built.world
-            self.nonconvex = [*model.nonconvex, *(len(model.places) + place for place in built.nonconvex)]
+            if built.nonconvex:
+                self.nonconvex = [*model.nonconvex, *(len(model.places) + place for place in built.nonconvex)]
             if built.partners:
-                self.skipped = index_pairs(
-                    (model.places[link], body) for link in model.carried for body in built.link_partners(link)
-                )
+                self.skipped = built.ignored_links(model.tree.links)
+        elif required or scene is not None:
+            raise InputError(f"scene must be a sosgeom.Scene, not a {type(scene).__name__}")
 
     def scene_pairs(self) -> Array:
         """Each link that has parts against each body, but for the ignored pairs."""
@@ -39,7 +42,8 @@ class Workcell:
             return NO_PAIRS
         wanted = np.zeros((len(self.model.places), len(self.built.names)), dtype=bool)
         wanted[[self.model.places[link] for link in self.model.carried]] = True
-        wanted[self.skipped[:, 0], self.skipped[:, 1]] = False
+        if self.skipped is not None:
+            wanted[self.skipped[:, 0], self.skipped[:, 1]] = False
         return np.ascontiguousarray(np.argwhere(wanted) + np.array([0, len(wanted)]))
 
     def names(self, pairs: Array) -> tuple[NamePair, ...]:
@@ -60,7 +64,7 @@ class Workcell:
     def clearances(self, q: Array, threads: int) -> Array:
         assert self.built is not None
         links = np.array([self.model.places[link] for link in self.model.carried], dtype=np.int64)
-        records: Array = self.model.rig.clearances(q, links, self.world, self.skipped, threads)
+        records: Array = self.model.checker.clearances(q, links, self.world, self.skipped, threads)
         for row, configuration in enumerate(q if self.nonconvex else ()):
             members = self._members(configuration)
             for column, link in enumerate(self.model.carried):
@@ -86,29 +90,53 @@ class Workcell:
             hits[chosen] = self._hits(q, pairs[chosen], margin + padding)
         return hits
 
-    def segments(self, starts: Array, ends: Array, margin: float, threads: int) -> Array:
-        """The kernel's record of what stops each segment first."""
-        found = np.array(
-            [
-                _core.check_segments(rig, starts, ends, pairs, world, skipped, margin + padding, threads)
-                for rig, pairs, world, skipped, padding in self._rounds(self.model.pair_indices)
-            ]
-        )
-        return found[found[:, :, 0].argmin(axis=0), np.arange(len(starts))]
-
-    def collides(self, q: Array, own_pairs: Array, margin: float, threads: int) -> Any:
-        if self.model.padded:
-            hits = np.zeros(len(q), dtype=bool)
-            for rig, pairs, world, skipped, padding in self._rounds(own_pairs):
-                free = ~hits
-                hits[free] = rig.collides(q[free], pairs, world, skipped, margin + padding, threads)
-        else:
-            hits = self.model.rig.collides(q, own_pairs, self.world, self.skipped, margin, threads)
+    def collides(self, q: Any, own: bool, margin: float, threads: int | None) -> bool | Array:
+        """With the scene and, if `own`, with itself. The arguments are as the user gave them."""
+        checker = self.model.checker
+        if threads is not None:
+            threads = thread_count(threads)
+        hit: bool | None = checker.collides_one(q, self.world, self.skipped, own, margin)
+        if hit is False or (hit and not self.nonconvex):
+            return hit
+        (rows, batch), margin = self.model.configurations(q), as_margin(margin)
+        hits = checker.collides(rows, self.world, self.skipped, own, margin, thread_count(threads))
         if self.nonconvex:
-            pairs = np.vstack([own_pairs, self.scene_pairs()])
+            pairs = np.vstack([self.model.pair_indices if own else NO_PAIRS, self.scene_pairs()])
             for row in np.flatnonzero(hits):
-                hits[row] = self.hits(q[row], pairs, margin).any()
-        return hits
+                hits[row] = self.hits(rows[row], pairs, margin).any()
+        return hits if batch else bool(hits[0])
+
+    def check_segment(self, q_start: Any, q_end: Any, margin: float, threads: int | None) -> SegmentCheck:
+        """The arguments are as the user gave them."""
+        model = self.model
+        if threads is not None:
+            threads = thread_count(threads)
+        if one := model.checker.segment_one(q_start, q_end, self.world, self.skipped, margin):
+            time, converged, *pair = one
+            if time == np.inf:
+                return _FREE_SEGMENT
+            converged = converged and not any(member in self.nonconvex for member in pair)
+            return SegmentCheck(False, time, self.names(np.array([pair]))[0], converged)
+        starts, many_starts = model.configurations(q_start, "q_start")
+        ends, many_ends = model.configurations(q_end, "q_end")
+        if not (len(starts) and len(ends)):
+            # Otherwise a path of one waypoint would be certified without a look at it.
+            raise InputError("there is no segment to check; for a single configuration, pass it as both ends")
+        if len(starts) != len(ends):
+            if 1 not in (len(starts), len(ends)):
+                raise InputError(f"q_start has {len(starts)} rows and q_end has {len(ends)}")
+            starts, ends = (rows.copy() for rows in np.broadcast_arrays(starts, ends))
+        margin, threads = as_margin(margin), thread_count(threads)
+        found = model.checker.segments(starts, ends, self.world, self.skipped, margin, threads)
+        free, converged = found[:, 0] == np.inf, found[:, 1] == 1
+        stopped, names = np.flatnonzero(~free), np.full(len(found), None)
+        culprits = found[stopped, 2:].astype(np.int64)
+        for row, pair in zip(stopped, self.names(culprits), strict=True):
+            names[row] = pair
+        converged[stopped[self.slow(culprits)]] = False
+        return SegmentCheck(
+            *(unbatched(f, many_starts or many_ends) for f in (free, found[:, 0], names, converged))
+        )
 
     def slow(self, pairs: Array) -> list[int]:
         """The rows of `pairs` whose answer from the kernel is only that of a bounding box."""
@@ -132,20 +160,6 @@ class Workcell:
             return [(0.0, np.ones(len(pairs), dtype=bool))]
         sizes = np.add(*self._paddings(pairs))
         return [(size, sizes == size) for size in np.unique(sizes).tolist()]
-
-    def _rounds(self, own_pairs: Array) -> list[tuple[Any, Array, Any, Array, float]]:
-        """(rig, pairs, world, skipped, padding) for each call of the kernel, which takes one margin."""
-        model = self.model
-        if not model.padded:
-            return [(model.rig, own_pairs, self.world, self.skipped, 0.0)]
-        rigs = model.padded_rigs if self.built else {}
-        return [
-            *((rig, NO_PAIRS, self.world, self.skipped, size) for size, rig in rigs.items()),
-            *(
-                (model.rig, own_pairs[mask], None, NO_PAIRS, size)
-                for size, mask in self._by_padding(own_pairs)
-            ),
-        ]
 
     def _members(self, q: Array) -> list[Posed]:
         return [*self.model.posed_links(q), *([posed] for posed in (self.built.posed if self.built else ()))]

@@ -16,7 +16,7 @@ from sosgeom._types import Array, Bools, Configuration, FitOptions, LinkOptions,
 from sosgeom.queries import INDEX, index_pairs, unbatched
 from sosgeom.robots._editing import Editing
 from sosgeom.robots._points import PointDistances, point_distances
-from sosgeom.robots._queries import NO_PAIRS, Workcell
+from sosgeom.robots._queries import Workcell
 from sosgeom.robots._report import RobotReport
 from sosgeom.robots._state import model_from_state, model_state
 from sosgeom.robots.formats import PackageDirs, RobotSource, export, write_srdf
@@ -280,7 +280,7 @@ class Robot(Editing):
         Raises:
             InputError: `q` does not fit the joints, or is not finite.
         """
-        return self._collides(Workcell(self._model), q, self._model.pair_indices, margin, threads)
+        return Workcell(self._model).collides(q, True, margin, threads)
 
     def scene_collides(
         self, q: Configuration, scene: Scene, *, margin: float = 0.0, threads: int | None = None
@@ -299,7 +299,7 @@ class Robot(Editing):
         Raises:
             InputError: `q` does not fit the joints, or is not finite.
         """
-        return self._collides(Workcell(self._model, scene, required=True), q, NO_PAIRS, margin, threads)
+        return Workcell(self._model, scene, required=True).collides(q, False, margin, threads)
 
     def collides(
         self, q: Configuration, scene: Scene | None = None, *, margin: float = 0.0, threads: int | None = None
@@ -318,7 +318,7 @@ class Robot(Editing):
         Raises:
             InputError: `q` does not fit the joints, or is not finite.
         """
-        return self._collides(Workcell(self._model, scene), q, self._model.pair_indices, margin, threads)
+        return Workcell(self._model, scene).collides(q, True, margin, threads)
 
     def colliding_pairs(
         self, q: Configuration, scene: Scene | None = None, *, margin: float = 0.0
@@ -368,26 +368,7 @@ class Robot(Editing):
         Raises:
             InputError: An end does not fit the joints, or the batches are empty or differ in length.
         """
-        model, cell = self._model, Workcell(self._model, scene)
-        starts, many_starts = model.configurations(q_start, "q_start")
-        ends, many_ends = model.configurations(q_end, "q_end")
-        if not (len(starts) and len(ends)):
-            # Otherwise a path of one waypoint would be certified without a look at it.
-            raise InputError("there is no segment to check; for a single configuration, pass it as both ends")
-        if len(starts) != len(ends):
-            if 1 not in (len(starts), len(ends)):
-                raise InputError(f"q_start has {len(starts)} rows and q_end has {len(ends)}")
-            starts, ends = (rows.copy() for rows in np.broadcast_arrays(starts, ends))
-        found = cell.segments(starts, ends, as_margin(margin), thread_count(threads))
-        free, converged = found[:, 0] == np.inf, found[:, 1] == 1
-        stopped, names = np.flatnonzero(~free), np.full(len(found), None)
-        culprits = found[stopped, 2:].astype(np.int64)
-        for row, pair in zip(stopped, cell.names(culprits), strict=True):
-            names[row] = pair
-        converged[stopped[cell.slow(culprits)]] = False
-        return SegmentCheck(
-            *(unbatched(f, many_starts or many_ends) for f in (free, found[:, 0], names, converged))
-        )
+        return Workcell(self._model, scene).check_segment(q_start, q_end, margin, threads)
 
     def with_refitted(
         self,
@@ -498,11 +479,6 @@ class Robot(Editing):
         if jacobian:
             slopes = unbatched(self._model.rig.distance_jacobians(rows, pairs, records, workers), batch)
         return Distances(**cell.fields(records, pairs, batch), pairs=names, jacobian=slopes)
-
-    def _collides(self, cell: Workcell, q: Any, pairs: Array, margin: float, threads: int | None) -> Any:
-        rows, batch = self._model.configurations(q)
-        hits = cell.collides(rows, pairs, as_margin(margin), thread_count(threads))
-        return hits if batch else bool(hits[0])
 
     def _state(self, *, meshes: bool = False) -> dict[str, Any]:
         return model_state(self._model, meshes=meshes)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from numbers import Real
 from typing import TYPE_CHECKING, Any, Self, Unpack
 
@@ -36,11 +36,11 @@ if TYPE_CHECKING:
 
 
 class Snapshot:
-    """A scene as the kernel holds it. It never changes, so a running query outlives any edit."""
+    """A scene as the kernel holds it. Only its poses change, and never under a running kernel query."""
 
     def __init__(self, entries: dict[str, tuple[Geometry, Array]], ignored: set[NamePair]) -> None:
         self.names = tuple(entries)
-        self.posed = tuple(entries.values())
+        self.posed = list(entries.values())
         self.places = {name: place for place, name in enumerate(self.names)}
         # The last entry is what the kernel's index -1 picks.
         self.labels = np.array([*self.names, None], dtype=object)
@@ -53,6 +53,25 @@ class Snapshot:
         offsets = pose_stack(offset for _, offset in solids)
         poses = pose_stack(pose for _, pose in self.posed)
         self.world = _core.world(tuple(solid for solid, _ in solids), offsets, poses)
+        self._links: tuple[Sequence[str], Array] = (), index_pairs(())
+
+    def move(self, name: str, body: Geometry, pose: Array) -> bool:
+        """False, and nothing changes, while a query runs."""
+        place = self.places[name]
+        moved: bool = self.world.move(place, pose)
+        if moved:
+            self.posed[place] = body, pose
+        return moved
+
+    def ignored_links(self, links: Sequence[str]) -> Array:
+        """The (link, body) pairs that are left unchecked. Those of the last robot are remembered."""
+        known, pairs = self._links
+        if known is not links:
+            pairs = index_pairs(
+                (i, body) for i, link in enumerate(links) for body in self.link_partners(link)
+            )
+            self._links = links, pairs
+        return pairs
 
     def link_partners(self, link: str) -> set[int]:
         """The bodies that a robot's link ignores. A pair of two bodies says nothing of a namesake link."""
@@ -81,8 +100,8 @@ class Snapshot:
 class Scene:
     """Named bodies, unions and primitives, each at a pose.
 
-    The first query after an edit rebuilds the broad phase, so make edits together. Any number of threads
-    may query a scene while none edits it.
+    `set_pose` is cheap. The first query after any other edit rebuilds the broad phase, so make those
+    together. Any number of threads may query a scene while none edits it.
 
     Examples:
         >>> import sosgeom as sg
@@ -206,8 +225,9 @@ class Scene:
         Raises:
             InputError: No body has that name, or the pose is not one rigid motion.
         """
-        self._entries[name] = (self.body(name), one_pose(pose, f"the pose of {name!r}"))
-        self._built = None
+        entry = self._entries[name] = (self.body(name), one_pose(pose, f"the pose of {name!r}"))
+        if (built := self._built) and not built.move(name, *entry):
+            self._built = None
 
     def body(self, name: str) -> Geometry:
         """Look up a body.
@@ -420,8 +440,7 @@ class Scene:
 
     def __copy__(self) -> Self:
         twin = type(self)()
-        twin._entries, twin._ignored, twin._built = dict(self._entries), set(self._ignored), self._built
-        twin._links = set(self._links)
+        twin._entries, twin._ignored, twin._links = dict(self._entries), set(self._ignored), set(self._links)
         return twin
 
     def __reduce__(self) -> tuple[Any, ...]:

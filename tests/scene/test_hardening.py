@@ -97,6 +97,7 @@ def test_a_malformed_rig_is_refused(place, value):
 def test_malformed_queries_are_refused():
     solid, q, pair = sg.Sphere(1)._solid, np.zeros((1, 1)), np.array([[0, 1]])
     rig, world = _core.rig(*rig_arguments()), _core.world((solid,), POSE, POSE)
+    checker = _core.checker(rig, pair, np.zeros(1), np.zeros(2))
     assert rig.distances(q, np.array([[1, 2]]), world, 1)[0, 0, 0] == pytest.approx(-2)
     for call in [
         lambda: rig.poses(np.zeros((1, 2)), 1),
@@ -105,12 +106,20 @@ def test_malformed_queries_are_refused():
         lambda: rig.distances(q, pair + 1, None, 1),
         lambda: rig.distances(q, pair * 3, world, 1),
         lambda: rig.hits(q, -pair, world, 0, 1),
-        lambda: rig.collides(q, pair * 2, world, NONE, 0, 1),
-        lambda: rig.collides(q, pair, world, NONE, np.nan, 1),
-        lambda: rig.clearances(q, np.array([2]), world, NONE, 1),
+        lambda: _core.checker(rig, pair * 2, np.zeros(1), np.zeros(2)),
+        lambda: _core.checker(rig, pair, np.zeros(2), np.zeros(2)),
+        lambda: _core.checker(rig, pair, np.full(1, np.nan), np.zeros(2)),
+        lambda: checker.collides(q, world, pair, True, 0, 1),
+        lambda: checker.collides(q, world, [[0, 0]], True, 0, 1),
+        lambda: checker.collides(q, world, NONE, True, np.nan, 1),
+        lambda: checker.collides(q, world, NONE, True, -1, 1),
+        lambda: checker.collides(np.zeros((1, 2)), world, NONE, True, 0, 1),
+        lambda: checker.clearances(q, np.array([2]), world, NONE, 1),
         lambda: rig.distance_jacobians(q, pair, np.zeros((1, 2, 14)), 1),
-        lambda: _core.check_segments(rig, q, q[:0], pair, None, NONE, 0, 1),
-        lambda: _core.check_segments(rig, q, q + np.inf, pair, None, NONE, 0, 1),
+        lambda: checker.segments(q, q[:0], None, NONE, 0, 1),
+        lambda: checker.segments(q, q + np.inf, None, NONE, 0, 1),
+        lambda: world.move(1, POSE[0]),
+        lambda: world.move(0, POSE[0] * np.nan),
         lambda: _core.world((solid, solid), POSE, POSE),
         lambda: _core.world((solid,), POSE, POSE * np.nan),
         lambda: world.distances(pair, 1),

@@ -1,0 +1,188 @@
+// Builds the groups, their boxes and their pairs.
+#include "robot/checker.hpp"
+
+#include <cmath>
+
+#include "shapes/shapes.hpp"
+
+namespace sosgeom {
+namespace {
+
+// Bounds the memory of a robot with very many joints, at 32 kB a table.
+constexpr size_t kMostTables = 256;
+// A table's step of margin, per unit of the smaller group's size.
+constexpr double kTableStep = 1.0 / 256;
+
+Vec3 extreme_point(const Leaf& leaf, const Vec3& direction) {
+    const Vec3 n = transpose(leaf.pose.rotation) * direction;
+    const Convex& piece = leaf.solid->pieces[0];
+    if (leaf.solid->mesh) return leaf.pose * support(*leaf.solid, n).point;
+    return leaf.pose * (piece.center + near_support(piece, n) + n * piece.radius);
+}
+
+// Turns the rows of `axes` about each other for as long as that shortens the sides of the box around the points.
+Mat3 tight_axes(const Vec3 (&points)[kScan], const Mat3& start) {
+    const auto width = [&](const Vec3& n) {
+        double low = kInfinity, high = -kInfinity;
+        for (const Vec3& point : points) low = lesser(low, dot(n, point)), high = greater(high, dot(n, point));
+        return high - low;
+    };
+    Vec3 axes[3] = {start.x, start.y, start.z};
+    for (const double step : {0.2, 0.2, 0.05, 0.0125}) {
+        for (int i = 0; i < 3; ++i) {
+            const Vec3 u = axes[i], v = axes[(i + 1) % 3];
+            double least = 0.999 * (width(u) + width(v));
+            for (int k = -4; k <= 4; ++k) {
+                const double c = std::cos(k * step), s = std::sin(k * step);
+                const Vec3 first = u * c + v * s, second = v * c - u * s;
+                if (const double sum = width(first) + width(second); sum < least)
+                    least = sum, axes[i] = first, axes[(i + 1) % 3] = second;
+            }
+        }
+    }
+    // Square again, to rounding, since these become a group's frame.
+    const Vec3 x = unit(axes[0]), z = unit(cross(x, axes[1]));
+    return {x, cross(z, x), z};
+}
+
+PosedBox box_around(const Leaf* first, const Leaf* last) {
+    if (first == last) return {kAtOrigin, {0, 0, 0}};
+    Vec3 points[kScan];
+    for (int k = 0; k < kScan; ++k) {
+        const Vec3 n = scan_directions()[k];
+        for (const Leaf* leaf = first; leaf != last; ++leaf)
+            if (const Vec3 point = extreme_point(*leaf, n); leaf == first || dot(n, point - points[k]) > 0)
+                points[k] = point;
+    }
+    const Mat3 axes = tight_axes(points, transpose(first->pose.rotation));
+    const auto height = [&](const Vec3& n) {
+        double most = -kInfinity;
+        for (const Leaf* leaf = first; leaf != last; ++leaf) {
+            const Solid& solid = *leaf->solid;
+            const Vec3 local = transpose(leaf->pose.rotation) * n;
+            const double bound = lesser(support(solid, local).bound, dot(local, solid.center) + solid.radius);
+            const double size = norm1(leaf->pose.translation) + norm1(solid.center) + solid.radius;
+            most = greater(most, bound + dot(n, leaf->pose.translation) + kChainRounding * size);
+        }
+        return most;
+    };
+    const Vec3 high{height(axes.x), height(axes.y), height(axes.z)};
+    const Vec3 low{-height(-axes.x), -height(-axes.y), -height(-axes.z)};
+    return {{transpose(axes), transpose(axes) * ((low + high) * 0.5)}, (high - low) * 0.5};
+}
+
+// The terms of before * motion * after.
+FoldedJoint folded(const TreeJoint& joint, size_t parent, const Pose& before, const Pose& after) {
+    const Vec3 u = joint.axis, zero{0, 0, 0};
+    const Mat3 none{zero, zero, zero}, along{u * u.x, u * u.y, u * u.z};
+    const Mat3 across{kIdentity.x - along.x, kIdentity.y - along.y, kIdentity.z - along.z};
+    const Mat3 around{{0, -u.z, u.y}, {u.z, 0, -u.x}, {-u.y, u.x, 0}};
+    FoldedJoint out{{}, parent, joint.type == JointType::revolute};
+    const Pose turn{before.rotation, zero};
+    const Pose terms[3] = {before * Pose{out.turns ? along : kIdentity, zero} * after,
+                           turn * (out.turns ? Pose{across, zero} : Pose{none, u}) * after,
+                           turn * Pose{out.turns ? around : none, zero} * after};
+    for (int term = 0; term < 3; ++term) {
+        for (int i = 0; i < 3; ++i) {
+            for (int k = 0; k < 3; ++k) out.terms[term][i][k] = terms[term].rotation[i][k];
+            out.terms[term][i][3] = terms[term].translation[i];
+        }
+    }
+    return out;
+}
+
+}  // namespace
+
+RobotChecker::RobotChecker(const KinematicTree& given, const std::vector<IndexPair>& link_pairs,
+                           const double* pair_paddings, const double* link_paddings)
+    : tree(given), groups(1), links(given.links.size()) {
+    // Each joint's group, and its frame in that of the group's own joint.
+    Indices group_of{0};
+    std::vector<Pose> fixed{kAtOrigin};
+    groups[0].joint = {0, JointType::fixed, -1, 0, 0, tree.joints[0].origin, {0, 0, 1}};
+    for (size_t i = 1; i < tree.joints.size(); ++i) {
+        const TreeJoint& joint = tree.joints[i];
+        const bool moves = joint.type != JointType::fixed && joint.column >= 0;
+        group_of.push_back(moves ? groups.size() : group_of[joint.parent]);
+        fixed.push_back(moves ? kAtOrigin : fixed[joint.parent] * joint.at(joint.offset));
+        if (moves) groups.emplace_back().joint = joint, groups.back().joint.axis = unit(joint.axis);
+    }
+    Indices members;
+    for (size_t link = 0; link < links.size(); ++link) {
+        const size_t joint = tree.link_joints[link];
+        RigidGroup& group = groups[group_of[joint]];
+        const size_t first = group.leaves.size();
+        for (const CompoundChild& part : tree.links[link].parts)
+            for (const CompoundChild& piece : convex_parts(*part.solid, part.offset, pieces_))
+                group.leaves.push_back({{piece.solid, fixed[joint] * part.offset, {}}, link, group.members, &part});
+        links[link] = {group_of[joint], first, group.leaves.size(), {}, link_paddings[link]};
+        group.padding = greater(group.padding, link_paddings[link]);
+        members.push_back(group.members++);
+    }
+    std::vector<Pose> boxes;
+    for (RigidGroup& group : groups) {
+        Leaf* leaves = group.leaves.data();
+        const size_t count = group.leaves.size();
+        const PosedBox box = box_around(leaves, leaves + count);
+        const TreeJoint& joint = group.joint;
+        const size_t parent = group_of[joint.parent];
+        const Pose before = boxes.empty() ? joint.origin : seen_from(boxes[parent], fixed[joint.parent] * joint.origin);
+        joints.push_back(folded(joint, parent, before, box.pose));
+        boxes.push_back(box.pose), halves.push_back(box.half);
+        group.axis = transpose(box.pose.rotation) * joint.axis, group.pivot = box.pose.to_body({0, 0, 0});
+        group.packs.resize(packs_for(count));
+        for (size_t i = 0; i < count; ++i) {
+            leaves[i].pose = seen_from(box.pose, leaves[i].pose);
+            leaves[i].box = count == 1 ? PosedBox{kAtOrigin, box.half} : box_around(leaves + i, leaves + i + 1);
+            group.packs[i / BoxPack::kSize].set(i % BoxPack::kSize,
+                                                {leaves[i].box.pose, leaves[i].box.half, {0, 0, 0}});
+        }
+    }
+    for (LinkLeaves& link : links) {
+        const Leaf* leaves = groups[link.group].leaves.data();
+        link.box =
+            link.last - link.first == 1 ? leaves[link.first].box : box_around(leaves + link.first, leaves + link.last);
+    }
+    add_pairs(link_pairs, pair_paddings, members);
+}
+
+void RobotChecker::add_pairs(const std::vector<IndexPair>& given, const double* paddings, const Indices& members) {
+    std::vector<Indices> by_group(groups.size());
+    for (size_t i = 0; i < given.size(); ++i)
+        by_group[lesser(links[given[i].first].group, links[given[i].second].group)].push_back(i);
+    size_t tables = 0;
+    Indices places(groups.size(), SIZE_MAX);
+    for (size_t early = 0; early < groups.size(); ++early) {
+        groups[early].first_pair = pairs.size();
+        for (const size_t i : by_group[early]) {
+            auto [first, second] = given[i];
+            const size_t late = greater(links[first].group, links[second].group);
+            if (groups[early].leaves.empty() || groups[late].leaves.empty()) continue;
+            const bool ordered = groups[early].leaves.size() >= groups[late].leaves.size();
+            const size_t a = ordered ? early : late, b = ordered ? late : early;
+            if (places[late] == SIZE_MAX || places[late] < groups[early].first_pair) {
+                places[late] = pairs.size();
+                size_t between[3] = {0, 0, 0}, count = 0, top = a;
+                for (size_t other = b; top != other;) {
+                    size_t& lower = top > other ? top : other;
+                    between[lesser<size_t>(count, 2)] = lower, count += joints[lower].turns ? 1 : 3;
+                    lower = joints[lower].parent;
+                }
+                pairs.push_back({a, b, top, 0, std::vector<double>(groups[a].members * groups[b].members, -1), {}});
+                if (count <= 2 && tables++ < kMostTables) {
+                    const size_t cells = count == 2 ? AngleTable::kSide * AngleTable::kSide : AngleTable::kSide;
+                    pairs.back().table.reset(new AngleTable{{between[0], between[1]},
+                                                            kTableStep * lesser(norm(halves[a]), norm(halves[b])),
+                                                            std::make_unique<AngleTable::Cell[]>(cells)});
+                }
+            }
+            GroupPair& pair = pairs[places[late]];
+            if (links[first].group != a) std::swap(first, second);
+            pair.paddings[members[first] * groups[b].members + members[second]] = paddings[i];
+            pair.padding = greater(pair.padding, paddings[i]);
+        }
+        groups[early].last_pair = pairs.size();
+    }
+}
+
+}  // namespace sosgeom

@@ -1,0 +1,101 @@
+// A robot prepared for the queries that a planner repeats. Links that move as one are a group, and a leaf is one convex
+// piece or one mesh. A pair is tried by the groups' boxes, the leaves' boxes and the support tables, and only then
+// exactly.
+#pragma once
+
+#include <atomic>
+
+#include "robot/lanes.hpp"
+#include "robot/rough.hpp"
+#include "robot/sweep.hpp"
+
+namespace sosgeom {
+
+// Its poses are in its group's frame.
+struct Leaf : PlacedSolid {
+    size_t link, member;  // the latter counts the links of the group
+    const CompoundChild* part;
+    PlacedSolid at(const Pose& frame) const { return {solid, frame * pose, {frame * box.pose, box.half}}; }
+};
+
+// Its frame is that of its box.
+struct RigidGroup {
+    TreeJoint joint;   // of the tree
+    Vec3 axis, pivot;  // of that joint, in the group's frame
+    std::vector<Leaf> leaves;
+    std::vector<BoxPack> packs;
+    size_t members = 0;
+    double padding = 0;  // the greatest of its links'
+    size_t first_pair = 0, last_pair = 0;
+};
+
+// The leaves of one link, and their box.
+struct LinkLeaves {
+    size_t group = 0, first = 0, last = 0;
+    PosedBox box;
+    double padding = 0;  // towards the world
+};
+
+// Over the angles of the one or two joints between two groups: for which margins a whole cell is free. It is filled as
+// queries come, by any thread, and each entry is true by itself.
+struct AngleTable {
+    static constexpr int64_t kSide = 128;
+    static constexpr double kCell = 2 * 3.141592653589793 / kSide;
+    struct Cell {
+        // With the margin in steps: it is free for fewer than `free`, and no proof was found from 255 - `stuck` up.
+        std::atomic<uint8_t> free{0}, stuck{0};
+    };
+    size_t joints[2];  // the root stands for none
+    double step;
+    std::unique_ptr<Cell[]> cells;
+};
+
+// `b` has no more leaves than `a`.
+struct GroupPair {
+    size_t a, b, top;
+    double padding = 0;            // the greatest
+    std::vector<double> paddings;  // by the members of a and b; negative where they are not checked
+    std::unique_ptr<AngleTable> table;
+};
+
+class RobotChecker {
+public:
+    // The tree must outlive it. There is a padding for each pair, and one towards the world for each link.
+    RobotChecker(const KinematicTree& tree, const std::vector<IndexPair>& pairs, const double* pair_paddings,
+                 const double* link_paddings);
+
+    RobotChecker(const RobotChecker&) = delete;
+
+    const KinematicTree& tree;
+    std::vector<FoldedJoint> joints;  // one for each group, as are the halves of their boxes
+    std::vector<Vec3> halves;
+    std::vector<RigidGroup> groups;
+    std::vector<LinkLeaves> links;
+    std::vector<GroupPair> pairs;  // in the order of their earlier groups
+
+    // Whether the table proves the pair more than `margin` apart at these values of the joints.
+    bool tabled_free(const GroupPair& pair, const double* values, double margin) const;
+
+private:
+    void add_pairs(const std::vector<IndexPair>& given, const double* paddings, const Indices& members);
+    bool fill_cell(const GroupPair& pair, const int64_t* cell, int level) const;
+    std::deque<Solid> pieces_;
+};
+
+// The world may be null.
+struct Surroundings {
+    const CollisionWorld* world;
+    const IgnoredPairs& ignored;
+};
+
+// Each throws std::invalid_argument unless every joint's value is below kLargest. Margins must not be negative.
+// False only if everything is proved more than `margin` apart; `own` adds the robot's own pairs.
+bool collides(const RobotChecker& robot, const double* q, const Surroundings& around, bool own, double margin);
+// Along the straight line between two configurations.
+TimeOfImpact first_contact(const RobotChecker& robot, const double* start, const double* end,
+                           const Surroundings& around, double margin);
+// For `count` configurations and each of the links: the distance to the nearest body, and that body or -1.
+void clearances(const RobotChecker& robot, const double* q, size_t count, const Indices& links,
+                const Surroundings& around, Distance* out, int64_t* bodies);
+
+}  // namespace sosgeom

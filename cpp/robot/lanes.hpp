@@ -1,0 +1,35 @@
+// The two hot loops of a robot's checks. simd/lanes.cpp is compiled for the baseline and for AVX2.
+#pragma once
+
+#include <cstdint>
+
+#include "scene/box_pack.hpp"
+
+namespace sosgeom {
+
+// A joint that moves, with the fixed ones around it folded in. The 3x4 pose of its child in its parent is
+// terms[0] + terms[1] cos(value) + terms[2] sin(value) if it turns, and terms[0] + terms[1] value if it slides.
+struct alignas(32) FoldedJoint {
+    double terms[3][3][4];
+    size_t parent;
+    bool turns;
+};
+
+// Past this angle the library's sine is used, and no table.
+constexpr double kGreatestAngle = 1e5;
+
+struct RobotLanes {
+    // Writes a frame for each joint; the first is the root. `values` is padded to a multiple of four.
+    void (*frames)(const FoldedJoint* joints, size_t count, const double* values, Pose* out);
+    // Puts the box of each frame into the packs.
+    void (*pack)(const Pose* frames, const Vec3* halves, size_t count, const Vec3& origin, BoxPack* out);
+    // Writes the gap from a box to each lane of up to kPackRun packs. Returns a bit for each that is not above `limit`.
+    uint64_t (*gaps)(const Pose& pose, const Vec3& half, const Vec3& origin, const BoxPack* packs, size_t count,
+                     double limit, float* out);
+};
+
+extern const RobotLanes kBaselineRobot, kAvx2Robot;
+// Those of the engine in use.
+const RobotLanes& robot_lanes();
+
+}  // namespace sosgeom
