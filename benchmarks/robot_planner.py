@@ -1,7 +1,7 @@
 """The queries of a planner, on the default robot of `from_file` among MotionBenchMaker's obstacles.
 
-The unit is one `computeCollisions` of Pinocchio with Coal on the meshes, stopping at the first hit. One thread,
-random configurations within the limits, processor time, and the best of several runs that take turns.
+The unit is one `computeCollisions` of Pinocchio with Coal on the meshes, stopping at the first hit. One
+thread, random configurations within the limits, processor time, and the best of several runs that take turns.
 """
 
 import argparse

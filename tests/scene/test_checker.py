@@ -159,10 +159,11 @@ def test_huge_joint_values(bodies, size):
     turning = np.array(robot.joint_types) != "prismatic"
     spun, slid = q * np.where(turning, size / 3, 1), q * np.where(turning, 1, size)
     assert (robot.collides(spun, scene) == plainly(robot, spun, scene)).all()
-    # Far out, the plain path cannot tell links apart. Whatever slid a kilometre has left the rest behind too.
-    hits, truth = robot.collides(slid, scene), plainly(robot, slid.clip(-1e3, 1e3), scene)
-    assert (truth <= hits).all()
-    assert (hits <= plainly(robot, slid, scene)).all()
+    # Far enough out, doubles cannot place the links that slid together, so only the scene has a right answer.
+    query, own = (
+        (robot.collides, robot) if size < 1e6 else (robot.scene_collides, robot.with_ignored(robot.pairs))
+    )
+    assert (query(slid, scene) == plainly(own, slid, scene)).all()
 
 
 @pytest.mark.parametrize("size", [1e-25, 1e-12, 1e17, 1e22])
