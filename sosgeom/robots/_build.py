@@ -16,7 +16,7 @@ from sosgeom.robots._model import Model
 from sosgeom.robots._pairs import survey_pairs
 from sosgeom.robots._reading import read_model
 from sosgeom.robots._tight import fit_tightly
-from sosgeom.robots.formats import RobotSource
+from sosgeom.robots.formats import RobotSource, listing
 
 _FITTING_SHARE = 0.9
 
@@ -44,6 +44,7 @@ def build_model(
     if chosen:
         cache = all(settings[link].get("cache", True) for link in chosen)
         model = fit_tightly(model, chosen, accuracy, _between(report, share, _FITTING_SHARE), cache=cache)
+        notes += _missed(model, chosen, accuracy)
     return _surveyed(model, notes, report, first=True)
 
 
@@ -57,11 +58,13 @@ def refit_model(
     if not any(part.shape is not None and part.link in links for part in model.parts):
         raise InputError("there is no mesh to refit: primitives have none, and a saved robot keeps none")
     fitting = _between(report, 0, _FITTING_SHARE)
+    notes = []
     if not _deciding(options):
         model = fit_tightly(model, links, accuracy, fitting, cache=options.get("cache", True))
+        notes = _missed(model, links, accuracy)
     else:
         model = replace(_fitted(model, dict.fromkeys(links, options), fitting), report=None)
-    return _surveyed(model, [], report, first=False)
+    return _surveyed(model, notes, report, first=False)
 
 
 def _deciding(options: Mapping[str, Any]) -> list[str]:
@@ -74,6 +77,22 @@ def _check_accuracy(accuracy: float | None, options: Mapping[str, Any]) -> None:
         length(accuracy, "accuracy")
         if given := ", ".join(_deciding(options)):
             raise InputError(f"accuracy leaves the fits to sosgeom, so it does not go with {given}")
+
+
+def _missed(model: Model, links: set[str], accuracy: float | None) -> list[str]:
+    """What to say of the links that fell short of an accuracy that was asked for."""
+    reached = model.report.links if model.report and accuracy else {}
+    gaps = {
+        link: found.mesh_gap
+        for link, found in reached.items()
+        if link in links and found.mesh_gap > (accuracy or 0)
+    }
+    if not gaps:
+        return []
+    return [
+        f"the accuracy {accuracy:g} was not met on {listing('link', list(gaps))}, whose bodies stand up to "
+        f"{max(gaps.values()):.3g} from the meshes. exact=True has no gap"
+    ]
 
 
 def _between(report: Progress, start: float, end: float) -> Progress:

@@ -79,6 +79,13 @@ def test_the_accuracy_is_met_and_reported(urdf, tmp_path):
     assert counts[0] == 1 < counts[1]
 
 
+def test_a_missed_accuracy_draws_a_warning(urdf, tmp_path, monkeypatch):
+    monkeypatch.setattr("sosgeom.robots._tight._MOST_PIECES", 2)
+    trimesh.creation.torus(0.1, 0.03, 16, 8).export(tmp_path / "ring.stl")
+    with pytest.warns(sg.SosgeomWarning, match="accuracy 0.002 was not met on link 'ring'"):
+        sg.Robot.from_file(urdf({"ring": mesh("ring.stl")}), accuracy=0.002, cache=False)
+
+
 def test_a_later_load_comes_from_the_cache(groove, monkeypatch, tmp_path):
     monkeypatch.setenv("SOSGEOM_CACHE", str(tmp_path / "cache"))
     path = groove
