@@ -31,15 +31,14 @@ assert np.array_equal(robot.self_collides(q), robot.self_distances(q).distance.m
 assert robot.check_segment(robot.neutral, robot.neutral + 0.01)
 print(robot)
 
-if "--all" in sys.argv:
-    # Each remaining dependency: the solvers, the mesh writer and the command line.
-    x, y = sg.sos.variables("x y")
-    assert all(sg.sos.certify(x**2 - x * y + y**2, cone) for cone in ("sos", "sdsos", "dsos"))
-    assert abs(sg.sos.minimize((x - 1) ** 2 + 2, solver="SCS").bound - 2) < 1e-3
-    for arguments in (
-        ["--help"],
-        ["fit", "--help"],
-        ["fit", meshes / "vase.obj", "-o", "vase.sosg"],
-        ["export", "vase.sosg", "-o", "vase.stl"],
-    ):
-        subprocess.run([sys.executable, "-m", "sosgeom", *arguments], check=True, stdout=subprocess.DEVNULL)
+# Each remaining dependency: the solvers, the mesh writer and the command line.
+x, y = sg.sos.variables("x y")
+assert all(sg.sos.certify(x**2 - x * y + y**2, cone) for cone in ("sos", "sdsos", "dsos"))
+assert abs(sg.sos.minimize((x - 1) ** 2 + 2, solver="SCS").bound - 2) < 1e-3
+for arguments in (
+    ["--help"],
+    ["fit", "--help"],
+    ["fit", meshes / "vase.obj", "-o", "vase.sosg"],
+    ["export", "vase.sosg", "-o", "vase.stl"],
+):
+    subprocess.run([sys.executable, "-m", "sosgeom", *arguments], check=True, stdout=subprocess.DEVNULL)
