@@ -9,7 +9,7 @@ constexpr double kClearance = 1e-7;
 // A way out that is longer than this share of the size is a rough measure in any case, so it is shortened only until
 // so many nodes have been opened.
 constexpr double kShallow = 1.0 / 32;
-constexpr size_t kDeepSteps = 400;
+constexpr size_t kDeepSteps = 300;
 // Each length that is tried first is so many times the last.
 constexpr double kStride = 5;
 
@@ -64,6 +64,8 @@ Vec3 ExitSearch::first(const SurfaceGap& found) {
     const Mat3& turn = pair.pose.rotation;
     const Vec3 mine = pair.a.tree.triangle(found.triangle).normal();
     const Vec3 theirs = pair.b.mesh ? turn * pair.b.mesh->tree.triangle(found.other).normal() : found.normal;
+    // Off the triangle, to the side where most of the smaller solid is.
+    const Vec3 off = mine * sign(dot(mine, pair.b.radius < pair.a.tree.radius ? pair.pose.translation - on_a : on_a));
     const Tangents<double> across(mine);
     const Mat3 axes = pair.b.mesh ? pair.b.mesh->bounds.axes : kIdentity;
     // The boxes choose the side on which b gets wholly past a.
@@ -79,11 +81,11 @@ Vec3 ExitSearch::first(const SurfaceGap& found) {
     double step = lesser(pair.a.tree.radius, pair.b.radius > 0 ? pair.b.radius : kInfinity) / 32;
     step = greater(greater(step, length / 1024), -2 * found.upper);
     for (; step < length; step *= kStride) {
-        for (const Vec3& n : {mine, -mine, theirs, -theirs, best})
+        for (const Vec3& n : {off, -off, theirs, -theirs, best})
             if (frees(n * step)) return n * step;
         // Out of a corner, the way is aslant.
-        for (int k = 0; k < 8 && affords(step) && 2 * step < length; ++k) {
-            const Vec3 slant = (mine * (k & 1 ? -1 : 1) + across.span(k & 2 ? -1 : 1, k & 4 ? -1 : 1)) * step;
+        for (int k = 0; k < 4 && affords(step) && 2 * step < length; ++k) {
+            const Vec3 slant = (off + across.span(k & 1 ? -1 : 1, k & 2 ? -1 : 1)) * step;
             if (frees(slant)) return slant;
         }
     }

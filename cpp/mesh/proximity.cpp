@@ -110,7 +110,7 @@ private:
     int open(const BranchPair& pair, BranchPair* out) const {
         const auto [bound, mine, theirs] = pair;
         float size = mine.size(), other = theirs.size();
-        if (floats_ && !any_ && !mine.leaf() && !theirs.leaf() && bound > 0.5 * (size + other)) {
+        if (floats_ && !any_ && !mine.leaf() && !theirs.leaf() && bound > 0.25 * (size + other)) {
             const Corners *ours = tree_.corners(mine), *others = other_->corners(theirs);
             if (!ours == !others && greater(size, other) < 4 * lesser(size, other)) {
                 const FarPair far{&tree_.below(mine), &other_->below(theirs), ours, others, float_poses_[0],

@@ -8,7 +8,10 @@ namespace {
 
 // In the mesh's frame, with `point_a` from its centre.
 Distance solve(const MeshPair& pair) {
-    const SurfaceGap found = pair.gap();
+    // Two meshes that cross have no nearest points, and the search for any contact is the quicker.
+    SurfaceGap found;
+    if (pair.b.mesh) pair.within(0, &found);
+    if (!(found.upper <= pair.slack)) found = pair.gap();
     const double slack = pair.slack, accuracy = 2e-10 * pair.size + 4 * slack;
     double radius;
     const bool nested = pair.nested(&radius);

@@ -91,6 +91,7 @@ def test_a_shallow_overlap_has_its_own_depth():
         assert wall.converged
         corner = sg.distance(mesh, other, None, pose((0.73, 0.74, 0)))
         assert (corner.distance, *corner.normal) == pytest.approx((-0.05, -0.6, -0.8, 0), abs=1e-4)
+        assert sg.distance(other, mesh, pose((0.73, 0.74, 0))).distance == pytest.approx(-0.05, abs=1e-4)
         assert not sg.collide(mesh, other, None, pose((0.71, 0, 0)), -0.02)
         assert sg.collide(mesh, other, None, pose((0.71, 0, 0)), -0.005)
 
