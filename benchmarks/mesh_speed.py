@@ -37,7 +37,7 @@ def against_coal(shapes):
     rows = []
     for name, entries in contests.items():
         ours, theirs = race(COUNT, *entries, rounds=3 if "distance" in name else 15)
-        rows.append([name, ours, theirs, f"{theirs / ours:.0f}x"])
+        rows.append([name, ours, theirs, f"{theirs / ours:.1f}x"])
     table(["work", "sosgeom, µs", "Coal, µs", "ratio"], rows)
 
 

@@ -10,6 +10,7 @@ import pytest
 import trimesh
 from known_meshes import bin_mesh, box_corners, mesh_of, scrambled
 from oracles import pose, random_poses
+from scipy.optimize import lsq_linear
 
 import sosgeom as sg
 from sosgeom.io import write_container
@@ -113,6 +114,20 @@ def test_slivers_answer_as_segments(width):
         s, t = np.random.default_rng(4).uniform(-1.5, 1.5, (2, 500, 1)).clip(-1, 1)
         crossing[:, :3, 3] = first[:, :3, 3] + s * first[:, :3, 2] - t * second[:, :3, 2]
         assert sg.collide(sliver, other, first, crossing).all()
+
+
+def test_triangles_on_a_lattice_match_least_squares():
+    # Among so few places, most pairs are degenerate, parallel, coplanar or just touching.
+    pairs = np.random.default_rng(8).integers(0, (3, 3, 2), (1000, 2, 3, 3))
+    for (first, second), frame in zip(pairs, random_poses(len(pairs), 5, 9), strict=True):
+        differences = (first[:, None] - second).reshape(9, 3)
+        weights = lsq_linear(np.vstack([differences.T, np.ones(9)]), [0, 0, 0, 1], (0, np.inf), "bvls").x
+        known = np.linalg.norm(weights @ differences) / weights.sum()
+        posed = mesh_of(first, solid=False), mesh_of(second, solid=False), frame, frame
+        assert sg.collide(*posed) == (known < 1e-9)
+        found = sg.distance(*posed)
+        assert max(found.distance, 0) == pytest.approx(known, abs=1e-12)
+        assert found.lower <= found.distance <= found.upper
 
 
 def test_a_face_may_be_a_point():
