@@ -56,7 +56,8 @@ def public_nodes(root):
 
 def exposed(function, text):
     """The function with this docstring, which gains an `Args:` section if it has none."""
-    body = function.body[ast.get_docstring(function) is not None :] or [ast.Pass()]
+    statements = function.body[ast.get_docstring(function) is not None :]
+    body = [item for item in statements if not isinstance(item, ast.FunctionDef)] or [ast.Pass()]
     if text is not None:
         text += "\n\nArgs:\n" * ("Args:" not in text)
         body = [ast.Expr(ast.Constant(text + "\n")), *body]
@@ -83,7 +84,7 @@ def pieces(name, node):
         # A constructor that only raises points to the functions that make the class.
         if item.name == "__init__" and not isinstance(item.body[0], ast.Raise):
             yield name, holder(exposed(item, ast.get_docstring(item) or text))
-        elif not item.name.startswith("_"):
+        elif item.name == "__call__" or not item.name.startswith("_"):
             yield f"{name}.{item.name}", holder(exposed(item, ast.get_docstring(item)))
 
 

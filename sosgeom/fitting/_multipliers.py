@@ -1,6 +1,7 @@
 """Program (7.12) as the thesis writes it, for a general conic solver."""
 
 from collections.abc import Sequence
+from typing import cast
 
 import cvxpy as cp
 import numpy as np
@@ -52,6 +53,6 @@ def solve(
             f"program (7.12) ended as {solution.status} ({solution.message}). "
             "Raise multiplier_degree, or leave it and solver unset to use the built-in solver"
         )
-    body = certify_convex(degree, solution.value(coefficients), frame, solution[convex].gram)
+    body = certify_convex(degree, cast("Array", solution.value(coefficients)), frame, solution[convex].gram)
     notes = () if solution else ("The solver stopped short of the optimum, so the body may be loose.",)
     return body._with_report(FitReport(converged=bool(solution), notes=notes))

@@ -20,6 +20,7 @@ from sosgeom.sos._polynomials import (
     variables,
 )
 from sosgeom.sos._refinement import Refinement, basis_pursuit, column_generation, minimize_on_sphere
+from sosgeom.sos._types import Inequalities, PolynomialLike, PolynomialList, PolynomialMatrix, Variables
 
 # The public names. The others above are for sosgeom's own packages, and may change.
 __all__ = [

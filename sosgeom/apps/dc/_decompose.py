@@ -1,10 +1,13 @@
 """Decompositions f = g - h with g and h convex."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from sosgeom import sos
@@ -13,7 +16,7 @@ from sosgeom._errors import InputError
 from sosgeom._types import Array
 from sosgeom.apps._algebra import Jet, affine_image, known, sphere_means, squared_length
 from sosgeom.apps._proof import require_point, slack_on_box, slack_on_sphere
-from sosgeom.sos import CONES, exponents_up_to, names_of
+from sosgeom.sos import CONES, PolynomialLike, Variables, exponents_up_to, names_of
 
 OBJECTIVES = ("undominated", "feasibility", "trace", "eigenvalue", "ball")
 
@@ -22,8 +25,14 @@ OBJECTIVES = ("undominated", "feasibility", "trace", "eigenvalue", "ball")
 class Decomposition:
     """f = g - h, with g and h convex everywhere.
 
-    `value` is the objective at this pair. `repair` is the multiple of (1 + |x|^2)^(degree / 2) that was
-    added to both to cover the solver's error. `optimal` is False if the solver stopped short.
+    Attributes:
+        f: The polynomial.
+        g: Its convex part.
+        h: The convex part that is taken off.
+        variables: The variables' names.
+        value: The objective at this pair.
+        repair: The multiple of (1 + |x|^2)^(degree / 2) that was added to both to cover the solver's error.
+        optimal: False if the solver stopped short.
     """
 
     f: sos.Polynomial
@@ -36,26 +45,37 @@ class Decomposition:
 
 
 def decompose(
-    f: Any,
+    f: PolynomialLike,
     *,
     cone: str = "sos",
     objective: str = "undominated",
-    point: Any = None,
+    point: ArrayLike | None = None,
     radius: float | None = None,
     regularization: float = 0.0,
-    variables: Any = None,
+    variables: Variables | None = None,
     solver: str | None = None,
 ) -> Decomposition:
-    """Write f as g - h with both sos-, sdsos- or dsos-convex, minimising `objective`:
+    """Write f as g - h, with both sos-, sdsos- or dsos-convex.
 
-    - "undominated": the mean over the unit sphere of the trace of g's Hessian;
-    - "feasibility": nothing;
-    - "trace", "eigenvalue": the trace or largest eigenvalue of h's Hessian at `point`;
-    - "ball": a certified bound on that eigenvalue within `radius` of `point`.
+    Args:
+        f: The polynomial.
+        cone: "sos", "sdsos" or "dsos".
+        objective: What to minimise. "undominated": the mean over the unit sphere of the trace of g's Hessian.
+            "feasibility": nothing. "trace", "eigenvalue": the trace or largest eigenvalue of h's Hessian at
+            `point`. "ball": a certified bound on that eigenvalue within `radius` of `point`.
+        point: By default the origin.
+        radius: For "ball".
+        regularization: The weight of "undominated", added to the chosen objective. At a point the infimum is
+            often approached only as h grows without bound.
+        variables: The order of a point's coordinates. By default the natural order of the names.
+        solver: The name of a CVXPY solver. None chooses one.
 
-    `point` is the origin by default, with coordinates in the order of `variables`, by default f's.
-    `regularization` times the first objective is added to the chosen one; at a point the infimum is often
-    approached only as h grows without bound. Raises `SolverError` if the solver returns no point.
+    Returns:
+        The two parts.
+
+    Raises:
+        InputError: An argument is not valid.
+        SolverError: The solver returned no point.
     """
     f = known(f, "f")
     names = f.variables if variables is None else names_of(variables)

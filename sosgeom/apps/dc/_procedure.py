@@ -1,5 +1,7 @@
 """The convex-concave procedure."""
 
+from __future__ import annotations
+
 import math
 import time
 from collections.abc import Callable, Iterable
@@ -7,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import optimize
 
 from sosgeom import sos
@@ -18,7 +21,7 @@ from sosgeom.apps._algebra import known
 from sosgeom.apps.dc._decompose import Decomposition, as_point, check_objective
 from sosgeom.apps.dc._subproblem import Majorant, local_step, natural_length, sdp_step
 from sosgeom.apps.dc._terms import Relaxed, Splitter, Term
-from sosgeom.sos import CONES, names_of, ordered
+from sosgeom.sos import CONES, PolynomialLike, Variables, names_of, ordered
 
 _FAR = 1e12
 
@@ -27,10 +30,16 @@ _FAR = 1e12
 class Descent:
     """A run of the convex-concave procedure. It is truthy when `point` is feasible.
 
-    `path` holds the feasible iterates, and `history` their falling values; both are empty if none was
-    found. `status` is "converged", "iterations", "time", "diverged", "stalled" (a solver failed), or
-    "infeasible" (the search for a feasible point ended at `point`, which proves nothing). `residual`
-    is the least length of (grad f - sum(m_i grad g_i), m_i g_i) over m >= 0; it is 0 at a KKT point.
+    Attributes:
+        point: Where it ended.
+        value: f there, or infinity if it is not feasible.
+        status: "converged", "iterations", "time", "diverged", "stalled" (a solver failed), or "infeasible"
+            (the search for a feasible point ended at `point`, which proves nothing).
+        residual: The least length of (grad f - sum(m_i grad g_i), m_i g_i) over m >= 0. It is 0 at a KKT
+            point.
+        variables: The names of a point's coordinates.
+        history: The falling values of f along `path`.
+        path: The feasible iterates, if any were found.
     """
 
     point: Array
@@ -46,10 +55,10 @@ class Descent:
 
 
 def minimize(
-    f: Any,
-    start: Any,
+    f: PolynomialLike | Decomposition,
+    start: ArrayLike,
     *,
-    inequalities: Any = (),
+    inequalities: PolynomialLike | Decomposition | Iterable[PolynomialLike | Decomposition] = (),
     cone: str = "sos",
     decomposition: str | None = None,
     radius: float | None = None,
@@ -58,19 +67,34 @@ def minimize(
     iterations: int = 500,
     tolerance: float = 1e-8,
     time_limit: float | None = None,
-    variables: Any = None,
+    variables: Variables | None = None,
     solver: str | None = None,
     progress: Callable[[int, float], None] | None = None,
 ) -> Descent:
     """Descend from `start` towards a stationary point of f subject to every inequality being >= 0.
 
-    f and the inequalities are polynomials, or `Decomposition`s to be used as they are. Polynomials are
-    decomposed in `cone` with the objective `decomposition`: once, about `start`, or with `repeat` anew about
-    every iterate. The default objective is "undominated", or "eigenvalue" with `repeat`. `subproblem` is
-    "local" (SLSQP) or "sdp". From an infeasible start, the largest violation is minimised first.
+    Args:
+        f: A polynomial, or a `Decomposition` to be used as it is.
+        start: The first point. If it is infeasible, the largest violation is minimised first.
+        inequalities: Polynomials or `Decomposition`s, each to be kept >= 0.
+        cone: "sos", "sdsos" or "dsos".
+        decomposition: The objective of `decompose`: by default "undominated", or "eigenvalue" with `repeat`.
+        radius: As for `decompose`.
+        repeat: Whether to decompose anew about every iterate, and not just once about `start`.
+        subproblem: "local" (SLSQP) or "sdp".
+        iterations: The most steps.
+        tolerance: The run has converged when a step is below this share of the size of the point, or lowers f
+            no more.
+        time_limit: The most seconds, looked at between steps.
+        variables: The order of a point's coordinates. By default the natural order of the names.
+        solver: The name of a CVXPY solver. None chooses one.
+        progress: Called as `progress(iteration, value)`. It cancels by raising.
 
-    The run has converged when a step is below `tolerance` times the size of the point, or lowers f no more.
-    `time_limit`, in seconds, is checked between steps. `progress(iteration, value)` may raise to cancel.
+    Returns:
+        The run, which is truthy if it ends at a feasible point.
+
+    Raises:
+        InputError: An argument is not valid.
     """
     check_progress(progress, "iteration, value")
     if not isinstance(inequalities, Iterable):
@@ -127,7 +151,7 @@ def _kkt_residual(terms: list[Term], x: Array) -> float:
     return float(optimize.nnls(table, np.append(-slope, np.zeros(len(limits))))[1])
 
 
-def _find_feasible(run: "_Iterations", limits: list[Term], x: Array) -> tuple[Array, str]:
+def _find_feasible(run: _Iterations, limits: list[Term], x: Array) -> tuple[Array, str]:
     """Minimise the largest violation s, each measured in a unit of its own, until it is negative."""
     names = (*limits[0].names, "s" + "_".join(limits[0].names))
     s = sos.variables(names[-1:])[0]

@@ -1,10 +1,12 @@
 """The relaxations. Each bound is recomputed from the solver's answer, so it holds however that went."""
 
+from __future__ import annotations
+
 import itertools
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias, cast
 
 import cvxpy as cp
 import numpy as np
@@ -13,9 +15,15 @@ from scipy import optimize, sparse
 from sosgeom import sos
 from sosgeom._checks import choice, whole
 from sosgeom._errors import InputError, SolverError
+from sosgeom._types import Array
 from sosgeom.apps._proof import EPS, require_point, slack_on_sphere
 from sosgeom.apps.graphs._graph import Graph, as_graph
 
+if TYPE_CHECKING:
+    import networkx
+    from numpy.typing import ArrayLike
+
+GraphLike: TypeAlias = "networkx.Graph | ArrayLike | sparse.sparray"
 _MOST_CLIQUES = 1_000_000
 # For each node: its cover is a sum of weights, which errs by EPS of their total for each addition that
 # matters, and the bound adds one such shortfall a node.
@@ -29,14 +37,17 @@ _EIGENVALUE_ROUNDING = 8 * EPS
 class StableSetBound:
     """len(stable_set) <= the stability number <= bound, with rounding allowed for.
 
-    `stable_set` holds nodes, found greedily. `history[k]` is the bound after k iterations. `status` is
-    "converged", or says why the bound may be above the relaxation's value: "inaccurate", "iterations",
-    "time", "stalled" or "failed".
+    Attributes:
+        bound: The upper bound.
+        status: "converged", or why the bound may be above the relaxation's value: "inaccurate", "iterations",
+            "time", "stalled" or "failed".
+        stable_set: Nodes with no edge between them, found greedily.
+        history: The bound after 0, 1, 2, ... iterations.
     """
 
     bound: float
     status: str
-    stable_set: tuple[Any, ...]
+    stable_set: tuple[Hashable, ...]
     history: tuple[float, ...] = field(repr=False)
 
     @property
@@ -51,12 +62,25 @@ class StableSetBound:
 
 
 def stable_set_bound(
-    adjacency: Any, cone: str = "sos", r: int = 0, *, solver: str | None = None
+    adjacency: GraphLike, cone: str = "sos", r: int = 0, *, solver: str | None = None
 ) -> StableSetBound:
     """The least t for which |x|^2r (x^2)' (t (I + A) - J) (x^2) is sos, sdsos or dsos.
 
     A is the adjacency matrix, given as such or as a NetworkX graph, and J is all ones. With the defaults
     this is the copositive SDP, which equals Schrijver's bound.
+
+    Args:
+        adjacency: An undirected NetworkX graph, or a dense or sparse adjacency matrix.
+        cone: "sos", "sdsos" or "dsos".
+        r: The level, from 0.
+        solver: The name of a CVXPY solver. None chooses one.
+
+    Returns:
+        A proved upper bound on the stability number, and a stable set.
+
+    Raises:
+        InputError: The graph or an option is not valid.
+        SolverError: The solver returned no point.
     """
     graph = as_graph(adjacency)
     if whole(r, "r") == 0:
@@ -73,16 +97,42 @@ def stable_set_bound(
     require_point(solution, "the stable set bound")
     # At the unit vector spread evenly over a stable set of k nodes, the form is t / k - 1.
     slack = slack_on_sphere(solution[handle])
-    return _result(graph, [solution.value(t) / (1 - slack) if slack < 1 else math.inf], _status(solution))
+    return _result(
+        graph, [cast("float", solution.value(t)) / (1 - slack) if slack < 1 else math.inf], _status(solution)
+    )
 
 
-def lovasz_theta(adjacency: Any, *, solver: str | None = None) -> StableSetBound:
-    """The Lovász number: the least largest eigenvalue of J - Y, over Y that are nonzero only on edges."""
+def lovasz_theta(adjacency: GraphLike, *, solver: str | None = None) -> StableSetBound:
+    """The Lovász number: the least largest eigenvalue of J - Y, over Y that are nonzero only on edges.
+
+    Args:
+        adjacency: An undirected NetworkX graph, or a dense or sparse adjacency matrix.
+        solver: The name of a CVXPY solver. None chooses one.
+
+    Returns:
+        A proved upper bound on the stability number, and a stable set.
+
+    Raises:
+        InputError: The graph or an option is not valid.
+        SolverError: The solver returned no point.
+    """
     return _CopositiveProgram(as_graph(adjacency), "theta", "sos").solve(solver)
 
 
-def clique_bound(adjacency: Any, size: int = 2) -> StableSetBound:
-    """The LP that gives nodes weights in [0, 1], with a total of at most 1 on each clique of up to `size`."""
+def clique_bound(adjacency: GraphLike, size: int = 2) -> StableSetBound:
+    """The LP that gives nodes weights in [0, 1], with a total of at most 1 on each clique of up to `size`.
+
+    Args:
+        adjacency: An undirected NetworkX graph, or a dense or sparse adjacency matrix.
+        size: The most nodes in a clique, from 2.
+
+    Returns:
+        A proved upper bound on the stability number, and a stable set.
+
+    Raises:
+        InputError: The graph is not valid, or has over a million such cliques.
+        SolverError: The LP failed.
+    """
     graph = as_graph(adjacency)
     cliques = list(itertools.islice(graph.cliques(whole(size, "size", 2)), _MOST_CLIQUES + 1))
     if len(cliques) > _MOST_CLIQUES:
@@ -103,7 +153,7 @@ def clique_bound(adjacency: Any, size: int = 2) -> StableSetBound:
 
 
 def column_generation(
-    adjacency: Any,
+    adjacency: GraphLike,
     cone: str = "dsos",
     *,
     relaxation: str = "copositive",
@@ -114,9 +164,24 @@ def column_generation(
     progress: Callable[[int, float], object] | None = None,
     solver: str | None = None,
 ) -> StableSetBound:
-    """Approach the "copositive" or "theta" bound from above by LPs or SOCPs that gain atoms.
+    """Approach a semidefinite bound from above by LPs or SOCPs that gain atoms.
 
-    The other arguments are those of `sos.column_generation`.
+    Args:
+        adjacency: An undirected NetworkX graph, or a dense or sparse adjacency matrix.
+        cone: "dsos" solves LPs, and "sdsos" SOCPs.
+        relaxation: "theta" or "copositive": the bound to approach.
+        pricing: As for `sos.column_generation`.
+        atoms: As for `sos.column_generation`.
+        iterations: The most improvements after the first solve.
+        time_limit: The most seconds, looked at between solves.
+        progress: Called as `progress(iteration, bound)` after each solve. It cancels by raising.
+        solver: The name of a CVXPY solver. None chooses one.
+
+    Returns:
+        A proved upper bound on the stability number, and a stable set.
+
+    Raises:
+        InputError: The graph or an option is not valid.
     """
     model = _CopositiveProgram(as_graph(adjacency), relaxation, "sos")
     limits: dict[str, Any] = {"iterations": iterations, "time_limit": time_limit, "progress": progress}
@@ -126,7 +191,7 @@ def column_generation(
 
 
 def basis_pursuit(
-    adjacency: Any,
+    adjacency: GraphLike,
     cone: str = "dsos",
     *,
     relaxation: str = "theta",
@@ -135,9 +200,22 @@ def basis_pursuit(
     progress: Callable[[int, float], object] | None = None,
     solver: str | None = None,
 ) -> StableSetBound:
-    """Approach the "theta" or "copositive" bound from above by LPs or SOCPs of one size in changing bases.
+    """Approach a semidefinite bound from above by LPs or SOCPs of one size in changing bases.
 
-    The other arguments are those of `sos.basis_pursuit`.
+    Args:
+        adjacency: An undirected NetworkX graph, or a dense or sparse adjacency matrix.
+        cone: "dsos" solves LPs, and "sdsos" SOCPs.
+        relaxation: "theta" or "copositive": the bound to approach.
+        iterations: The most improvements after the first solve.
+        time_limit: The most seconds, looked at between solves.
+        progress: Called as `progress(iteration, bound)` after each solve. It cancels by raising.
+        solver: The name of a CVXPY solver. None chooses one.
+
+    Returns:
+        A proved upper bound on the stability number, and a stable set.
+
+    Raises:
+        InputError: The graph or an option is not valid.
     """
     model = _CopositiveProgram(as_graph(adjacency), relaxation, "sos")
     limits: dict[str, Any] = {"iterations": iterations, "time_limit": time_limit, "progress": progress}
@@ -175,12 +253,10 @@ class _CopositiveProgram:
         return _result(self._graph, bounds, sequence.status)
 
     def _proved(self, solution: sos.Solution) -> float:
-        y = solution.value(self._y)
+        y, t = cast("Array", solution.value(self._y)), cast("float", solution.value(self._t))
         matrix = 1 - np.where(self._graph.edges, y, np.minimum(y, 0))
         values = np.linalg.eigvalsh(matrix)
-        return max(
-            float(solution.value(self._t)), values[-1] + len(y) * _EIGENVALUE_ROUNDING * abs(values).max()
-        )
+        return max(float(t), values[-1] + len(y) * _EIGENVALUE_ROUNDING * abs(values).max())
 
 
 def _status(solution: sos.Solution) -> str:

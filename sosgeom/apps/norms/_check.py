@@ -1,8 +1,10 @@
 """Whether the d-th root of a form is a norm, which is whether the form is convex and positive definite."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from scipy import optimize
@@ -14,7 +16,7 @@ from sosgeom._types import Array
 from sosgeom.apps._algebra import Jet, affine_image, known, largest, sphere_mean, squared_length
 from sosgeom.apps._proof import slack_on_sphere
 from sosgeom.apps.norms._norm import PolynomialNorm
-from sosgeom.sos import CONES, linear_image, names_of
+from sosgeom.sos import CONES, PolynomialLike, Variables, linear_image, names_of
 
 # On the unit sphere no term exceeds 1, so a sum of some hundreds of them errs by less than this.
 _ROUNDING = 1e-13
@@ -25,12 +27,17 @@ _LONG, _FLAT = 1e-3, 2e-15
 
 @dataclass(frozen=True, eq=False)
 class NormCheck:
-    """The verdict on a form. It is truthy only when `status` is "norm", and `norm` is then set.
+    """The verdict on a form. It is truthy only when `status` is "norm".
 
-    For "not a norm", `witness` is a point where the form vanishes to rounding, is negative, or has an
-    indefinite Hessian. "undecided" means neither was found. `r` is the level that certified convexity, or
-    None. `strict` says that the Hessian is proved positive definite away from 0, rounding included;
-    otherwise convexity holds to the tolerance of `sos.certify`.
+    Attributes:
+        status: "norm", "not a norm" or "undecided".
+        reason: Why, in a sentence.
+        norm: The norm, if it is one.
+        witness: If it is none, a point where the form vanishes to rounding, is negative, or has an indefinite
+            Hessian.
+        r: The level that certified convexity, or None.
+        strict: Whether the Hessian is proved positive definite away from 0, rounding included. Otherwise
+            convexity holds to the tolerance of `sos.certify`.
     """
 
     status: str
@@ -45,18 +52,32 @@ class NormCheck:
 
 
 def check_norm(
-    form: Any,
+    form: PolynomialLike,
     *,
     r: int = 2,
     multiplier_degree: int = 0,
     cone: str = "sos",
-    variables: Any = None,
+    variables: Variables | None = None,
     solver: str | None = None,
 ) -> NormCheck:
     """Test a form for r-sos-convexity and positive definiteness at the levels 0 to `r` in turn.
 
     If no level shows convexity and `multiplier_degree` is positive, look for a sum of squares q(x, y) of
     that degree with q y' Hess(x) y a sum of squares. Some such q exists for every convex form.
+
+    Args:
+        form: A homogeneous polynomial.
+        r: The highest level to try.
+        multiplier_degree: The even degree of q, or 0 for no such search.
+        cone: "sos", "sdsos" or "dsos".
+        variables: The order of a point's coordinates. By default the natural order of the names.
+        solver: The name of a CVXPY solver. None chooses one.
+
+    Returns:
+        The verdict, with the norm or a witness against it.
+
+    Raises:
+        InputError: It is not a form of positive degree, or an option is not valid.
     """
     given = known(form, "the form")
     names = given.variables if variables is None else names_of(variables)
@@ -71,7 +92,7 @@ def check_norm(
     if not names or (degree == 0 and len(powers)):
         raise InputError("a constant is not a form of positive degree")
     axes = np.eye(len(names))
-    pure = given(axes, names)
+    pure = np.asarray(given(axes, names))
     if degree % 2 or (pure <= 0).any():
         witness = axes[np.argmin(pure)] * (-1 if pure.min() > 0 else 1)
         return NormCheck("not a norm", "it is not positive at the witness", witness=read_only(witness))
@@ -134,7 +155,7 @@ def _floor(
     handle = program.add_sos(claim, cone=cone, r=r * (f.degree > 2))
     program.maximize(floor)
     solution = program.solve(solver=solver)
-    return solution.value(floor) - slack_on_sphere(solution[handle]) if solution else -math.inf
+    return cast("float", solution.value(floor)) - slack_on_sphere(solution[handle]) if solution else -math.inf
 
 
 def _has_multiplier(

@@ -1,10 +1,13 @@
 """Fitting a polynomial norm to samples, or to another norm."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sosgeom import sos
 from sosgeom._checks import choice, finite, whole
@@ -15,12 +18,12 @@ from sosgeom.apps.norms._norm import PolynomialNorm, UnknownNorm, default_names,
 
 
 def fit_norm(
-    points: Any,
-    values: Any,
+    points: ArrayLike,
+    values: ArrayLike,
     degree: int = 4,
     *,
     loss: str = "norm",
-    weights: Any = None,
+    weights: ArrayLike | None = None,
     r: int = 0,
     cone: str = "sos",
     solver: str | None = None,
@@ -30,6 +33,23 @@ def fit_norm(
     With loss="norm" it is a local minimiser of the weighted sum of (N(x) - value)^2, by Gauss-Newton steps.
     With "power" it is the minimiser of the sum of (N(x)^degree - value^degree)^2, by one convex program;
     noise biases that fit upwards, and the largest values dominate it.
+
+    Args:
+        points: The (N, n) points.
+        values: The (N,) values of the norm there.
+        degree: The even degree of the form.
+        loss: "norm" or "power".
+        weights: The (N,) weights of the errors. By default they are equal.
+        r: The form is to be r-sos-convex: |x|^2r y' Hess(x) y is in the cone.
+        cone: "sos", "sdsos" or "dsos".
+        solver: The name of a CVXPY solver. None chooses one.
+
+    Returns:
+        The fit, which is a norm whatever the data.
+
+    Raises:
+        InputError: An argument is not valid.
+        SolverError: The solver returned no point.
     """
     points, values, weights = _samples(points, values, weights)
     degree, names = even_degree(degree), default_names(points.shape[1])
@@ -92,9 +112,24 @@ def approximate_norm(
     cone: str = "sos",
     solver: str | None = None,
 ) -> PolynomialNorm:
-    """The polynomial norm of least squared relative error from `norm`, a function of one (n,) vector.
+    """The polynomial norm of least squared relative error from a given norm.
 
-    The error is measured at `samples` random points of that norm's unit sphere, by default 500 a dimension.
+    Args:
+        norm: A function of one (n,) vector.
+        dimension: n.
+        degree: The even degree of the form.
+        samples: At how many random points of that norm's unit sphere the error is measured. By default 500 a
+            dimension.
+        seed: The seed of those points.
+        r: The form is to be r-sos-convex: |x|^2r y' Hess(x) y is in the cone.
+        cone: "sos", "sdsos" or "dsos".
+        solver: The name of a CVXPY solver. None chooses one.
+
+    Returns:
+        The fit, which is a norm whatever the data.
+
+    Raises:
+        InputError: The function is plainly no norm, or an option is not valid.
     """
     if not callable(norm):
         raise InputError(f"norm must be a function of one vector, not {type(norm).__name__}")

@@ -1,9 +1,12 @@
 """Bounds on the joint spectral radius: from above by a contracting norm, from below by products."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
-from typing import Any
+from typing import cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import linalg
 
 from sosgeom import sos
@@ -31,8 +34,11 @@ _SIMILARITY_ROUNDING = 4 * EPS
 class JsrBound:
     """lower <= the joint spectral radius <= bound.
 
-    norm(A x) <= bound * norm(x) is proved for every matrix A and every x. Applying the matrices numbered by
-    `cycle`, first to last, gives a product whose spectral radius is lower ** len(cycle).
+    Attributes:
+        bound: norm(A x) <= bound * norm(x) is proved for every matrix A and every x.
+        lower: The spectral radius of the product of `cycle`, to the power 1 / len(cycle).
+        cycle: The numbers of the matrices in that product, the first applied first.
+        norm: The norm that proves `bound`.
     """
 
     bound: float
@@ -42,7 +48,7 @@ class JsrBound:
 
 
 def jsr_bound(
-    matrices: Any,
+    matrices: ArrayLike,
     degree: int = 6,
     *,
     r: int = 0,
@@ -53,8 +59,22 @@ def jsr_bound(
 ) -> JsrBound:
     """Bound the fastest growth rate of x -> A x when A may be any of `matrices` at every step.
 
-    The upper bound is bisected, to the relative `tolerance`, over norms with an r-sos-convex form of
-    `degree`. A failed solve can only leave it higher. The lower bound tries products of up to `length`.
+    The upper bound is bisected over polynomial norms. A failed solve can only leave it higher.
+
+    Args:
+        matrices: An (m, n, n) array, or one matrix.
+        degree: The even degree of the form.
+        r: The form is to be r-sos-convex: |x|^2r y' Hess(x) y is in the cone.
+        cone: "sos", "sdsos" or "dsos".
+        length: The most factors in the products that the lower bound tries.
+        tolerance: The relative width at which bisection stops.
+        solver: The name of a CVXPY solver. None chooses one.
+
+    Returns:
+        Both bounds, with their evidence.
+
+    Raises:
+        InputError: The matrices are not square and of one size, or an option is not valid.
     """
     family = finite(matrices, "matrices")
     family = family[None] if family.ndim == 2 else family
@@ -122,7 +142,8 @@ class _NormSearch:
         solution = program.solve(solver=self.solver)
         if not solution:
             return None
-        margin = solution.value(room) - max(slack_on_sphere(solution[handle]) for handle in handles)
+        widest = cast("float", solution.value(room))
+        margin = widest - max(slack_on_sphere(solution[handle]) for handle in handles)
         solved, repaired = solution.value(form), unknown.value(solution)._round
         stretch = max(1.0, float(np.linalg.norm(abs(moved), 2, axis=(1, 2)).max())) ** degree
         size = float(abs(repaired.coefficients).sum())

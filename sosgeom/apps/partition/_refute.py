@@ -1,9 +1,11 @@
 """Refutation by a positive lower bound on sum((x_i^2 - 1)^2) + (a' x)^2, whose zeros are the even splits."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable, Mapping, Set
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -22,9 +24,12 @@ _SEQUENCES = {"basis-pursuit": sos.basis_pursuit, "column-generation": sos.colum
 class Refutation:
     """It is truthy only when no even split exists. A falsy one proves nothing.
 
-    `value` is the largest epsilon found with p - epsilon in the cone, for the numbers divided by `scale`;
-    `history[k]` is that after k iterations, and minus infinity while there is none. `gap` is a proved
-    lower bound on the difference between the two sums of any split. `status` says how the solver ended.
+    Attributes:
+        value: The largest epsilon found with p - epsilon in the cone, for the numbers divided by `scale`.
+        gap: A proved lower bound on the difference between the two sums of any split.
+        status: How the solver ended.
+        scale: A power of two.
+        history: The value after 0, 1, 2, ... iterations, and minus infinity while there is none.
     """
 
     value: float
@@ -38,7 +43,7 @@ class Refutation:
 
 
 def refute(
-    numbers: Any,
+    numbers: Iterable[int],
     cone: str = "sos",
     *,
     homogeneous: bool | None = None,
@@ -49,10 +54,21 @@ def refute(
 ) -> Refutation:
     """Try to prove that positive integers cannot be split into two parts of equal sum.
 
-    "sos" solves one SDP. "dsos" and "sdsos" solve a sequence of LPs or SOCPs, improved `iterations` times
-    by `method`: "basis-pursuit" or "column-generation". `homogeneous` uses the quartic form that agrees
-    with p on the sphere through the sign vectors. It is the default for the sequences, whose first program
-    it makes feasible.
+    Args:
+        numbers: The integers.
+        cone: "sos" solves one SDP. "dsos" and "sdsos" solve a sequence of LPs or SOCPs.
+        homogeneous: Whether to use the quartic form that agrees with p on the sphere through the sign
+            vectors. It is the default for the sequences, whose first program it makes feasible.
+        method: How a sequence improves: "basis-pursuit" or "column-generation".
+        iterations: The most improvements after the first solve.
+        time_limit: The most seconds, looked at between solves.
+        solver: The name of a CVXPY solver. None chooses one.
+
+    Returns:
+        The outcome, which is truthy only with a proof.
+
+    Raises:
+        InputError: An argument is not valid.
     """
     if not isinstance(numbers, Iterable) or isinstance(numbers, Set | Mapping | str | bytes):
         raise InputError(f"numbers must be a list of positive integers, not {type(numbers).__name__}")
@@ -80,7 +96,7 @@ def refute(
         run = sequence(program, cone=cone, iterations=iterations, time_limit=time_limit, solver=solver)
         solution, history, status = run.solution, run.history, run.status
     # At a sign vector p is (a' x)^2, and no monomial exceeds 1.
-    floor = solution.value(epsilon) - slack_on_box(solution[handle]) if solution else 0.0
+    floor = cast("float", solution.value(epsilon)) - slack_on_box(solution[handle]) if solution else 0.0
     return Refutation(history[-1], _least_gap(floor, scale), status, scale, history)
 
 

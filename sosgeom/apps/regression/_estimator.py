@@ -1,9 +1,13 @@
 """The scikit-learn estimator."""
 
+from __future__ import annotations
+
 import warnings
-from typing import Any, Self
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Self, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
@@ -21,6 +25,10 @@ _NOTABLE_REPAIR = 1e-3
 # The share of the fit's size by which its expanded form may differ from it in silence.
 _NOTABLE_CANCELLATION = 1e-6
 
+FeatureList: TypeAlias = int | str | Iterable[int | str]
+Ends: TypeAlias = tuple[float | None, float | None]
+FeatureEnds: TypeAlias = Mapping[int, Ends] | Mapping[str, Ends] | Sequence[Ends] | Array
+
 
 class ShapeConstrainedRegressor(RegressorMixin, BaseEstimator):
     """The polynomial of least loss among those certified to have a given shape on a box.
@@ -28,44 +36,45 @@ class ShapeConstrainedRegressor(RegressorMixin, BaseEstimator):
     A feature is a column number, or a column name of a DataFrame. The six options from `increasing` to
     `jointly_concave` take one feature, a list of them, or True for all.
 
-    Parameters
-    ----------
-    degree : the total degree.
-    increasing, decreasing : features in which the fit never falls, or never rises.
-    convex, concave : features in each of which the fit is convex or concave, the others held fixed.
-    jointly_convex, jointly_concave : features in which it is so as a function of them together.
-    derivative_bounds : {feature: (low, high)} for the partial derivative, in the data's units.
-        None leaves an end open.
-    box : {feature: (low, high)}, or a pair for each feature. Ends left out are those of the training data.
-    loss : "squared" or "absolute".
-    separable : fit a sum of polynomials of one feature each.
-    alpha : the weight of the squared coefficients beside the mean loss, with features scaled to [-1, 1]
-        and the target to unit variance.
-    cone : "sos", "sdsos" or "dsos", for the certificates.
-    level : raises the certificates' degree by this much, which admits more polynomials.
-    extrapolation : "warn", "raise", "ignore", or "clip" to the box, for points outside it.
-    solver : the name of a CVXPY solver.
+    Args:
+        degree: The total degree.
+        increasing: Features in which the fit never falls.
+        decreasing: Features in which it never rises.
+        convex: Features in each of which it is convex, the others held fixed.
+        concave: Likewise, concave.
+        jointly_convex: Features in which it is convex as a function of them together.
+        jointly_concave: Likewise, concave.
+        derivative_bounds: {feature: (low, high)} for the partial derivative, in the data's units. None leaves
+            an end open.
+        box: {feature: (low, high)}, or a pair for each feature. Ends left out are those of the training data.
+        loss: "squared" or "absolute".
+        separable: Whether to fit a sum of polynomials of one feature each.
+        alpha: The weight of the squared coefficients beside the mean loss, with features scaled to [-1, 1]
+            and the target to unit variance.
+        cone: "sos", "sdsos" or "dsos".
+        level: Raises the certificates' degree by this much, which admits more polynomials.
+        extrapolation: "warn", "raise", "ignore", or "clip" to the box, for points outside it.
+        solver: The name of a CVXPY solver. None chooses one.
 
-    Attributes
-    ----------
-    box_ : (n_features, 2), where the shape holds.
-    powers_, coef_ : the fit is the sum over k of coef_[k] * prod(u ** powers_[k]), where u is x with the
-        box mapped to [-1, 1]^n.
-    repair_ : the share of a strictly feasible quadratic that was mixed in to cover the solver's error.
+    Attributes:
+        box_: (n_features, 2), where the shape holds.
+        powers_: The exponents of the fit's terms, in x with the box mapped to [-1, 1]^n.
+        coef_: The coefficient of each term.
+        repair_: The share of a strictly feasible quadratic that was mixed in to cover the solver's error.
     """
 
     def __init__(
         self,
         degree: int = 2,
         *,
-        increasing: Any = None,
-        decreasing: Any = None,
-        convex: Any = None,
-        concave: Any = None,
-        jointly_convex: Any = None,
-        jointly_concave: Any = None,
-        derivative_bounds: Any = None,
-        box: Any = None,
+        increasing: FeatureList | None = None,
+        decreasing: FeatureList | None = None,
+        convex: FeatureList | None = None,
+        concave: FeatureList | None = None,
+        jointly_convex: FeatureList | None = None,
+        jointly_concave: FeatureList | None = None,
+        derivative_bounds: FeatureEnds | None = None,
+        box: FeatureEnds | None = None,
         loss: str = "squared",
         separable: bool = False,
         alpha: float = 0.0,
@@ -91,26 +100,43 @@ class ShapeConstrainedRegressor(RegressorMixin, BaseEstimator):
         self.extrapolation = extrapolation
         self.solver = solver
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Fit to (N, n) features and N targets. Rows of weight zero are left out, of the box too."""
+    def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        """Fit the polynomial.
+
+        Args:
+            X: (N, n) features, as an array or a DataFrame.
+            y: The (N,) targets.
+            sample_weight: The (N,) weights. Rows of weight zero are left out, of the box too.
+
+        Returns:
+            The estimator itself.
+
+        Raises:
+            InputError: An argument is not valid.
+            SolverError: The solver returned no point.
+        """
         # A refit that fails must not leave old coefficients beside new feature names.
         if self.__sklearn_is_fitted__():
             delattr(self, "coef_")
         settings = self._settings()
-        X, y = validate_data(self, X, y, dtype=np.float64, y_numeric=True)
-        weights = _weights(sample_weight, len(y))
-        X, y, weights = X[weights > 0], y[weights > 0].astype(float), weights[weights > 0]
+        points, targets = validate_data(self, X, y, dtype=np.float64, y_numeric=True)
+        weights = _weights(sample_weight, len(targets))
+        points, targets, weights = (
+            points[weights > 0],
+            targets[weights > 0].astype(float),
+            weights[weights > 0],
+        )
         columns = self._columns()
         shape = read_shape(self.get_params(), columns)
-        self.box_ = read_box(self.box, X, columns)
+        self.box_ = read_box(self.box, points, columns)
         centre, half = self._frame()
-        mean = weights @ y
-        spread = np.sqrt(weights @ (y - mean) ** 2) if np.ptp(y) else 1.0
+        mean = weights @ targets
+        spread = np.sqrt(weights @ (targets - mean) ** 2) if np.ptp(targets) else 1.0
         slopes = shape.slopes * half[:, None] / spread
         # The data say nothing about a constant feature, so it gets the least slope allowed.
         flat = self.box_[:, 0] == self.box_[:, 1]
         slopes[flat] = np.clip(0.0, slopes[flat, :1], slopes[flat, 1:])
-        data = Data((X - centre) / half, (y - mean) / spread, weights)
+        data = Data((points - centre) / half, (targets - mean) / spread, weights)
         self.powers_, coefficients, self.repair_ = fit(data, ShapeConstraints(slopes, shape.bends), settings)
         self.coef_ = coefficients * spread
         self.coef_[0] += mean
@@ -123,18 +149,48 @@ class ShapeConstrainedRegressor(RegressorMixin, BaseEstimator):
             )
         return self
 
-    def predict(self, X: Any) -> Array:
-        """The fit at (N, n) points."""
+    def predict(self, X: ArrayLike) -> Array:
+        """Evaluate the fit.
+
+        Args:
+            X: (N, n) features, as an array or a DataFrame.
+
+        Returns:
+            The (N,) values.
+
+        Raises:
+            InputError: A row is outside the box, with `extrapolation="raise"`.
+        """
         points = self._scaled(X)
         return self._jet()(points)
 
-    def gradient(self, X: Any) -> Array:
-        """The polynomial's (N, n) first derivatives, in the data's units."""
+    def gradient(self, X: ArrayLike) -> Array:
+        """The polynomial's first derivatives.
+
+        Args:
+            X: (N, n) features, as an array or a DataFrame.
+
+        Returns:
+            An (N, n) array, in the data's units.
+
+        Raises:
+            InputError: A row is outside the box, with `extrapolation="raise"`.
+        """
         points = self._scaled(X)
         return self._jet().gradient(points) / self._frame()[1]
 
-    def hessian(self, X: Any) -> Array:
-        """The polynomial's (N, n, n) second derivatives, in the data's units."""
+    def hessian(self, X: ArrayLike) -> Array:
+        """The polynomial's second derivatives.
+
+        Args:
+            X: (N, n) features, as an array or a DataFrame.
+
+        Returns:
+            An (N, n, n) array, in the data's units.
+
+        Raises:
+            InputError: A row is outside the box, with `extrapolation="raise"`.
+        """
         points, half = self._scaled(X), self._frame()[1]
         return self._jet().gradient.gradient(points) / np.outer(half, half)
 
@@ -144,6 +200,9 @@ class ShapeConstrainedRegressor(RegressorMixin, BaseEstimator):
         Args:
             centred: let each variable stand for its feature less the middle of the box,
                 `box_.mean(axis=1)`. The terms then never cancel.
+
+        Returns:
+            The polynomial.
 
         Warns:
             SosgeomWarning: if the box is so far from the origin that the result may differ from `predict`.

@@ -3,7 +3,7 @@
 import itertools
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import cvxpy as cp
 import numpy as np
@@ -118,7 +118,7 @@ def _solve(powers: Array, data: Data, shape: ShapeConstraints, settings: Setting
         program.minimize((loss + ridge) * math.sqrt(len(data.weights)))
     solution = program.solve(solver=settings.solver)
     require_point(solution, "the constrained fit")
-    coefficients = solution.value(unknown)
+    coefficients = cast("Array", solution.value(unknown))
     inner[0] = coefficients[0]
     # Each claim fails by at most its slack at the solver's answer, and holds with room to spare at `inner`.
     slacks = [(2 * slack_on_box(solution[handle]), spare) for handle, spare in claims]

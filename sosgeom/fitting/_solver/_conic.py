@@ -53,6 +53,7 @@ def _solve(program: ConicFitProgram, points: Array) -> tuple[Array, Array, bool]
     if solution.status not in ("optimal", "feasible", "inaccurate"):
         raise SolverError(f"the fit failed ({solution.message}); solver=None uses the built-in solver")
     found = solution.value(p)
+    assert isinstance(found, sos.Polynomial)
     coefficients = np.zeros(term_count(degree))
     coefficients[index_of(degree, found.exponents)] = found.coefficients
     hessian = solution.value(gram) if program.curvature else solution[convexity].gram

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -25,11 +24,18 @@ from sosgeom.sos._polynomials import (
     translated,
     translation_matrix,
 )
+from sosgeom.sos._types import PolynomialLike, PolynomialList
 
 
 @dataclass(frozen=True, eq=False)
 class Moments:
-    """A linear functional on polynomials: monomial `exponents[k]` of `variables` has value `values[k]`."""
+    """A linear functional on polynomials.
+
+    Attributes:
+        variables: The variables' names.
+        exponents: A row for each monomial, and a column for each variable.
+        values: Its value at each of those monomials.
+    """
 
     variables: tuple[str, ...]
     exponents: Array = field(repr=False)
@@ -37,15 +43,32 @@ class Moments:
     # The moments of x - centre, and that centre. Far from the origin, only they keep the digits.
     _centred: tuple[Moments, Array] | None = field(default=None, repr=False)
 
-    def __call__(self, polynomial: Any) -> float:
-        """The functional's value. Monomials that symmetry or sparsity left out count as zero."""
+    def __call__(self, polynomial: PolynomialLike) -> float:
+        """Apply it. Monomials that symmetry or sparsity left out count as zero.
+
+        Args:
+            polynomial: A polynomial in its variables, with numbers for coefficients.
+
+        Returns:
+            The functional's value.
+        """
         p = as_polynomial(polynomial)._numeric("a moment")
         if self._centred is not None:
             return self._centred[0](translated(p, self.variables, self._centred[1]))
         return float(self._at(p._over(self.variables)) @ p._values)
 
-    def matrix(self, basis: Any) -> Array:
-        """The values at all products of two monomials of `basis`."""
+    def matrix(self, basis: PolynomialList) -> Array:
+        """The values at all products of two monomials of `basis`.
+
+        Args:
+            basis: A list of monomials.
+
+        Returns:
+            The symmetric moment matrix.
+
+        Raises:
+            InputError: An entry is not a monomial.
+        """
         items = as_polynomials(basis, "basis")
         if not items or any(item._values.tolist() != [1.0] for item in items):
             raise InputError("basis must be a list of monomials")
@@ -61,7 +84,13 @@ class Moments:
 
 @dataclass(frozen=True, eq=False)
 class SumOfSquares:
-    """The polynomial z' gram z, where row k of `exponents` is the monomial z_k in `variables`."""
+    """The polynomial z' gram z, for a vector z of monomials.
+
+    Attributes:
+        variables: The variables' names.
+        exponents: A row for each monomial, and a column for each variable.
+        gram: The Gram matrix.
+    """
 
     variables: tuple[str, ...]
     exponents: Array = field(repr=False)
@@ -76,6 +105,7 @@ class SumOfSquares:
 
     @cached_property
     def polynomial(self) -> Polynomial:
+        """It, multiplied out."""
         i, j = np.nonzero(self.gram)
         return collect(self.variables, self.exponents[i] + self.exponents[j], self.gram[i, j])
 
@@ -96,13 +126,17 @@ class SumOfSquares:
 class Certificate:
     """The outcome for one claim of nonnegativity. It is truthy only when `status` is "certified".
 
-    The other statuses are "not in cone" and "undecided", and `reason` explains each. The identity is
+    The identity is
 
         polynomial = z' gram z + sum(multipliers[i] * g_i) + sum(equality_multipliers[j] * h_j) + error
 
-    with every Gram matrix in its cone. `residual` is the largest coefficient of `error` relative to
-    those of `polynomial`, in the centred and scaled variables of the solve.
-    Reading a part that was not found raises `SolverError`.
+    with every Gram matrix in its cone. Reading a part that was not found raises `SolverError`.
+
+    Attributes:
+        status: "certified", "not in cone" or "undecided".
+        reason: Why, in a sentence.
+        residual: The largest coefficient of `error` relative to those of `polynomial`, in the centred and
+            scaled variables of the solve.
     """
 
     status: str
@@ -122,14 +156,17 @@ class Certificate:
 
     @property
     def gram(self) -> Array:
+        """The Gram matrix of the leading sum of squares."""
         return self._sums[0].gram
 
     @property
     def exponents(self) -> Array:
+        """The monomials z, a row each."""
         return self._sums[0].exponents
 
     @property
     def basis(self) -> tuple[Polynomial, ...]:
+        """The monomials z, as polynomials."""
         return self._sums[0].basis
 
     @property
@@ -160,6 +197,7 @@ class Certificate:
 
     @cached_property
     def equality_multipliers(self) -> tuple[Polynomial, ...]:
+        """The free multiplier of each equality."""
         return tuple(map(self._restored, self._centred_equality_multipliers))
 
     @cached_property
@@ -211,7 +249,11 @@ class Certificate:
         return Moments(self.variables, read_only(monomials), read_only(values), (moments, centre))
 
     def exact(self) -> ExactCertificate:
-        """Round to rationals and verify in exact arithmetic. A falsy result says why that failed."""
+        """Round to rationals, and verify in exact arithmetic.
+
+        Returns:
+            The identity in fractions. If it is falsy, its `reason` says why there is none.
+        """
         return make_exact(self._identity, self._numbers, self.reason)
 
     def _found(self) -> Numbers:

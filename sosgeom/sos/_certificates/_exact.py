@@ -1,10 +1,12 @@
 """Rational certificates: round, correct the identity exactly, and check the cone exactly."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from itertools import product
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -24,15 +26,21 @@ from sosgeom.sos._polynomials import (
     translate_terms,
 )
 
+if TYPE_CHECKING:
+    import sympy
+
 _LARGEST_BLOCK = 150
 _MOST_PRODUCTS = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
 class ExactBlock:
-    """The term weight * z' gram z. `weight` is 1, an inequality, or v' G v for a matrix inequality G.
+    """The term weight * z' gram z.
 
-    `gram` holds fractions.
+    Attributes:
+        weight: 1, an inequality, or v' G v for a matrix inequality G.
+        basis: The exponents of the monomials z.
+        gram: The Gram matrix, of fractions.
     """
 
     weight: Terms
@@ -54,6 +62,14 @@ class ExactCertificate:
 
     Polynomials here are dictionaries from exponents of `variables` to fractions. It is truthy only if
     the identity was found and verified; otherwise `reason` says what went wrong.
+
+    Attributes:
+        reason: Why, in a sentence.
+        variables: The variables' names.
+        cone: "sos", "sdsos" or "dsos".
+        polynomial: The left side, or None if no identity was found.
+        blocks: The weighted sums of squares.
+        equalities: Each equality's multiplier t, and the equality h.
     """
 
     reason: str
@@ -67,7 +83,11 @@ class ExactCertificate:
         return self.polynomial is not None
 
     def verify(self) -> bool:
-        """Expand the identity and test each Gram matrix again, with no floating point."""
+        """Expand the identity and test each Gram matrix again, with no floating point.
+
+        Returns:
+            Whether all holds.
+        """
         if self.polynomial is None:
             return False
         parts = [rational.times(t, h) for t, h in self.equalities]
@@ -79,12 +99,20 @@ class ExactCertificate:
             return False
         return all(rational.in_cone(block.gram, self.cone) for block in self.blocks)
 
-    def to_sympy(self) -> Any:
-        """The right side as weighted squares, which SymPy's `expand` turns back into the polynomial."""
+    def to_sympy(self) -> sympy.Expr:
+        """The right side as weighted squares, which SymPy's `expand` turns back into the polynomial.
+
+        Returns:
+            The unexpanded sum.
+
+        Raises:
+            SolverError: There is no exact certificate.
+            MissingDependencyError: The `sympy` extra is not installed.
+        """
         if self.polynomial is None:
             raise SolverError(f"there is no exact certificate: {self.reason}")
 
-        def spell(terms: Terms) -> Any:
+        def spell(terms: Terms) -> sympy.Expr:
             return terms_to_sympy(self.variables, terms)
 
         parts = [spell(t) * spell(h) for t, h in self.equalities]

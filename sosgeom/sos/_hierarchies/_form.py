@@ -1,5 +1,7 @@
 """The form (4.3) of the thesis, which is positive definite exactly when a number is a strict lower bound."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from fractions import Fraction
@@ -18,6 +20,7 @@ from sosgeom.sos._polynomials import (
     squared_norm,
     tables,
 )
+from sosgeom.sos._types import Inequalities, PolynomialLike, PolynomialList
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +32,7 @@ class Problem:
     names: tuple[str, ...]
 
     @classmethod
-    def of(cls, p: Any, inequalities: Any, equalities: Any) -> "Problem":
+    def of(cls, p: Any, inequalities: Any, equalities: Any) -> Problem:
         objective = as_polynomial(p)._numeric("a hierarchy")
         zeros = as_polynomials(equalities, "equalities")
         sides = as_polynomials(inequalities, "inequalities") + zeros + tuple(-h for h in zeros)
@@ -93,12 +96,30 @@ def form_terms(
 
 
 def positivity_form(
-    p: Any, gamma: float, inequalities: Any = (), equalities: Any = (), *, radius: float | None = None
+    p: PolynomialLike,
+    gamma: float,
+    inequalities: Inequalities = (),
+    equalities: PolynomialList = (),
+    *,
+    radius: float | None = None,
 ) -> Polynomial:
     """A sum of squares that is positive definite exactly when p > gamma on the set.
 
-    The set must lie within `radius` of the origin, which is computed if not given. The new variables are
-    slacks _s0, _s1, ... and the homogenising _y0. An equality counts as two inequalities.
+    The new variables are slacks _s0, _s1, ... and the homogenising _y0. An equality counts as two
+    inequalities.
+
+    Args:
+        p: The polynomial to bound from below.
+        gamma: The bound to test.
+        inequalities: Polynomials that are >= 0 on the set.
+        equalities: Polynomials that are 0 on the set.
+        radius: The set must lie this near to the origin. It is computed if not given.
+
+    Returns:
+        The form, in the variables of the problem and the new ones.
+
+    Raises:
+        InputError: `gamma` is not one number, or the set is not proved bounded.
     """
     problem = Problem.of(p, inequalities, equalities)
     level = finite(gamma, "gamma")

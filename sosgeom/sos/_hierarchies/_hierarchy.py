@@ -1,11 +1,12 @@
 """Lower bounds from certificates of global positivity, by bisection (chapter 4 of the thesis)."""
 
+from __future__ import annotations
+
 import math
 import time
 from dataclasses import dataclass, field
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any
 
 from sosgeom._checks import choice, positive, whole
 from sosgeom._errors import InputError
@@ -14,6 +15,7 @@ from sosgeom.sos._hierarchies._form import Problem, ceiling, form_terms
 from sosgeom.sos._hierarchies._positivity import Level
 from sosgeom.sos._polynomials import Terms, count_monomials, rational
 from sosgeom.sos._refinement import IterationProgress
+from sosgeom.sos._types import Inequalities, PolynomialLike, PolynomialList
 
 _METHODS = ("reznick", "artin", "polya", "dsos", "sdsos")
 _MOST_COEFFICIENTS = 2_000_000
@@ -22,10 +24,14 @@ _MOST_ENTRIES = 500_000
 
 @dataclass(frozen=True)
 class HierarchyBound:
-    """`bound` is strictly below p on the set, or minus infinity if the level certifies nothing.
+    """What one level of a hierarchy certifies.
 
-    `trials` lists each number that was tested and whether it was certified. `converged` is False if time
-    ran out first. `size` is that of `hierarchy_size`.
+    Attributes:
+        bound: Strictly below p on the set, or minus infinity if the level certifies nothing.
+        radius: The bound holds on the part of the set this near to the origin.
+        size: As from `hierarchy_size`.
+        converged: False if time ran out first.
+        trials: Each number that was tested, and whether it was certified.
     """
 
     bound: float
@@ -39,18 +45,34 @@ class HierarchyBound:
 
 
 def hierarchy_size(
-    p: Any, inequalities: Any = (), equalities: Any = (), *, method: str = "reznick", r: int = 1
+    p: PolynomialLike,
+    inequalities: Inequalities = (),
+    equalities: PolynomialList = (),
+    *,
+    method: str = "reznick",
+    r: int = 1,
 ) -> int:
-    """What one test of level r costs: coefficients for "polya", otherwise Gram entries after symmetry."""
+    """What one test of a level of `hierarchy_bound` costs.
+
+    Args:
+        p: The polynomial to bound from below.
+        inequalities: Polynomials that are >= 0 on the set.
+        equalities: Polynomials that are 0 on the set.
+        method: "reznick", "artin", "polya", "dsos" or "sdsos".
+        r: The level, from 1.
+
+    Returns:
+        The number of coefficients for "polya", otherwise of Gram entries after symmetry.
+    """
     return _size(
         Problem.of(p, inequalities, equalities), choice(method, "method", _METHODS), whole(r, "r", 1)
     )
 
 
 def hierarchy_bound(
-    p: Any,
-    inequalities: Any = (),
-    equalities: Any = (),
+    p: PolynomialLike,
+    inequalities: Inequalities = (),
+    equalities: PolynomialList = (),
     *,
     method: str = "reznick",
     r: int = 1,
@@ -61,13 +83,29 @@ def hierarchy_bound(
     progress: IterationProgress = None,
     solver: str | None = None,
 ) -> HierarchyBound:
-    """Level r of the "reznick", "artin", "polya", "dsos" or "sdsos" hierarchy for the least p on a set.
+    """Bound the least p on a set, by bisection with one level of a hierarchy.
 
-    The bound holds on the part of the set within `radius` of the origin. Without `radius`, one is proved
-    to hold all of it. The form f of `positivity_form` is built for the problem rescaled to order one, and
-    the level tests `scale` * f; by default the scale is chosen anew at each test. Bisection stops at
-    `tolerance` times the range of p. `time_limit` is looked at between tests. A level that is too large
-    raises `InputError` at once.
+    Each test is of the form f of `positivity_form`, built for the problem rescaled to order one.
+
+    Args:
+        p: The polynomial to bound from below.
+        inequalities: Polynomials that are >= 0 on the set.
+        equalities: Polynomials that are 0 on the set.
+        method: "reznick", "artin", "polya", "dsos" or "sdsos".
+        r: The level, from 1.
+        radius: The bound holds on the part of the set this near to the origin. By default, a radius is proved
+            to hold all of it.
+        scale: The level tests `scale` * f. By default the scale is chosen anew at each test.
+        tolerance: Bisection stops at this share of the range of p.
+        time_limit: The most seconds, looked at between solves.
+        progress: Called as `progress(iteration, bound)` after each solve. It cancels by raising.
+        solver: The name of a CVXPY solver. None chooses one.
+
+    Returns:
+        The best bound that was certified.
+
+    Raises:
+        InputError: An argument is not valid, or the level is too large, which is found at once.
     """
     start = time.monotonic()
     problem = Problem.of(p, inequalities, equalities)

@@ -3,6 +3,7 @@
 import math
 from fractions import Fraction
 from functools import cache, cached_property, reduce
+from typing import cast
 
 import numpy as np
 from scipy import optimize, sparse
@@ -109,7 +110,9 @@ class Level:
         solution = program.solve(solver=self._solver)
         if not solution:
             return False
-        doubt = bombieri_norm(solution[own].error) + _ROUNDING * bombieri_norm(solution.value(q))
+        doubt = bombieri_norm(solution[own].error) + _ROUNDING * bombieri_norm(
+            cast("Polynomial", solution.value(q))
+        )
         return solution.objective > bombieri_norm(solution[product].error) + bombieri_norm(form) * doubt
 
 

@@ -1,5 +1,7 @@
 """Membership of one polynomial in a cone, decided from residuals."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import replace
 from typing import Any
@@ -31,6 +33,7 @@ from sosgeom.sos._modelling._centring import centred, shifts_of
 from sosgeom.sos._modelling._model import ConicIdentity
 from sosgeom.sos._modelling._options import PRECISE
 from sosgeom.sos._polynomials import Intervals, tables
+from sosgeom.sos._types import Inequalities, PolynomialLike, PolynomialList, PolynomialMatrix
 
 # A sum of k products errs by at most k EPS of their magnitudes, and this covers k up to 450.
 _SUM_ROUNDING = 1e-13
@@ -49,13 +52,13 @@ _ACCURACIES: dict[str, list[dict[str, Any]]] = {
 
 
 def certify(
-    p: Any,
+    p: PolynomialLike | PolynomialMatrix,
     cone: str = "sos",
     r: int = 0,
     *,
     convex: bool = False,
-    inequalities: Any = (),
-    equalities: Any = (),
+    inequalities: Inequalities = (),
+    equalities: PolynomialList = (),
     degree: int | None = None,
     newton: bool = True,
     symmetry: bool = True,
@@ -67,15 +70,39 @@ def certify(
     """Decide whether a polynomial, a symmetric matrix of them, or (if `convex`) a Hessian is in a cone.
 
     Args:
-        p, cone, r, inequalities, equalities, degree, newton, symmetry, chordal: as for `Program.add_sos`.
-        convex: certify the Hessian of p.
-        solver, region: as for `Program.solve`.
+        p: A polynomial, or a symmetric matrix M of them or of CVXPY expressions. Then y' M y is certified,
+            which makes M positive semidefinite.
+        cone: "sos", "sdsos" or "dsos".
+        r: First multiplies p by |x|^2r, or on a set by (1 + |x|^2)^r.
+        convex: Whether to certify the Hessian of p.
+        inequalities: Polynomials that are >= 0 on the set, or symmetric matrices that are positive
+            semidefinite on it.
+        equalities: Polynomials that are 0 on the set.
+        degree: The highest degree in x of a term of Putinar's identity. By default the least even number that
+            fits all the data.
+        newton: Whether to drop monomials by the Newton polytope, which loses nothing.
+        symmetry: Whether to split Gram matrices by sign symmetries, which loses nothing.
+        chordal: Whether to keep one block for each clique of variables that appear together, which may lose
+            certificates.
+        solver: The name of a CVXPY solver. None chooses one.
         tolerance: the most that the identity may miss by, as a share of its scaled coefficients.
+        region: As for `Program.solve`.
 
     Returns:
         A `Certificate`. "certified" means Gram matrices in the cone within `tolerance`, and no point found
         at which p is negative; `exact()` makes a proof of it. "not in cone" rests on such a point or on a
         checked separating functional. Anything else is "undecided".
+
+    Raises:
+        InputError: An argument is not valid.
+
+    Examples:
+        >>> from sosgeom import sos
+        >>> x, y = sos.variables("x y")
+        >>> bool(sos.certify(x**2 - 2 * x * y + 2 * y**2).exact())
+        True
+        >>> sos.certify(x**2 - y**2).status
+        'not in cone'
     """
     claim = state(
         p, cone=cone, r=r, inequalities=inequalities, equalities=equalities, degree=degree, convex=convex

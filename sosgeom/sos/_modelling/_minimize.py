@@ -1,9 +1,11 @@
 """Lasserre's lower bound on a polynomial, and the minimisers when it is tight."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -31,6 +33,7 @@ from sosgeom.sos._modelling._judging import ZOOM
 from sosgeom.sos._modelling._options import PRECISE
 from sosgeom.sos._modelling._program import Program
 from sosgeom.sos._polynomials import Intervals, as_polynomial, tables, translated
+from sosgeom.sos._types import Inequalities, PolynomialLike, PolynomialList
 
 # "Tight" means a gap below this share of |upper|, or near zero of the lesser of 1 and the scaled data.
 _TIGHT = 1e-5
@@ -42,9 +45,16 @@ _NOISE = 1e-4
 class Minimum:
     """`bound` <= the minimum <= `upper`, to the solver's accuracy.
 
-    `status` is "tight" (the two agree to five digits, and each row of `minimizers` attains them), "bound"
-    (no point was found that does), "empty" (the set is certified empty, and both are infinite), or
-    "no bound". The columns of `minimizers` are `variables`.
+    Attributes:
+        bound: The lower bound.
+        upper: The least value found at a feasible point.
+        minimizers: A row for each point that attains the bound.
+        variables: The names of its columns.
+        status: "tight" (the two agree to five digits, and each row of `minimizers` attains them), "bound" (no
+            point was found that does), "empty" (the set is certified empty, and both are infinite), or "no
+            bound".
+        degree: The degree of Putinar's identity.
+        certificate: That of the bound.
     """
 
     bound: float
@@ -57,9 +67,9 @@ class Minimum:
 
 
 def minimize(
-    p: Any,
-    inequalities: Any = (),
-    equalities: Any = (),
+    p: PolynomialLike,
+    inequalities: Inequalities = (),
+    equalities: PolynomialList = (),
     degree: int | None = None,
     *,
     cone: str = "sos",
@@ -70,13 +80,30 @@ def minimize(
     """Bound p from below where every inequality is >= 0 and every equality is 0.
 
     Args:
-        p, inequalities, equalities, cone, chordal: as for `Program.add_sos`.
-        degree: that of Putinar's identity, twice the order of the relaxation. It defaults to the least
-            even one that fits, and a higher one gives a bound at least as good.
-        solver, region: as for `Program.solve`.
+        p: The polynomial to bound from below.
+        inequalities: Polynomials that are >= 0 on the set, or symmetric matrices that are positive
+            semidefinite on it.
+        equalities: Polynomials that are 0 on the set.
+        degree: that of Putinar's identity, twice the order of the relaxation. It defaults to the least even
+            one that fits, and a higher one gives a bound at least as good.
+        cone: "sos", "sdsos" or "dsos".
+        chordal: Whether to keep one block for each clique of variables that appear together, which may lose
+            certificates.
+        solver: The name of a CVXPY solver. None chooses one.
+        region: As for `Program.solve`.
 
     Returns:
         The bound, the least value found, and the points that attain the bound if any do.
+
+    Raises:
+        InputError: An argument is not valid.
+
+    Examples:
+        >>> from sosgeom import sos
+        >>> x, y = sos.variables("x y")
+        >>> result = sos.minimize(x * y, inequalities=[2 - x**2 - y**2])
+        >>> result.status, round(result.bound, 4)
+        ('tight', -1.0)
     """
     objective = as_polynomial(p)._numeric("minimize")
     claim = state(objective, cone=cone, inequalities=inequalities, equalities=equalities, degree=degree)
@@ -185,7 +212,11 @@ class _Relaxations:
                         self.nothing(certificate), bound=math.inf, status="empty", certificate=proof
                     )
             return self.nothing(certificate)
-        identity, moments, bound = certificate._identity, scaled_moments(certificate), solution.value(unknown)
+        identity, moments, bound = (
+            certificate._identity,
+            scaled_moments(certificate),
+            cast("float", solution.value(unknown)),
+        )
         if moments is not None:
             # At a minimiser, the error in the identity is worth about this much.
             weight = identity.unit / max(abs(moments._at(np.zeros((1, len(centre)), np.int32))[0]), 1e-3)

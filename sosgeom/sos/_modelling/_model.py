@@ -1,5 +1,7 @@
 """Identities and plain constraints as one CVXPY problem, solved and then checked."""
 
+from __future__ import annotations
+
 import math
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -14,7 +16,8 @@ from sosgeom._errors import InputError, SolverError
 from sosgeom._types import Array
 from sosgeom.sos._certificates import Atoms, Certificate, Identity, Inner, Numbers, Outer, balance
 from sosgeom.sos._modelling import _solvers as solvers
-from sosgeom.sos._polynomials import filled
+from sosgeom.sos._polynomials import Polynomial, filled
+from sosgeom.sos._types import PolynomialList, PolynomialMatrix
 
 RANKS = ("failed", "inaccurate", "infeasible", "unbounded", "feasible", "optimal")
 # How far beyond the tolerance a residual may grow away from the origin.
@@ -37,9 +40,16 @@ class Constraint:
 class Solution:
     """The outcome of `Program.solve`. It is truthy when its point passed the checks.
 
-    `status` is "optimal", "feasible" (checked, but the solver stopped short of its optimality tolerance),
-    "inaccurate" (a point that failed the checks), "infeasible" or "unbounded" (only with a checked ray or
-    a refuting point), or "failed". `objective` is infinite for those two, and NaN for "failed".
+    Attributes:
+        status: "optimal", "feasible" (checked, but the solver stopped short of its optimality tolerance),
+            "inaccurate" (a point that failed the checks), "infeasible" or "unbounded" (only with a checked
+            ray or a refuting point), or "failed".
+        objective: Its value: infinite for "infeasible" and "unbounded", and NaN for "failed".
+        residual: The largest relative violation of a constraint.
+        solver: The solver that gave the answer.
+        message: More about the status.
+        seconds: The wall time of the solve.
+        build_seconds: The time spent on building the program.
     """
 
     status: str
@@ -67,10 +77,17 @@ class Solution:
         """One for each cone constraint, in the order in which they were added."""
         return tuple(self._certificates.values())
 
-    def value(self, unknown: Any) -> Any:
+    def value(self, unknown: PolynomialList | PolynomialMatrix) -> Polynomial | float | Array:
         """A polynomial, CVXPY expression or array of them with the solution put in.
 
-        What has no variables becomes a float, or an array of floats.
+        Args:
+            unknown: What to read.
+
+        Returns:
+            The same with numbers for unknowns. What has no variables becomes a float, or an array of floats.
+
+        Raises:
+            SolverError: There is no point to read.
         """
         if self._values is None:
             raise SolverError(f"the program is {self.status} and has no solution to read ({self.message})")

@@ -1,7 +1,9 @@
 """The modelling layer."""
 
+from __future__ import annotations
+
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from types import MappingProxyType
 from typing import Any
@@ -30,6 +32,7 @@ from sosgeom.sos._polynomials import (
     names_of,
     no_comparison,
 )
+from sosgeom.sos._types import Inequalities, PolynomialLike, PolynomialList, PolynomialMatrix, Variables
 
 
 class Program:
@@ -50,28 +53,55 @@ class Program:
         self._unit = 1.0
 
     @classmethod
-    def _as_posed(cls) -> "Program":
+    def _as_posed(cls) -> Program:
         """A program that is solved as stated, for callers that scale it and bound its error themselves."""
         program = cls()
         program._trusting = True
         return program
 
     def scalar(self, name: str | None = None, *, nonnegative: bool = False) -> Polynomial:
-        """An unknown number, as a polynomial of degree 0."""
+        """An unknown number, as a polynomial of degree 0.
+
+        Args:
+            name: A name for messages.
+            nonnegative: Whether it is kept >= 0.
+
+        Returns:
+            The unknown.
+        """
         result: Polynomial = self.scalars(1, name, nonnegative=nonnegative)[0]
         return result
 
     def scalars(self, count: int, name: str | None = None, *, nonnegative: bool = False) -> Array:
-        """An object array of unknown numbers."""
+        """Several unknown numbers.
+
+        Args:
+            count: How many.
+            name: A name for messages.
+            nonnegative: Whether they are kept >= 0.
+
+        Returns:
+            A (count,) object array of polynomials of degree 0.
+        """
         linear = Linear.of(self._declare(whole(count, "count", 1), name, nonnegative))
         constant = np.zeros((1, 0), np.int32), np.zeros(1)
         rows = [Linear(linear.matrix[[k]], linear.unknowns) for k in range(count)]
         return np.array([collect((), *constant, row) for row in rows], dtype=object)
 
     def polynomial(
-        self, variables: Any, degree: int, name: str | None = None, *, homogeneous: bool = False
+        self, variables: Variables, degree: int, name: str | None = None, *, homogeneous: bool = False
     ) -> Polynomial:
-        """An unknown polynomial with every monomial up to `degree`, or of exactly that degree."""
+        """An unknown polynomial with every monomial up to a degree.
+
+        Args:
+            variables: The variables, or their names.
+            degree: The highest total degree.
+            name: A name for messages.
+            homogeneous: Whether to take only the monomials of exactly that degree.
+
+        Returns:
+            A polynomial whose coefficients are unknowns of this program.
+        """
         names = names_of(variables)
         powers = exponents_up_to(len(names), degree, homogeneous)
         coefficients = self._declare(len(powers), name, False)
@@ -80,7 +110,7 @@ class Program:
 
     def sos_polynomial(
         self,
-        variables: Any,
+        variables: Variables,
         degree: int,
         name: str | None = None,
         *,
@@ -90,9 +120,14 @@ class Program:
         """An unknown sum of squares, such as a multiplier. Its constraint is among `solution.certificates`.
 
         Args:
-            variables, name, homogeneous: as for `polynomial`.
+            variables: The variables, or their names.
             degree: an even number.
+            name: A name for messages.
+            homogeneous: Whether to take only the monomials of exactly that degree.
             cone: "sos", "sdsos" or "dsos".
+
+        Returns:
+            A polynomial whose coefficients are unknowns of this program.
 
         Raises:
             InputError: if the degree is odd.
@@ -106,29 +141,41 @@ class Program:
 
     def add_sos(
         self,
-        p: Any,
+        p: PolynomialLike | PolynomialMatrix,
         *,
         cone: str = "sos",
         r: int = 0,
-        inequalities: Any = (),
-        equalities: Any = (),
+        inequalities: Inequalities = (),
+        equalities: PolynomialList = (),
         degree: int | None = None,
-        basis: Any = None,
+        basis: PolynomialList | None = None,
         newton: bool = True,
         symmetry: bool = True,
         chordal: bool = False,
     ) -> Constraint:
         """Require a certificate that p >= 0 wherever every inequality is >= 0 and every equality is 0.
 
-        p is a polynomial, or a symmetric matrix M of them or of CVXPY expressions. Then y' M y is
-        certified, which makes M positive semidefinite. An inequality may be a symmetric matrix too, which is
-        then positive semidefinite on the set.
+        Args:
+            p: A polynomial, or a symmetric matrix M of them or of CVXPY expressions. Then y' M y is
+                certified, which makes M positive semidefinite.
+            cone: "sos", "sdsos" or "dsos".
+            r: First multiplies p by |x|^2r, or on a set by (1 + |x|^2)^r.
+            inequalities: Polynomials that are >= 0 on the set, or symmetric matrices that are positive
+                semidefinite on it.
+            equalities: Polynomials that are 0 on the set.
+            degree: The highest degree in x of a term of Putinar's identity. By default the least even number
+                that fits all the data.
+            basis: The monomials z of the leading Gram matrix. For a matrix the basis is then kron(y, z).
+            newton: Whether to drop monomials by the Newton polytope, which loses nothing.
+            symmetry: Whether to split Gram matrices by sign symmetries, which loses nothing.
+            chordal: Whether to keep one block for each clique of variables that appear together, which may
+                lose certificates.
 
-        `cone` is "sos", "sdsos" or "dsos". `r` first multiplies p by |x|^2r, or on a set by (1 + |x|^2)^r.
-        `degree` limits the degree in x of each term of Putinar's identity, and defaults to the least even
-        number that fits all the data. `basis` fixes the monomials z of the leading Gram matrix; for a matrix
-        the basis is then kron(y, z). `newton` and `symmetry` are lossless reductions. `chordal` keeps one
-        block for each clique of variables that appear together, and may lose certificates.
+        Returns:
+            A handle. `solution[handle]` is its `Certificate`.
+
+        Raises:
+            InputError: An argument is not valid, or the constraint is too large.
         """
         start = time.perf_counter()
         claim = state(p, cone=cone, r=r, inequalities=inequalities, equalities=equalities, degree=degree)
@@ -136,35 +183,70 @@ class Program:
 
     def add_convex(
         self,
-        p: Any,
+        p: PolynomialLike,
         *,
-        variables: Any = None,
+        variables: Variables | None = None,
         cone: str = "sos",
         r: int = 0,
-        inequalities: Any = (),
-        equalities: Any = (),
+        inequalities: Inequalities = (),
+        equalities: PolynomialList = (),
         degree: int | None = None,
-        basis: Any = None,
+        basis: PolynomialList | None = None,
         newton: bool = True,
         symmetry: bool = True,
         chordal: bool = False,
     ) -> Constraint:
-        """`add_sos` for the Hessian of p in `variables`, by default in all of them."""
+        """`add_sos` for the Hessian of p.
+
+        Args:
+            p: The polynomial that is to be convex.
+            variables: Those in which it is convex. By default all.
+            cone: "sos", "sdsos" or "dsos".
+            r: As for `add_sos`.
+            inequalities: As for `add_sos`.
+            equalities: As for `add_sos`.
+            degree: As for `add_sos`.
+            basis: As for `add_sos`.
+            newton: As for `add_sos`.
+            symmetry: As for `add_sos`.
+            chordal: As for `add_sos`.
+
+        Returns:
+            A handle. `solution[handle]` is its `Certificate`.
+
+        Raises:
+            InputError: An argument is not valid.
+        """
         start = time.perf_counter()
         region = {"inequalities": inequalities, "equalities": equalities}
         claim = state(p, cone=cone, r=r, degree=degree, convex=True, variables=variables, **region)
         return self._require(claim, start, basis=basis, newton=newton, symmetry=symmetry, chordal=chordal)
 
-    def add_equal(self, p: Any, q: Any = 0) -> None:
-        """Require that two polynomials have the same coefficients."""
+    def add_equal(self, p: PolynomialLike, q: PolynomialLike = 0) -> None:
+        """Require that two polynomials have the same coefficients.
+
+        Args:
+            p: One polynomial.
+            q: The other.
+
+        Raises:
+            InputError: A side is no polynomial.
+        """
         gap = as_polynomial(no_comparison(p)) - as_polynomial(q)
         if len(gap._values):
             self._plain.append((gap.coefficients if gap._linear else cp.Constant(gap._values)) == 0)
             if gap.degree and gap._linear:
                 self._gaps = {**self._gaps, self._plain[-1].id: gap}
 
-    def add(self, *constraints: Any) -> None:
-        """Add CVXPY constraints, or lists of them. Comparing unknown scalars by <= or >= gives one."""
+    def add(self, *constraints: cp.Constraint | Sequence[cp.Constraint]) -> None:
+        """Add CVXPY constraints. Comparing unknown scalars by <= or >= gives one.
+
+        Args:
+            *constraints: Constraints, or lists of them.
+
+        Raises:
+            InputError: One is no CVXPY constraint, or is not convex.
+        """
         items = [c for item in constraints for c in (item if isinstance(item, list | tuple) else [item])]
         for item in items:
             if not isinstance(item, cp.Constraint):
@@ -176,12 +258,26 @@ class Program:
                 raise InputError(f"the constraint {item} is not convex by CVXPY's rules")
         self._plain += items
 
-    def minimize(self, objective: Any) -> None:
-        """Set the objective: an unknown scalar, or a convex CVXPY expression."""
+    def minimize(self, objective: PolynomialLike) -> None:
+        """Set the objective to minimise.
+
+        Args:
+            objective: An unknown scalar, or a convex CVXPY expression.
+
+        Raises:
+            InputError: It is not convex.
+        """
         self._aim(cp.Minimize, objective, "convex")
 
-    def maximize(self, objective: Any) -> None:
-        """Set the objective: an unknown scalar, or a concave CVXPY expression."""
+    def maximize(self, objective: PolynomialLike) -> None:
+        """Set the objective to maximise.
+
+        Args:
+            objective: An unknown scalar, or a concave CVXPY expression.
+
+        Raises:
+            InputError: It is not concave.
+        """
         self._aim(cp.Maximize, objective, "concave")
 
     def solve(
@@ -231,7 +327,8 @@ class Program:
 
         Args:
             backoff: the share of the optimum to give up; of 1, for an optimum near zero.
-            solver, region: as for `solve`. The point inside always comes from Clarabel.
+            solver: As for `solve`. The point inside always comes from Clarabel.
+            region: As for `solve`.
 
         Returns:
             A `Proof`. If it is falsy, its `reason` says why there is none.

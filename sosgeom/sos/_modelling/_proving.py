@@ -1,5 +1,7 @@
 """A rational solution of a whole program, backed off from the boundary and verified exactly."""
 
+from __future__ import annotations
+
 import itertools
 import math
 from collections.abc import Iterator, Mapping
@@ -35,7 +37,8 @@ from sosgeom.sos._modelling._fractions import (
 from sosgeom.sos._modelling._judging import Judge
 from sosgeom.sos._modelling._model import Constraint, Solution
 from sosgeom.sos._modelling._options import PRECISE
-from sosgeom.sos._polynomials import rational, translate_terms, value_of
+from sosgeom.sos._polynomials import Polynomial, rational, translate_terms, value_of
+from sosgeom.sos._types import PolynomialList, PolynomialMatrix
 
 # The scaled unknowns are rounded to these many bits. The first turns the solver's noise into exact zeros.
 _BITS = (22, 40)
@@ -48,8 +51,12 @@ _MOST_GUESSES = 5
 class Proof:
     """Rational values of a program's unknowns that meet every constraint exactly.
 
-    It is truthy only if they were found and verified; otherwise `reason` says why not. `objective` is their
-    objective, rounded to a float. `proof[handle]` is that constraint's `ExactCertificate`.
+    It is truthy only if they were found and verified. `proof[handle]` is that constraint's
+    `ExactCertificate`.
+
+    Attributes:
+        reason: Why there are none, if so.
+        objective: Their objective, rounded to a float.
     """
 
     reason: str
@@ -72,8 +79,11 @@ class Proof:
         """One for each cone constraint, in the order in which they were added."""
         return tuple(self._certificates.values())
 
-    def value(self, unknown: Any) -> Any:
+    def value(self, unknown: PolynomialList | PolynomialMatrix) -> Polynomial | Fraction | Array:
         """A polynomial, CVXPY expression or array of them, with the proved values put in.
+
+        Args:
+            unknown: What to read.
 
         Returns:
             A `Fraction` for what has no variables. A polynomial has float coefficients, and its `to_sympy()`
@@ -91,7 +101,11 @@ class Proof:
         return p if p._names else sum(rational.terms_of(p, ()).values(), Fraction(0))
 
     def verify(self) -> bool:
-        """Check again, with no floating point, that the values meet every constraint."""
+        """Check again, with no floating point, that the values meet every constraint.
+
+        Returns:
+            Whether they do.
+        """
         values = self._values
         return (
             values is not None

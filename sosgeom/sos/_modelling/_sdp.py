@@ -1,9 +1,13 @@
 """A semidefinite program in standard form."""
 
+from __future__ import annotations
+
+from collections.abc import Iterable
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from sosgeom._checks import finite
@@ -18,9 +22,19 @@ class SDP:
     Its dual maximises b . y subject to C - sum(y[i] A[i]) positive semidefinite. The matrices are
     symmetric, dense or sparse. Read X by `solution.value(sdp.matrix)` after `solve` or an inner
     approximation, and y by `solution.value(sdp.multipliers)` after an outer one.
+
+    Args:
+        C: The cost matrix.
+        A: The matrix of each constraint.
+        b: The right side of each.
+
+    Raises:
+        InputError: A matrix is not symmetric, or the sizes do not match.
     """
 
-    def __init__(self, C: Any, A: Any, b: Any) -> None:
+    def __init__(
+        self, C: ArrayLike | sparse.sparray, A: Iterable[ArrayLike | sparse.sparray], b: ArrayLike
+    ) -> None:
         cost = _symmetric(C, "C", None)
         size = cost.shape[0]
         if not np.iterable(A):
@@ -45,17 +59,24 @@ class SDP:
         self._y = cp.Variable(len(rows), name="y")
 
     @property
-    def matrix(self) -> Any:
+    def matrix(self) -> cp.Expression:
         """X, as a CVXPY expression."""
         return self._matrix_unit * self._x
 
     @property
-    def multipliers(self) -> Any:
+    def multipliers(self) -> cp.Expression:
         """y, as a CVXPY expression."""
         return cp.multiply(self._cost_unit / self._lengths, self._y)
 
     def solve(self, *, solver: str | None = None) -> Solution:
-        """Solve it as a semidefinite program."""
+        """Solve it as a semidefinite program.
+
+        Args:
+            solver: The name of a CVXPY solver. None chooses one.
+
+        Returns:
+            The outcome, which is truthy if its point passed the checks.
+        """
         return self._program(dual=False).solve(solver=solver)
 
     def _program(self, dual: bool) -> Program:

@@ -1,5 +1,7 @@
 """Constructors of polynomials, and matrices of them."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -12,12 +14,23 @@ from sosgeom._types import Array
 from sosgeom.sos._polynomials import _monomials as tables
 from sosgeom.sos._polynomials._polynomial import Polynomial, as_polynomial, collect, names_of, total
 from sosgeom.sos._polynomials._unknowns import Linear, stack, value_of
+from sosgeom.sos._types import PolynomialLike, PolynomialList, PolynomialMatrix, Variables
 
 
 def variables(names: str | Sequence[str], count: int | None = None) -> tuple[Polynomial, ...]:
     """A tuple of variables: `variables("x y")`, or `variables("x", 3)` for x0, x1, x2.
 
     Variables with the same name are the same variable.
+
+    Args:
+        names: Names, in a list or with spaces between.
+        count: If given, each name is numbered from 0 this many times.
+
+    Returns:
+        A tuple, even of one.
+
+    Raises:
+        InputError: There is no name.
     """
     given = names_of(names)
     if not given:
@@ -32,8 +45,17 @@ def exponents_up_to(count: int, degree: int, homogeneous: bool) -> Array:
     return tables.bounded(np.full(count, degree), degree if homogeneous else 0, degree)
 
 
-def monomials(variables: Any, degree: int, *, homogeneous: bool = False) -> tuple[Polynomial, ...]:
-    """The monomials up to `degree`, or of exactly that degree, in the order 1, x, y, x^2, xy, y^2."""
+def monomials(variables: Variables, degree: int, *, homogeneous: bool = False) -> tuple[Polynomial, ...]:
+    """The monomials up to a degree.
+
+    Args:
+        variables: The variables, or their names.
+        degree: The highest total degree.
+        homogeneous: Whether to take only the monomials of exactly that degree.
+
+    Returns:
+        The monomials, in the order 1, x, y, x^2, xy, y^2.
+    """
     names = names_of(variables)
     return as_monomials(names, exponents_up_to(len(names), degree, homogeneous))
 
@@ -80,8 +102,19 @@ def square_matrix(matrix: Any) -> Any:
     return np.array([as_polynomial(entry) for entry in matrix.flat], dtype=object).reshape(matrix.shape)
 
 
-def quadratic_form(matrix: Any, vector: Sequence[Any]) -> Polynomial:
-    """The polynomial v' M v. M holds numbers or polynomials, or is an affine CVXPY matrix."""
+def quadratic_form(matrix: PolynomialMatrix, vector: Sequence[PolynomialLike]) -> Polynomial:
+    """The polynomial v' M v.
+
+    Args:
+        matrix: M: numbers, polynomials, or an affine CVXPY matrix.
+        vector: v: polynomials.
+
+    Returns:
+        The polynomial, whose coefficients are unknown if those of M are.
+
+    Raises:
+        InputError: The sizes do not match.
+    """
     matrix, entries = square_matrix(matrix), as_polynomials(vector, "entries of the vector")
     size = len(entries)
     if matrix.shape != (size, size):
@@ -130,8 +163,18 @@ def hessian_form(p: Polynomial, names: tuple[str, ...], directions: tuple[str, .
     return p
 
 
-def as_cvxpy(value: Any) -> Any:
-    """The CVXPY expression for an unknown scalar, or for a vector or matrix of them."""
+def as_cvxpy(value: PolynomialList | PolynomialMatrix) -> cp.Expression:
+    """The CVXPY expression for an unknown scalar, or for a vector or matrix of them.
+
+    Args:
+        value: A polynomial of degree 0, or an array of them.
+
+    Returns:
+        An affine expression of the same shape.
+
+    Raises:
+        InputError: An entry depends on a variable.
+    """
     if isinstance(value, cp.Expression):
         return value
     array = np.array(value, dtype=object)
@@ -158,13 +201,33 @@ def filled(unknown: Any, values: Mapping[int, Array]) -> Any:
     return p if p._names else float(p._values.sum())
 
 
-def log_det(matrix: Any) -> Any:
-    """The concave objective log det M, which also keeps the symmetric matrix M positive definite."""
+def log_det(matrix: PolynomialMatrix) -> cp.Expression:
+    """The concave objective log det M, which also keeps the symmetric matrix M positive definite.
+
+    Args:
+        matrix: M, of unknown scalars or from CVXPY.
+
+    Returns:
+        A scalar for `Program.maximize`.
+
+    Raises:
+        InputError: M is not square.
+    """
     return cp.log_det(as_cvxpy(square_matrix(matrix)))
 
 
-def trace_inverse(matrix: Any) -> Any:
-    """The convex objective trace(inverse(M)), which also keeps the symmetric M positive definite."""
+def trace_inverse(matrix: PolynomialMatrix) -> cp.Expression:
+    """The convex objective trace(inverse(M)), which also keeps the symmetric M positive definite.
+
+    Args:
+        matrix: M, of unknown scalars or from CVXPY.
+
+    Returns:
+        A scalar for `Program.minimize`.
+
+    Raises:
+        InputError: M is not square.
+    """
     expression = as_cvxpy(square_matrix(matrix))
     # One block of twice the size, where CVXPY's tr_inv makes a block for every row.
     return cp.matrix_frac(np.eye(expression.shape[0]), expression)

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import cvxpy as cp
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from sosgeom._checks import amount, finite, read_only, whole
@@ -21,13 +22,24 @@ from sosgeom.sos._polynomials import _monomials as tables
 from sosgeom.sos._polynomials import _text
 from sosgeom.sos._polynomials._monomials import exponent_table
 from sosgeom.sos._polynomials._unknowns import Linear, stack
+from sosgeom.sos._types import PolynomialLike, Variables
+
+if TYPE_CHECKING:
+    import sympy
 
 
 class Polynomial:
     """An immutable polynomial in named variables, with float64 coefficients.
 
-    `Polynomial(variables, exponents, coefficients)` is the sum over k of coefficients[k] times the
-    monomial exponents[k]. The coefficients are numbers or an affine CVXPY vector.
+    Most are built by arithmetic on the results of `variables`.
+
+    Args:
+        variables: The variables, or their names.
+        exponents: A row for each term, and a column for each variable.
+        coefficients: One for each term: numbers, or an affine CVXPY vector.
+
+    Raises:
+        InputError: The shapes do not match, or a coefficient is not finite.
     """
 
     _names: tuple[str, ...]
@@ -37,11 +49,13 @@ class Polynomial:
     # The unrounded coefficients of a polynomial that came from SymPy, or from exact arithmetic.
     _rational: dict[tuple[int, ...], Fraction] | None = None
 
-    def __init__(self, variables: Any, exponents: Any, coefficients: Any) -> None:
+    def __init__(
+        self, variables: Variables, exponents: ArrayLike, coefficients: ArrayLike | cp.Expression
+    ) -> None:
         given = names_of(variables)
         powers = exponent_table(exponents, len(given))
         linear = Linear.of(coefficients) if isinstance(coefficients, cp.Expression) else None
-        values = np.zeros(coefficients.size) if linear else finite(coefficients, "the coefficients")
+        values = np.zeros(linear.matrix.shape[0]) if linear else finite(coefficients, "the coefficients")
         if values.shape != (len(powers),):
             raise InputError(f"{len(powers)} monomials need as many coefficients, not shape {values.shape}")
         names = tables.ordered(given)
@@ -58,7 +72,7 @@ class Polynomial:
         return self._powers
 
     @property
-    def coefficients(self) -> Any:
+    def coefficients(self) -> Array | cp.Expression:
         """One for each row of `exponents`: an array, or a CVXPY vector if there are unknowns."""
         return self._values if self._linear is None else self._linear.to_cvxpy() + self._values
 
@@ -67,8 +81,18 @@ class Polynomial:
         """The total degree; 0 for the zero polynomial."""
         return int(self._powers.sum(axis=1).max(initial=0))
 
-    def coefficient(self, monomial: Any) -> Any:
-        """The coefficient of a monomial such as `x * y**2` or 1: a float, or a CVXPY scalar."""
+    def coefficient(self, monomial: PolynomialLike) -> float | cp.Expression:
+        """The coefficient of one monomial.
+
+        Args:
+            monomial: Such as `x * y**2`, or 1.
+
+        Returns:
+            A float, or a CVXPY scalar if there are unknowns.
+
+        Raises:
+            InputError: It is not a monomial.
+        """
         term = as_polynomial(monomial)
         if term._linear or term._values.tolist() != [1.0]:
             raise InputError(f"{term} is not a monomial")
@@ -76,10 +100,17 @@ class Polynomial:
         row = int(tables.locate(self._over(names), term._over(names))[0])
         return 0.0 if row < 0 else self.coefficients[row]
 
-    def __call__(self, points: Any, variables: Any = None) -> Any:
-        """Values at (..., n) points whose columns are `variables`, by default its own.
+    def __call__(
+        self, points: ArrayLike, variables: Variables | None = None
+    ) -> float | Array | cp.Expression:
+        """Evaluate it.
 
-        With unknown coefficients the points are (n,) or (N, n), and the result is a CVXPY expression.
+        Args:
+            points: (..., n) points.
+            variables: The variable of each column. By default its own.
+
+        Returns:
+            A value for each point, or a CVXPY expression if there are unknowns.
         """
         names = self._names if variables is None else names_of(variables)
         array = np.atleast_1d(finite(points, "the points"))
@@ -97,8 +128,18 @@ class Polynomial:
             result[start : start + step] = tables.evaluate(powers, flat[start : start + step]) @ self._values
         return result.reshape(shape)[()]
 
-    def diff(self, *variables: Any) -> Polynomial:
-        """The derivative in each of the given variables in turn."""
+    def diff(self, *variables: Variables) -> Polynomial:
+        """The derivative in each of the given variables in turn.
+
+        Args:
+            *variables: The variables. Repeat one for a higher derivative.
+
+        Returns:
+            The derivative.
+
+        Raises:
+            InputError: No variable is given.
+        """
         if not variables:
             raise InputError("diff needs at least one variable")
         powers, weights = self._powers.copy(), np.ones(len(self._powers))
@@ -110,13 +151,27 @@ class Polynomial:
         kept = np.flatnonzero(weights)
         return self._spread(self._names, powers[kept], kept, weights[kept])
 
-    def gradient(self, variables: Any = None) -> Array:
-        """The first derivatives, as an object array."""
+    def gradient(self, variables: Variables | None = None) -> Array:
+        """The first derivatives.
+
+        Args:
+            variables: The variables, in order. By default its own.
+
+        Returns:
+            An (n,) object array of polynomials.
+        """
         names = self._names if variables is None else names_of(variables)
         return np.array([self.diff(name) for name in names], dtype=object)
 
-    def hessian(self, variables: Any = None) -> Array:
-        """The second derivatives, as a symmetric object array."""
+    def hessian(self, variables: Variables | None = None) -> Array:
+        """The second derivatives.
+
+        Args:
+            variables: The variables, in order. By default its own.
+
+        Returns:
+            A symmetric (n,n) object array of polynomials.
+        """
         names = self._names if variables is None else names_of(variables)
         matrix = np.empty((len(names), len(names)), dtype=object)
         for i, j in zip(*np.triu_indices(len(names)), strict=True):
@@ -151,13 +206,25 @@ class Polynomial:
         Args:
             tolerance: a coefficient is dropped if its magnitude is at most this.
             relative: whether `tolerance` is a share of the largest coefficient.
+
+        Returns:
+            The other terms.
         """
         sizes = abs(self._numeric("chop")._values)
         kept = sizes > amount(tolerance, "tolerance") * (sizes.max(initial=0) if relative else 1)
         return collect(self._names, self._powers[kept], self._values[kept])
 
-    def subs(self, replacements: Mapping[Any, Any]) -> Polynomial:
-        """Replace variables by numbers or polynomials, all at once."""
+    def subs(
+        self, replacements: Mapping[Polynomial, PolynomialLike] | Mapping[str, PolynomialLike]
+    ) -> Polynomial:
+        """Replace variables by numbers or polynomials, all at once.
+
+        Args:
+            replacements: For each variable or name, what takes its place.
+
+        Returns:
+            A new polynomial.
+        """
         images = dict(zip(names_of(replacements), map(as_polynomial, replacements.values()), strict=True))
         gone = [name for name in self._names if name in images]
         kept = tuple(name for name in self._names if name not in images)
@@ -176,8 +243,15 @@ class Polynomial:
             parts.append(self._spread(names, rest[rows], rows, np.ones(len(rows))) * math.prod(factors))
         return total(parts)
 
-    def to_cvxpy(self) -> Any:
-        """The CVXPY scalar that a polynomial of degree 0 stands for."""
+    def to_cvxpy(self) -> cp.Expression:
+        """The CVXPY scalar that a polynomial of degree 0 stands for.
+
+        Returns:
+            An affine expression in the unknowns.
+
+        Raises:
+            InputError: It depends on a variable.
+        """
         if self.degree:
             raise InputError(
                 f"{_text.brief(self)} depends on {', '.join(self._used())}, so it is not a scalar. "
@@ -185,13 +259,31 @@ class Polynomial:
             )
         return self.coefficients[0] if self._linear else cp.Constant(self._values.sum())
 
-    def to_sympy(self) -> Any:
-        """The SymPy expression; whole coefficients become integers."""
+    def to_sympy(self) -> sympy.Expr:
+        """The SymPy expression; whole coefficients become integers.
+
+        Returns:
+            An expression in symbols of the same names.
+
+        Raises:
+            InputError: It has unknown coefficients.
+            MissingDependencyError: The `sympy` extra is not installed.
+        """
         return _text.to_sympy(self._numeric("to_sympy"))
 
     @staticmethod
-    def from_sympy(expression: Any) -> Polynomial:
-        """Convert a SymPy expression or Poly. Exact certificates use its unrounded coefficients."""
+    def from_sympy(expression: sympy.Expr | sympy.Poly) -> Polynomial:
+        """Convert a SymPy expression or Poly. Exact certificates use its unrounded coefficients.
+
+        Args:
+            expression: A polynomial with numbers for coefficients.
+
+        Returns:
+            The polynomial.
+
+        Raises:
+            InputError: It is not a polynomial.
+        """
         names, terms = _text.from_sympy(expression)
         table = np.array(list(terms), np.int32).reshape(len(terms), len(names))
         result = Polynomial(names, table, list(terms.values()))

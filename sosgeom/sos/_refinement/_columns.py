@@ -1,5 +1,7 @@
 """Column generation: grow the dd or sdd cone by the atoms that the dual solution violates."""
 
+from __future__ import annotations
+
 import time
 from dataclasses import replace
 from functools import partial
@@ -12,6 +14,7 @@ from sosgeom._checks import choice, whole
 from sosgeom._errors import InputError
 from sosgeom._types import Array
 from sosgeom.sos._certificates import Atoms, Identity
+from sosgeom.sos._modelling import SDP, Program
 from sosgeom.sos._refinement._loop import NOISE, Approximation, IterationProgress, Refinement, refine
 
 # The thesis's t1 and t2: collect this many violated triples, and add that many of the worst.
@@ -23,7 +26,7 @@ _SIGNS = np.array([[1, 1, 1], [1, 1, -1], [1, -1, 1], [1, -1, -1]], float)
 
 
 def column_generation(
-    problem: Any,
+    problem: Program | SDP,
     *,
     cone: str = "dsos",
     pricing: str = "eigenvector",
@@ -35,16 +38,29 @@ def column_generation(
     progress: IterationProgress = None,
     solver: str | None = None,
 ) -> Refinement:
-    """Bound a `Program` or an `SDP` by LPs (`cone="dsos"`) or SOCPs ("sdsos") with ever more atoms.
+    """Bound a `Program` or an `SDP` by LPs or SOCPs with ever more atoms.
 
-    Every cone constraint counts as sos, whichever cone it was given. `side="inner"` restricts the
-    problem and finds feasible points; "outer" relaxes it. An iteration adds to each Gram block up to
-    `atoms` of the dual's most negative eigenvectors (default 1; pairs for an SOCP), or with
-    `pricing="triples"` vectors with three entries of +-1 (default 5000). `amgm` also adds polynomials that
-    are nonnegative by the AM-GM inequality, which can take the bound past the SDP's. On a large LP with
-    triples and `atoms` unset, rough solves choose several rounds of atoms within each iteration.
+    Args:
+        problem: A `Program` or an `SDP`. Every cone constraint counts as sos, whichever cone it was given.
+        cone: "dsos" solves LPs, and "sdsos" SOCPs.
+        pricing: "eigenvector" adds the dual's most negative eigenvectors, in pairs for an SOCP. "triples"
+            adds vectors with three entries of +-1.
+        side: "inner" restricts the problem and finds feasible points. "outer" relaxes it.
+        atoms: The most to add to each Gram block in an iteration: by default 1 eigenvector or 5,000 triples.
+            If it is unset on a large LP with triples, rough solves choose several rounds of atoms within each
+            iteration.
+        amgm: Whether to add polynomials that are nonnegative by the AM-GM inequality too, which can take the
+            bound past the SDP's.
+        iterations: The most improvements after the first solve.
+        time_limit: The most seconds, looked at between solves.
+        progress: Called as `progress(iteration, bound)` after each solve. It cancels by raising.
+        solver: The name of a CVXPY solver. None chooses one.
 
-    `progress(iteration, bound)` is called after each solve, and cancels by raising.
+    Returns:
+        The sequence of bounds, with their solutions.
+
+    Raises:
+        InputError: An argument is not valid.
     """
     if amgm and side == "outer":
         raise InputError('AM-GM atoms enlarge an inner approximation, so amgm needs side="inner"')
@@ -52,7 +68,7 @@ def column_generation(
     return refine(problem, columns(pricing, atoms, amgm), cone=cone, side=side, solver=solver, **budget)
 
 
-def columns(pricing: str, atoms: int | None, amgm: bool) -> "partial[Columns]":
+def columns(pricing: str, atoms: int | None, amgm: bool) -> partial[Columns]:
     triples = choice(pricing, "pricing", ("eigenvector", "triples")) == "triples"
     count = (_TRIPLES_ADDED if triples else 1) if atoms is None else whole(atoms, "atoms", 1)
     return partial(Columns, triples=triples, count=count, amgm=bool(amgm), exactly=atoms is not None)

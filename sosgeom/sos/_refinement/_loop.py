@@ -1,5 +1,7 @@
 """The loop that column generation and basis pursuit share."""
 
+from __future__ import annotations
+
 import itertools
 import math
 import time
@@ -29,9 +31,13 @@ _SCOUTING_ROUNDS = 8
 class Refinement:
     """A sequence of improving bounds. It is truthy when it holds a checked one.
 
-    `history[k]` is the best bound after k improvements, reached `seconds[k]` after the start by
-    `solutions[k]`. It is infinite during Phase I, whose shifts are in `phase_one`. `status` says why the
-    sequence ended: "converged", "iterations", "time", "stalled", "infeasible", "unbounded" or "failed".
+    Attributes:
+        status: Why it ended: "converged", "iterations", "time", "stalled", "infeasible", "unbounded" or
+            "failed".
+        history: The best bound after 0, 1, 2, ... improvements. It is infinite during Phase I.
+        seconds: When each was reached, from the start.
+        solutions: The solution behind each.
+        phase_one: The shifts of Phase I, which seeks a feasible start.
     """
 
     status: str
@@ -42,10 +48,12 @@ class Refinement:
 
     @property
     def bound(self) -> float:
+        """The last bound, which is the best."""
         return self.history[-1]
 
     @property
     def solution(self) -> Solution:
+        """The solution behind `bound`."""
         return self.solutions[-1]
 
     def __bool__(self) -> bool:

@@ -1,5 +1,7 @@
 """Basis pursuit: keep the dd or sdd cone, and change its basis by Cholesky factors."""
 
+from __future__ import annotations
+
 from itertools import cycle
 from typing import Any
 
@@ -9,6 +11,7 @@ from scipy import sparse
 from sosgeom._errors import InputError
 from sosgeom._types import Array
 from sosgeom.sos._certificates import Atoms, Identity, nearest_psd
+from sosgeom.sos._modelling import SDP, Program
 from sosgeom.sos._refinement._loop import Approximation, IterationProgress, Refinement, indefinite, refine
 
 _MOST_NONZEROS = 60_000_000
@@ -20,7 +23,7 @@ _SHORTEST_ROWS = (1e-2, 1e-2, 0.3)
 
 
 def basis_pursuit(
-    problem: Any,
+    problem: Program | SDP,
     *,
     cone: str = "dsos",
     side: str = "inner",
@@ -29,10 +32,25 @@ def basis_pursuit(
     progress: IterationProgress = None,
     solver: str | None = None,
 ) -> Refinement:
-    """Bound a `Program` or an `SDP` by LPs (`cone="dsos"`) or SOCPs ("sdsos") of one size, in better bases.
+    """Bound a `Program` or an `SDP` by LPs or SOCPs of one size, in ever better bases.
 
-    Each Gram matrix is U' Q U with Q (scaled) diagonally dominant, where U is the Cholesky factor of the
-    last one. The other arguments are those of `column_generation`.
+    Each Gram matrix is U' Q U with Q (scaled) diagonally dominant, where U is the Cholesky factor of the last
+    one.
+
+    Args:
+        problem: A `Program` or an `SDP`. Every cone constraint counts as sos, whichever cone it was given.
+        cone: "dsos" solves LPs, and "sdsos" SOCPs.
+        side: "inner" restricts the problem and finds feasible points. "outer" relaxes it.
+        iterations: The most improvements after the first solve.
+        time_limit: The most seconds, looked at between solves.
+        progress: Called as `progress(iteration, bound)` after each solve. It cancels by raising.
+        solver: The name of a CVXPY solver. None chooses one.
+
+    Returns:
+        The sequence of bounds, with their solutions.
+
+    Raises:
+        InputError: An argument is not valid.
     """
     budget: dict[str, Any] = {"iterations": iterations, "time_limit": time_limit, "progress": progress}
     return refine(

@@ -1,5 +1,7 @@
 """Lower bounds on a form over the unit sphere."""
 
+from __future__ import annotations
+
 import math
 import time
 from typing import Any
@@ -15,10 +17,11 @@ from sosgeom.sos._modelling import Program, Solution
 from sosgeom.sos._polynomials import Polynomial, as_polynomial, squared_norm
 from sosgeom.sos._refinement._columns import columns
 from sosgeom.sos._refinement._loop import IterationProgress, Refinement, refine
+from sosgeom.sos._types import PolynomialLike
 
 
 def minimize_on_sphere(
-    form: Any,
+    form: PolynomialLike,
     *,
     cone: str = "sos",
     r: int = 0,
@@ -34,6 +37,24 @@ def minimize_on_sphere(
 
     For "dsos" and "sdsos", `iterations` of `column_generation` improve it. Each bound is lowered by the most
     that the certificate's error can be on the sphere, so it does not rest on the solver's accuracy.
+
+    Args:
+        form: A homogeneous polynomial of even degree.
+        cone: "sos", "sdsos" or "dsos".
+        r: First multiplies by |x|^2r.
+        iterations: The most improvements after the first solve.
+        pricing: As for `column_generation`.
+        atoms: As for `column_generation`.
+        amgm: As for `column_generation`.
+        time_limit: The most seconds, looked at between solves.
+        progress: Called as `progress(iteration, bound)` after each solve. It cancels by raising.
+        solver: The name of a CVXPY solver. None chooses one.
+
+    Returns:
+        The sequence of bounds, with their solutions.
+
+    Raises:
+        InputError: The form is not homogeneous of even degree, or iterations are asked of "sos".
     """
     start = time.monotonic()
     p = as_polynomial(form)._numeric("minimize_on_sphere")
