@@ -6,6 +6,7 @@ negative near the origin, so V falls along every path in that set, and each of t
 
 import matplotlib.pyplot as plt
 import numpy as np
+from _drawing import save
 from scipy.integrate import solve_ivp
 
 from sosgeom import sos
@@ -43,4 +44,4 @@ axes.fill([], [], color="#3b78c4", alpha=0.45, label=f"proved: V < {proof.object
 axes.plot([], [], "--", color="#d1495b", label="dV/dt = 0")
 axes.set(xlabel="x", ylabel="y", aspect="equal", xlim=(-3, 3), ylim=(-3, 3), title="A region of attraction")
 axes.legend(loc="upper left", framealpha=1)
-figure.savefig("region_of_attraction.png", dpi=100)
+save(figure, "region_of_attraction")
