@@ -24,9 +24,10 @@ Poses read_chunk(const Matrices& matrices, size_t begin, size_t count, Pose* buf
     return {buffer, stride, more ? matrices.data() + 16 * (begin + count) : nullptr};
 }
 
-// Unions cost more a row, and shorter runs keep Ctrl-C prompt.
+// Long runs fill the lanes for each pair of pieces, but large unions need short ones to keep Ctrl-C prompt.
 size_t grain(const Solid& a, const Solid& b) {
-    return greater<size_t>(2 * kChunk / (a.pieces.size() * b.pieces.size()), 16);
+    const size_t pairs = a.pieces.size() * b.pieces.size();
+    return pairs == 1 ? 2 * kChunk : lesser(greater<size_t>(128 * kChunk / pairs, 16), kChunk);
 }
 
 // Calls work(first row, how many, poses of a, poses of b) for each chunk.

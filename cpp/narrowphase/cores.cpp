@@ -59,7 +59,7 @@ void solve_cores(const PiecePair& pair, Trial* trials, size_t count, CoreDistanc
         for (size_t i = 0; i < count; ++i) {
             answers[i] = !bounded(pair.b)             ? against_plane(pair, trials[i])
                          : pair.b.kind == Kind::point ? against_point(pair, trials[i])
-                                                      : solve_safely(pair, trials[i], true);
+                                                      : conclude(pair, trials[i], !solve_primitives(pair, trials[i]));
         }
         return;
     }

@@ -23,6 +23,9 @@ SG_INLINE CoreDistance answer_from(const PiecePair& pair, const Trial& trial) {
     return {trial.normal, trial.on_a, trial.value, trial.value - room, magnitude(trial.value) + room, true};
 }
 
+// For two bounded primitives, from a started trial. False if it found no answer, or may have missed a better way out.
+bool solve_primitives(const PiecePair& pair, Trial& trial);
+
 // The path that always converges. The trial holds the best that Newton's method found, if anything.
 // In an overlap, `search` looks for a better way out than the trial's.
 CoreDistance solve_safely(const PiecePair& pair, Trial& trial, bool search);
