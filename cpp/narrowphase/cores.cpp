@@ -54,7 +54,7 @@ CoreDistance conclude(const PiecePair& pair, Trial& trial, bool doubt) {
 
 }  // namespace
 
-void solve_cores(const PiecePair& pair, Trial* trials, size_t count, CoreDistance* answers) {
+void solve_cores(const PiecePair& pair, Trial* trials, size_t count, CoreDistance* answers, const double* beat) {
     if (!newton_applies(pair)) {
         for (size_t i = 0; i < count; ++i) {
             answers[i] = !bounded(pair.b)             ? against_plane(pair, trials[i])
@@ -65,6 +65,9 @@ void solve_cores(const PiecePair& pair, Trial* trials, size_t count, CoreDistanc
     }
     engine->refine(pair, Goal::distance, trials, count);
 
+    const auto beaten = [&](size_t i) {
+        return beat && solved(trials[i]) && answer_from(pair, trials[i]).lower - pair.radius() > beat[i];
+    };
     Trial extras[kChunk];
     size_t owners[kChunk];
     double promised[kChunk];  // a gap that the starts should reach
@@ -86,6 +89,7 @@ void solve_cores(const PiecePair& pair, Trial* trials, size_t count, CoreDistanc
         promised[i] = -kInfinity;
         // A ball smaller than every radius of curvature rolls freely, so a shallow answer is the best.
         if (solved(trial) && trial.value > -greater(pair.a.rolling + pair.b.rolling, 0.0)) continue;
+        if (beaten(i)) continue;
         Vec3 starts[kStarts];
         const int found = engine->scan(pair, trial, starts);
         for (int k = 0; k < found; ++k) {
@@ -96,7 +100,9 @@ void solve_cores(const PiecePair& pair, Trial* trials, size_t count, CoreDistanc
         if (queued + kStarts > kChunk) flush();
     }
     if (queued) flush();
-    for (size_t i = 0; i < count; ++i) answers[i] = conclude(pair, trials[i], trials[i].value < promised[i]);
+    for (size_t i = 0; i < count; ++i)
+        answers[i] =
+            beaten(i) ? answer_from(pair, trials[i]) : conclude(pair, trials[i], trials[i].value < promised[i]);
 }
 
 }  // namespace sosgeom

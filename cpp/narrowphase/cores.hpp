@@ -14,8 +14,10 @@ struct CoreDistance {
 SG_INLINE bool newton_applies(const PiecePair& pair) { return pair.a.smooth && bounded(pair.b); }
 SG_INLINE bool solved(const Trial& trial) { return trial.error < kInfinity; }
 
-// Takes up to kChunk trials that are related, and started unless b is a half-space.
-void solve_cores(const PiecePair& pair, Trial* trials, size_t count, CoreDistance* answers);
+// Takes up to kChunk trials that are related, and started unless b is a half-space. An answer that is proved
+// to be above its entry of `beat` is not improved further.
+void solve_cores(const PiecePair& pair, Trial* trials, size_t count, CoreDistance* answers,
+                 const double* beat = nullptr);
 
 // For a stationary pair of points: the gap along any normal is a lower bound, and their distance an upper one.
 SG_INLINE CoreDistance answer_from(const PiecePair& pair, const Trial& trial) {

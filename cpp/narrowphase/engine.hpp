@@ -61,6 +61,8 @@ struct Engine {
     void (*start)(const PiecePair&, Goal, Trial*, size_t count);
     // Takes the points along each normal from the tables.
     void (*aim)(const PiecePair&, Trial*, size_t count);
+    // Replaces the fourth number of each row by a bound on a bounded core's support along the first three.
+    void (*bound_supports)(const Convex&, double (*rows)[4], size_t count);
     // Newton's method. The first piece is smooth and the second is bounded.
     void (*refine)(const PiecePair&, Goal, Trial*, size_t count);
     // From trials started for the scale, sets hits[row] where a few cheap steps lead to a proof. Moves the other trials

@@ -227,7 +227,6 @@ Solid make_power_sum(int degree, const double* numbers, size_t count, const Vec3
         const auto [x, y, z] = forms[k];
         const double row[9]{x, y, z, x * x, x * y, x * z, y * y, y * z, z * z};
         std::transform(row, row + 9, q->moments[k], [](double value) { return float(clamp(value, 1e38)); });
-        for (int i = 0; i < 3; ++i) q->columns[i][k] = q->moments[k][i];
     }
     list_terms(*q);
     bound_radius(*q);

@@ -26,7 +26,7 @@ struct PowerSumSurface : SmoothSurface {
     alignas(32) double forms[kMaxTerms + 1][4];  // in u; row `count` is zero
     alignas(16) float float_forms[kMaxTerms + 1][4];
     alignas(32) float x[kMaxTerms], y[kMaxTerms], z[kMaxTerms];  // the same, by columns
-    alignas(32) float columns[3][kMaxTerms];                     // the forms in the body's axes
+
     double sides[kMaxTerms][4];  // each form's direction in the body's axes, and the support along it
     // In the body's axes: each form, and the upper triangle of its product with itself.
     float moments[kMaxTerms][9];

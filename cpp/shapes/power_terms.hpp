@@ -20,6 +20,14 @@ template <class T> SG_INLINE T ceiling_of(const PowerSumSurface& q, T force, T l
     return inverse((1.0 - half) * (1.0 - half));
 }
 
+// Which list of terms serves each direction.
+template <class T> SG_INLINE Whole<T> cell_index(const Vector<T>& u) {
+    const CubeCell<T> cell(u);
+    const auto floor = [](T x) SG_UNROLLED { return Whole<T>::nearest(x - 0.5, kCells - 1); };
+    return Whole<T>(cell.first * splat<T>(double(kCells * kCells) / (kNodes * kNodes)) +
+                    (floor(cell.s) * double(kCells) + floor(cell.t)));
+}
+
 // The terms at a point, or at each point of a pack. One point spreads its terms over the lanes; a pack gives a lane to
 // each point, and pads the shorter lists with zeros.
 template <class T> class ActiveTerms {
@@ -92,10 +100,7 @@ private:
     // Reads the forms, leaves their values in the weights, and returns the greatest.
     SG_INLINE T gather(const PowerSumSurface& q, const Vector<T>& u) {
         const TermLists& table = kFloat<T> ? q.short_lists : q.lists;
-        const CubeCell<T> cell(u);
-        const auto floor = [](T x) SG_UNROLLED { return Whole<T>::nearest(x - 0.5, kCells - 1); };
-        const Whole<T> index(cell.first * splat<T>(double(kCells * kCells) / (kNodes * kNodes)) +
-                             (floor(cell.s) * double(kCells) + floor(cell.t)));
+        const Whole<T> index = cell_index(u);
         const unsigned char* lists[kWidth<T>];
         int longest = 0;
         for (int i = 0; i < kWidth<T>; ++i)
@@ -172,6 +177,23 @@ __attribute__((noinline)) LevelJet<T> evaluate(const PowerSumSurface& q, const V
     return terms.template evaluate<Wanted>(q, u);
 }
 
+// A term's rise along a step, over the room that it has below the ceiling.
+SG_INLINE Floats term_ratio(const Vector<Floats>& a, const Vector<Floats>& at, const Vector<Floats>& along,
+                            Floats ceiling, Floats room) {
+    return dot(a, along) * rough_inverse(greater(ceiling - a.x * at.x - a.y * at.y - a.z * at.z, room));
+}
+
+// Over all the terms, for one point that is in every lane.
+SG_INLINE float greatest_ratio(const PowerSumSurface& q, const Vector<Floats>& at, const Vector<Floats>& along,
+                               Floats ceiling, Floats room) {
+    Floats most{};
+    for (int k = 0; k < q.count; k += kWidth<Floats>) {
+        const auto pack = [k](const float* p) SG_UNROLLED { return *reinterpret_cast<const Floats*>(p + k); };
+        most = greater(most, term_ratio({pack(q.x), pack(q.y), pack(q.z)}, at, along, ceiling, room));
+    }
+    return greatest_of(most);
+}
+
 // The ratio test. A quadratic model cannot see the edge of a flat side coming, so a tangent step from the surface point
 // u is cut where some term first reaches the weight at which it would push back with `force`. A term that is already
 // heavier may still grow by exp(leeway). Returns how many times too long the step is.
@@ -180,25 +202,16 @@ __attribute__((noinline)) T overshoot(const PowerSumSurface& q, const Vector<T>&
                                       T leeway) {
     const T level = ceiling_of(q, force, leeway), least = leeway * splat<T>(1.0 / q.degree);
     const int count = q.count;
-    const auto ratio = [](const Vector<Floats>& a, const Vector<Floats>& at, const Vector<Floats>& along,
-                          Floats ceiling, Floats room) SG_UNROLLED {
-        return dot(a, along) * rough_inverse(greater(ceiling - a.x * at.x - a.y * at.y - a.z * at.z, room));
-    };
     T out{};
     if constexpr (kFloat<T>) {
         const Vector<T> at = u, along = step;
         for (int k = 0; k < count; ++k)
-            out = greater(out, ratio({q.x[k] - T{}, q.y[k] - T{}, q.z[k] - T{}}, at, along, level, least));
+            out = greater(out, term_ratio({q.x[k] - T{}, q.y[k] - T{}, q.z[k] - T{}}, at, along, level, least));
     } else {
         for (int i = 0; i < kWidth<T>; ++i) {
             const auto one = [i](const T& x) SG_UNROLLED { return splat<Floats>(lane(x, i)); };
             const Vector<Floats> at{one(u.x), one(u.y), one(u.z)}, along{one(step.x), one(step.y), one(step.z)};
-            Floats most{};
-            for (int k = 0; k < count; k += kWidth<Floats>) {
-                const auto pack = [k](const float* p) SG_UNROLLED { return *reinterpret_cast<const Floats*>(p + k); };
-                most = greater(most, ratio({pack(q.x), pack(q.y), pack(q.z)}, at, along, one(level), one(least)));
-            }
-            set_lane(out, i, greatest_of(most));
+            set_lane(out, i, greatest_ratio(q, at, along, one(level), one(least)));
         }
     }
     return out;

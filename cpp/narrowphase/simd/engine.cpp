@@ -164,7 +164,7 @@ void refine_by(const PiecePair& pair, Method method, Trial* trials, size_t count
 
 template <Goal goal> void refine_for(const PiecePair& pair, Trial* trials, size_t count, const double* margin) {
     if (lesser(pair.a.kind, pair.b.kind) == Kind::power_sum) {
-        if (goal == Goal::distance && count <= 4 && suits_dense(pair)) {
+        if (goal == Goal::distance && count <= 4 && suits_single(pair)) {
             for (size_t i = 0; i < count; ++i) approach_alone(pair, trials[i]);
         } else if (!margin && suits_floats(pair, count)) {
             approach(pair, goal, trials, count, nullptr);
@@ -195,7 +195,7 @@ template <class Surface> double value(const Surface& q, const Vec3& u) { return 
 
 }  // namespace
 
-const Engine SG_ENGINE{SG_ENGINE_NAME, read_poses, near_rows, screen, relate, start, aim,   refine,
+const Engine SG_ENGINE{SG_ENGINE_NAME, read_poses, near_rows, screen, relate, start, aim,   bound_supports, refine,
                        sift,           decide,     scan,      jet,    value,  jet,   value, find_supports};
 
 }  // namespace sosgeom

@@ -1,6 +1,6 @@
-// The approach of one query between two sums of powers. Such a query waits on latency, not on arithmetic. So this takes
-// the step of power_newton.hpp over all the terms at once, in single precision, with no list to look up and no frame.
-// Nothing rests on the result, which is only a start.
+// The approach of one query between two sums of powers. Such a query waits on latency, so this is the step of
+// power_newton.hpp cut to its bones, with the terms across single-precision lanes. Nothing rests on the result, which
+// is only a start.
 #pragma once
 
 #include "narrowphase/simd/power_newton.hpp"
@@ -8,25 +8,25 @@
 namespace sosgeom {
 namespace {
 
-// A body near a point that is close to its surface, as a height over a plane. Vectors are in the body's axes.
-class DenseModel {
+// A body near a point that is close to its surface, as a height over a plane. `fit` takes its vectors in u.
+class SingleModel {
 public:
     double level;  // of the point
     Vector2<double> tilt;
 
-    SG_INLINE explicit DenseModel(const Convex& piece)
-        : q_(PowerSumCore{{piece}}.surface()),
-          blocks_((q_.count + kWidth<Floats> - 1) / kWidth<Floats>),
-          outer_(piece.outer) {}
+    SG_INLINE explicit SingleModel(const Convex& piece) : q_(PowerSumCore{{piece}}.surface()), outer_(piece.outer) {}
 
     SG_INLINE void fit(const Vec3& point, const Vec3& first, const Vec3& second, const Vec3& outward) {
-        const Vector<Floats> x = splat<Floats>(point), e = splat<Floats>(first), f = splat<Floats>(second),
+        const unsigned char* list = q_.short_lists.data + cell_index(point)[0] * q_.short_lists.stride;
+        blocks_ = (*list++ + kWidth<Floats> - 1) / kWidth<Floats>;
+        const Vector<Floats> x = point_ = splat<Floats>(point), e = splat<Floats>(first), f = splat<Floats>(second),
                              n = splat<Floats>(outward);
         const Floats least = splat<Floats>(q_.least_float), most = splat<Floats>(1 + 30.0 / q_.degree);
         Floats sum{}, along_e{}, along_f{}, along_n{};
         for (int j = 0; j < blocks_; ++j) {
-            const auto column = [&](int i) SG_UNROLLED { return reinterpret_cast<const Floats*>(q_.columns[i])[j]; };
-            const Vector<Floats> a{column(0), column(1), column(2)};
+            const Four<Floats> row =
+                fetch_floats(Floats{}, [&](int i) SG_UNROLLED { return q_.float_forms[list[kWidth<Floats> * j + i]]; });
+            const Vector<Floats> a{row.a, row.b, row.c};
             const Floats base = lesser(greater(values_[j] = dot(a, x), least), most), inverse = 1.0f / base;
             Floats power = base;
             for (int i = 0; i < q_.squarings; ++i) power *= power;
@@ -42,6 +42,7 @@ public:
         const float re = (ge - te * gn) / total, rf = (gf - tf * gn) / total;
         for (int j = 0; j < blocks_; ++j)
             first_[j] -= heights_[j] * te + values_[j] * re, second_[j] -= heights_[j] * tf + values_[j] * rf;
+        along_first_ = e - n * te - x * re, along_second_ = f - n * tf - x * rf;
         const double y = Binary<Floats>(total - Floats{}).log()[0] * (1.0 / q_.degree);
         level = 1 + y + y * y * (0.5 + y * (1.0 / 6));
         tilt = {te, tf}, radial_ = {re, rf}, scale_ = (q_.degree - 1) * unslope, unheight_ = 1 / (total * unslope);
@@ -68,11 +69,8 @@ public:
         const double force = work * unheight_ * outer_ / (step.norm1() + 1e-30);
         const Floats ceiling = splat<Floats>(ceiling_of(q_, force, leeway) * level),
                      room = splat<Floats>(leeway / q_.degree);
-        Floats most{};
-        for (int j = 0; j < blocks_; ++j)
-            most = greater(most, (first_[j] * float(step.x) + second_[j] * float(step.y)) *
-                                     rough_inverse(greater(ceiling - values_[j], room)));
-        return greatest_of(most);
+        const Vector<Floats> along = along_first_ * float(step.x) + along_second_ * float(step.y);
+        return greatest_ratio(q_, point_, along, ceiling, room);
     }
 
     SG_INLINE Vec3 moved(const Vec3& point, const Tangents<double>& plane, const Vec3& outward,
@@ -87,11 +85,12 @@ private:
     int blocks_;
     double outer_, scale_, unheight_;
     Vector2<double> radial_;
+    Vector<Floats> point_, along_first_, along_second_;
     Floats values_[kMost], weights_[kMost], first_[kMost], second_[kMost], heights_[kMost];
 };
 
 // Two bodies that are not thin, with degrees that are high powers of two.
-SG_INLINE bool suits_dense(const PiecePair& pair) {
+SG_INLINE bool suits_single(const PiecePair& pair) {
     const auto suits = [&](const Convex& piece) SG_UNROLLED {
         if (piece.kind != Kind::power_sum) return false;
         const PowerSumSurface& q = PowerSumCore{{piece}}.surface();
@@ -101,14 +100,14 @@ SG_INLINE bool suits_dense(const PiecePair& pair) {
 }
 
 void approach_alone(const PiecePair& pair, Trial& trial) {
-    DenseModel a(pair.a), b(pair.b);
-    const Mat3 back = transpose(trial.turn);
+    SingleModel a(pair.a), b(pair.b);
+    const Mat3 into_a = pair.a.frame, into_b = pair.b.frame * transpose(trial.turn);
     const double size = pair.size(), unit_damping = kDamping / (size * size);
     Vec3 n = trial.normal, on_a = trial.on_a, on_b = trial.on_b;
     for (int steps = 0; steps < lesser(kApproachSteps, iteration_limit); ++steps) {
         const Tangents<double> plane(n);
-        a.fit(on_a, plane.first, plane.second, n);
-        b.fit(back * on_b, back * plane.first, back * plane.second, back * -n);
+        a.fit(into_a * on_a, into_a * plane.first, into_a * plane.second, into_a * n);
+        b.fit(into_b * on_b, into_b * plane.first, into_b * plane.second, into_b * -n);
         on_a = on_a * (1 / a.level), on_b = on_b * (1 / b.level);
         const Vec3 between = trial.offset + on_b - on_a;
         const Vector2<double> apart = project(plane, between);
