@@ -7,6 +7,7 @@ import numpy as np
 from _contest import Coal, human_and_chair, scatter, size_of, spread_for, table
 from _folder import add_folder
 from scipy.optimize import minimize
+from scipy.spatial.transform import Rotation
 
 import sosgeom as sg
 
@@ -32,26 +33,56 @@ def missed_depths(a, b, poses, depths):
     return np.array(misses)
 
 
-def convergence(meshes, degree, count):
-    a, b = (sg.fit(mesh, degree) for mesh in meshes)
+def parallel(poses, seed):
+    """The same offsets with quarter turns, half of them then tilted by 1e-14 to 1e-2 radians."""
+    rng, count = np.random.default_rng(seed), len(poses)
+    angles = 10 ** rng.uniform(-14, -2, (count, 1)) * rng.integers(2, size=(count, 1))
+    tilts = Rotation.from_rotvec(angles * rng.normal(size=(count, 3))).as_matrix()
+    poses[:, :3, :3] = tilts @ np.rint(Rotation.create_group("O").as_matrix())[rng.integers(24, size=count)]
+
+
+def touch(a, b, poses):
+    """Moves b along the normal until it touches a."""
+    r = sg.distance(a, b, None, poses)
+    poses[:, :3, 3] -= r.distance[:, None] * r.normal
+
+
+def convergence(name, a, b, count, hard=False):
+    """With `hard`, half of the poses have parallel sides, and a tenth touch."""
     spread, size = spread_for(a, b), size_of(a, b)
     unconverged = disagreements = width = 0
     for seed in range(count // 100_000):
         poses = scatter(a, b, 100_000, spread, seed)
+        if hard:
+            parallel(poses[::2], seed)
+            touch(a, b, poses[-10_000:])
         r = sg.distance(a, b, None, poses)
         unconverged += (~r.converged).sum()
-        disagreements += (sg.collide(a, b, None, poses) != (r.distance <= 0)).sum()
+        disagreements += (sg.collide(a, b, None, poses) != (r.distance <= 0))[
+            np.abs(r.distance) > 1e-9 * size * hard
+        ].sum()
         width = max(width, (r.upper - r.lower)[r.distance > 0].max() / size)
     deep = np.flatnonzero(r.distance < 0)[:1000]
     misses = missed_depths(a, b, poses[deep], -r.distance[deep]) / size
     return [
-        degree,
+        name,
         unconverged,
         disagreements,
         width,
         f"{(misses > 1e-9).sum()} of {len(deep)}",
         misses.max(),
     ]
+
+
+def flat_sided(meshes):
+    sides = np.array([1, 0.5, 1.5])
+    brick = sg.PowerBody(np.vstack([np.eye(3), -np.eye(3)]) * 2 / sides, 128)
+    return {
+        **{f"powers, degree {d}": [sg.fit(mesh, d, method="powers") for mesh in meshes] for d in (128, 512)},
+        "two boxes of powers": (brick, brick),
+        "a box of powers and a `Box`": (brick, sg.Box(sides)),
+        "a box of powers and a `Cylinder`": (brick, sg.Cylinder(0.4, 1.2)),
+    }
 
 
 def ellipsoid_distance(axes_a, axes_b, pose):
@@ -89,17 +120,22 @@ def main():
     add_folder(parser)
     parser.add_argument("--poses", type=int, default=1_000_000)
     options = parser.parse_args()
-    meshes = human_and_chair(options.folder)
+    meshes, count = human_and_chair(options.folder), max(options.poses, 100_000)
+    rows = [
+        convergence(f"degree {degree}", *(sg.fit(mesh, degree) for mesh in meshes), count)
+        for degree in range(2, 13, 2)
+    ]
+    rows += [convergence(name, a, b, count, hard=True) for name, (a, b) in flat_sided(meshes).items()]
     table(
         [
-            "degree",
+            "bodies",
             "unconverged",
             "`collide` disagrees",
             "widest bounds, apart",
             "depth not the least",
             "by at most",
         ],
-        [convergence(meshes, degree, max(options.poses, 100_000)) for degree in range(2, 13, 2)],
+        rows,
     )
     ellipsoids()
 

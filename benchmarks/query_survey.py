@@ -1,8 +1,11 @@
-"""More query times: other degrees and shapes, python-fcl, latency, vertex count, each engine."""
+"""More query times: other degrees and shapes, unions, python-fcl, latency, vertex count, each engine."""
 
 import argparse
+import itertools
 import time
+from functools import partial
 
+import coal
 import fcl
 import numpy as np
 from _contest import Coal, hull_of, human_and_chair, our_calls, race, scatter, spread_for, table
@@ -16,8 +19,8 @@ from sosgeom._kernel import _core
 COUNT = 20_000
 
 
-def versus_coal(name, meshes, degree=6, share=0.2):
-    a, b = (sg.fit(mesh, degree) for mesh in meshes)
+def versus_coal(name, meshes, degree=6, share=0.2, **options):
+    a, b = (sg.fit(mesh, degree, **options) for mesh in meshes)
     poses = scatter(a, b, COUNT, spread_for(a, b, share))
     peer = Coal(*map(hull_of, meshes), poses)
     times = race(
@@ -126,6 +129,41 @@ def own_queries(a, b, poses):
     table(["batch, one thread, µs", *_core.engines()], zip(work, *columns, strict=True))
 
 
+def primitives():
+    sizes = {"Box": (1, 0.5, 1.5), "Cylinder": (0.4, 1.2), "Capsule": (0.3, 1), "Sphere": (0.5,)}
+    rows = []
+    for names in itertools.combinations_with_replacement(sizes, 2):
+        a, b = (sg.Box(sizes[name]) if name == "Box" else getattr(sg, name)(*sizes[name]) for name in names)
+        poses = scatter(a, b, COUNT, spread_for(a, b))
+        peer = Coal(*(getattr(coal, name)(*sizes[name]) for name in names), poses)
+        ours, theirs = race(
+            COUNT, partial(sg.distance, a, b, None, poses, threads=1), peer.distances(), rounds=3
+        )
+        rows.append([" and ".join(names).lower(), ours, theirs, f"{theirs / ours:.1f}x"])
+    table(["batch `distance`", "sosgeom, µs", "Coal, µs", "ratio"], rows)
+
+
+def unions_and_short_batches(meshes, a, b, poses):
+    unions = [sg.fit(mesh, 6, pieces=8) for mesh in meshes]
+    placed, short = scatter(*unions, COUNT, spread_for(*unions)), np.split(poses, COUNT // 1000)
+    distances = (
+        partial(sg.distance, *pair, None, at, threads=1) for pair, at in ((unions, placed), ((a, b), poses))
+    )
+    collide = partial(sg.collide, a, b, None)
+    times = race(COUNT, *distances, lambda: list(map(collide, short)), lambda: collide(poses, threads=1))
+    names = [
+        ("`distance` of two unions of 8 pieces", "two bodies"),
+        ("`collide` in batches of 1,000", "one batch"),
+    ]
+    table(
+        ["work", "µs", "against", "ratio"],
+        [
+            [name, ours, f"{other}, {base:.3g} µs", f"{ours / base:.2f}x as long"]
+            for (name, other), ours, base in zip(names, times[::2], times[1::2], strict=True)
+        ],
+    )
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     add_folder(parser)
@@ -134,6 +172,8 @@ def main():
     rows = [versus_coal(f"degree {degree}", meshes, degree) for degree in (4, 6, 8)]
     rows.append(versus_coal("degree 6, 99% overlapping", meshes, share=0.99))
     rows.append(versus_coal("Panda links 3 and 5", links))
+    rows += [versus_coal(f"powers, degree {degree}", meshes, degree, method="powers") for degree in (32, 512)]
+    rows.append(versus_coal("Panda links 3 and 5, powers, degree 256", links, 256, method="powers"))
     rows += [
         versus_coal(f"ellipsoid, {n:,} vertices", [ellipsoid_cloud(n)] * 2) for n in (30, 300, 3000, 30_000)
     ]
@@ -143,6 +183,8 @@ def main():
     poses = scatter(a, b, COUNT, spread)
     versus_fcl(meshes, a, b, poses)
     latency(meshes, a, b, spread)
+    primitives()
+    unions_and_short_batches(meshes, a, b, poses)
     own_queries(a, b, poses)
 
 

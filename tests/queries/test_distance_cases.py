@@ -160,3 +160,16 @@ def test_copies_threads_and_processes_agree(fitted):
             assert_array_equal(r.distance, expected)
     with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as pool:
         assert_array_equal(pool.submit(sg.distance, a, b, None, poses).result().distance, expected)
+
+
+@pytest.mark.parametrize("other", ["union", "floor"])
+def test_a_batch_of_unions_is_the_least_over_their_pieces(fitted, other):
+    a = sg.Union([*fitted("figure", pieces=3).pieces, *fitted("chair", 64, method="powers", pieces=2).pieces])
+    b = fitted("chair", pieces=4) if other == "union" else sg.HalfSpace()
+    poses = random_poses(600, 2, seed=6)
+    r = sg.distance(a, b, None, poses)
+    each = [sg.distance(p, q, None, poses).distance for p in a.pieces for q in getattr(b, "pieces", [b])]
+    least = np.min(each, axis=0)
+    assert r.converged.all() and (r.lower <= least + 1e-9).all() and (least <= r.upper + 1e-9).all()
+    assert_allclose(r.distance[least > 0], least[least > 0], atol=2e-9)
+    assert (least < 0).any() and (np.abs(r.distance - least) > 1e-8).sum() <= 2
