@@ -37,6 +37,8 @@ public:
         }
         for (int j = 0; j < disc_count_; ++j)
             keep(discs_[j].axis), keep(cross(discs_[j].axis, cross(discs_[j].axis, unit(offset_))));
+        // Parallel segments have no side, and any normal square to them will do.
+        if (!count && edge_count_) keep(Tangents<double>(edges_[0].axis).first);
         return count;
     }
 
@@ -237,6 +239,7 @@ private:
 
 bool solve_primitives(const PiecePair& pair, Trial& trial) {
     Difference difference(pair, trial);
+    trial.error = kInfinity;
     if (!difference.apart_at_a_cap(trial)) difference.climb(trial.normal, trial);
     const double enough = tolerance(pair, trial.offset);
     if (solved(trial) && trial.value > -enough) return true;
