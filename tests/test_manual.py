@@ -50,6 +50,7 @@ def run(command, folder, cache):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
+@pytest.mark.slow
 def test_code_blocks_run(page, tmp_path, cache):
     skip_without_frameworks(page)
     shutil.copytree(ROOT / "meshes", tmp_path / "meshes")
@@ -64,6 +65,7 @@ def test_code_blocks_run(page, tmp_path, cache):
 
 
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda example: example.name)
+@pytest.mark.slow
 def test_examples_run(example, tmp_path, cache):
     skip_without_frameworks(example)
     printed = run([sys.executable, example], tmp_path, cache)

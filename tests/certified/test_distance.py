@@ -54,6 +54,7 @@ def test_separated_pairs_match_closed_forms_in_either_order(a, b, where, truth):
 
 
 @pytest.mark.parametrize("gap", [1e-6, 0, -1e-11, -1e-6, -0.1])
+@pytest.mark.slow
 def test_the_distance_passes_through_touching(gap):
     where = pose((3 + gap, 0, 0))
     result = sg.distance(torus(), BALL, None, where)
@@ -73,6 +74,7 @@ def test_the_distance_passes_through_touching(gap):
         (dumbbell, cube, pose((2.5, 0, 0)), -0.25, (1, 0, 0)),
     ],
 )
+@pytest.mark.slow
 def test_overlaps_match_closed_forms(a, b, where, truth, normal):
     result = sg.distance(a(), b(), None, where)
     check(result, truth, converged=False)
@@ -81,6 +83,7 @@ def test_overlaps_match_closed_forms(a, b, where, truth, normal):
     assert sg.collide(a(), b(), None, where)
 
 
+@pytest.mark.slow
 def test_bounds_overlap_the_kernels_for_a_set_that_is_a_box():
     rng, other = np.random.default_rng(0), sg.Body.ellipsoid((1.2, 0.6, 0.3))
     for _ in range(5):
@@ -90,6 +93,7 @@ def test_bounds_overlap_the_kernels_for_a_set_that_is_a_box():
         assert result.distance == pytest.approx(kernel.distance, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_fitted_bodies_agree_with_dense_samples(meshes):
     a, b = (sg.fit(meshes / name, 4, method="sos", nonconvexity=100) for name in ("chair.off", "figure.ply"))
     skin_a, skin_b = (body.to_mesh(resolution=48).vertices for body in (a, b))

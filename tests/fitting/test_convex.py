@@ -60,6 +60,7 @@ def test_simplex_gives_the_steiner_ellipsoid():
     )
 
 
+@pytest.mark.slow
 def test_higher_degrees_converge_and_tighten():
     # A simplex is the least round shape, and so the worst conditioned.
     bodies = [fit(CLOUD[:4], degree) for degree in (8, 10, 12)]
@@ -73,6 +74,7 @@ def test_higher_degrees_converge_and_tighten():
         assert result.converged and body.level(result.point_a) == pytest.approx(1, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_degree_12_comes_close_to_the_hull(outside_data):
     assert fit(outside_data / "princeton" / "chair_101.off", 12).report.hull_ratio < 1.12
 

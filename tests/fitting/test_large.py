@@ -6,7 +6,7 @@ from scipy.spatial import ConvexHull
 
 import sosgeom as sg
 from sosgeom._mesh._surfaces import sphere_directions
-from sosgeom.fitting._solver import _exchange
+from sosgeom.fitting import _convex
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -30,7 +30,7 @@ def test_exchanging_points_reaches_the_optimum_of_all(monkeypatch):
     points = sphere_directions(6000)
     points = points / np.linalg.norm(points + np.array([0.1, 0.2, 0]), ord=5, axis=1, keepdims=True)
     exchanged = sg.fit(points, cache=False)
-    monkeypatch.setattr(_exchange, "DIRECT", 10**6)
+    monkeypatch.setattr(_convex, "DIRECT_POINTS", 10**6)
     assert exchanged.volume == pytest.approx(sg.fit(points, cache=False).volume, rel=1e-3)
 
 

@@ -17,6 +17,7 @@ pytestmark = [
 
 
 @pytest.mark.parametrize("robot", ["panda_description", "ur_description", "talos_data", "romeo_description"])
+@pytest.mark.slow
 def test_every_collision_mesh(robot):
     files = [path for path in (ROBOTS / robot).rglob("*") if path.suffix.lower() in (".stl", ".dae")]
     paths = [path for path in files if "collision" in str(path.relative_to(ROBOTS))]

@@ -109,6 +109,7 @@ def test_fitted_bodies_against_slsqp(fitted, degrees):
 
 
 @pytest.mark.parametrize("degree", [2, 4, 6, 8, 10, 12])
+@pytest.mark.slow
 def test_fitted_bodies_always_converge_and_moving_by_the_depth_frees_them(fitted, degree):
     a, b = fitted("figure", degree), fitted("vase", min(degree, 8))
     poses = random_poses(20_000, 1.5, seed=degree)

@@ -90,6 +90,7 @@ def test_things_that_are_not_files(tmp_path):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory needs Linux")
+@pytest.mark.slow
 def test_hostile_and_mutated_files_under_caps():
     script = Path(__file__).with_name("fuzz.py")
     done = subprocess.run([sys.executable, script, "4000", "0"], capture_output=True, text=True, timeout=600)

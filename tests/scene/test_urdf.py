@@ -63,6 +63,7 @@ def test_every_public_urdf_agrees_with_pinocchio(peers):
 
 
 @pytest.mark.filterwarnings("ignore::sosgeom.SosgeomWarning")
+@pytest.mark.slow
 def test_every_public_robot_is_fitted_and_queried(peers):
     loaded = 0
     for path in sorted(peers.ROBOTS.rglob("*.urdf")):

@@ -49,6 +49,7 @@ def test_the_semidefinite_hierarchies_come_close(method):
 
 
 @pytest.mark.parametrize(("method", "r"), [("polya", 3), ("dsos", 1), ("sdsos", 1)])
+@pytest.mark.slow
 def test_the_other_hierarchies_reach_a_finite_bound(method, r):
     result = sos.hierarchy_bound(x, method=method, r=r, radius=1, tolerance=20)
     assert -math.inf < result.bound < -1

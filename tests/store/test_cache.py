@@ -44,7 +44,7 @@ def test_content_and_options_tell_entries_apart():
     assert len(_cache.cache_entries()) == len(fits)
     zeros = np.zeros(6)
     layouts = [(zeros,), (zeros, None), (zeros[:3], zeros[3:]), (zeros.reshape(2, 3),), (zeros.astype(int),)]
-    assert len({_cache.key(*arrays) for arrays in layouts}) == len(layouts)
+    assert len({_cache.cache_key(*arrays) for arrays in layouts}) == len(layouts)
 
 
 @pytest.mark.parametrize("damage", ["empty", "cut", "flipped", "another fit", "not convex"])
@@ -98,7 +98,7 @@ import sys, sosgeom as sg
 from sosgeom.io import _cache
 state = sg.Union([sg.Body.ellipsoid((1, 1, 1))] * int(sys.argv[1]))._state()
 for round in range(100_000):
-    _cache.store("{key}", "union", state)
+    _cache.cache_store("{key}", "union", state)
     if round == 0:
         print(flush=True)
 """

@@ -74,6 +74,7 @@ def test_a_nonconvex_fit_covers_the_same_solid():
 
 
 @pytest.mark.skipif(not ROBOTS.is_dir(), reason="example-robot-data is not installed")
+@pytest.mark.slow
 def test_a_link_with_warped_rims_is_covered(fit):
     shape = sg.load_shape(ROBOTS / "tiago_description/meshes/arm/arm_5.stl")
     points = np.random.default_rng(0).uniform(*shape.bounds, (5000, 3))

@@ -183,6 +183,7 @@ def test_a_margin_is_kept_around_a_tiny_mesh_far_away(ell, fit, on_surface):
     ],
     ids=["point", "two points", "line", "flat grid", "triangle", "wire"],
 )
+@pytest.mark.slow
 def test_flat_and_sparse_inputs(shape, options, fit, on_surface):
     result = fit(shape, **options)
     assert result.verify()
@@ -211,6 +212,7 @@ def test_progress_rises_to_one_and_can_cancel(ell, fit):
             fit(ell, progress=cancel, **options)
 
 
+@pytest.mark.slow
 def test_the_sample_chair(meshes, fit, on_surface):
     chair = sg.load_shape(meshes / "chair.off")
     union = fit(chair, 6, pieces=8)
@@ -219,6 +221,7 @@ def test_the_sample_chair(meshes, fit, on_surface):
 
 
 @pytest.mark.parametrize(("name", "most"), [("human_10", 0.12), ("chair_101", 0.12), ("octopus_121", 0.19)])
+@pytest.mark.slow
 def test_volumes_of_eight_pieces(outside_data, fit, on_surface, name, most):
     mesh = sg.load_shape(outside_data / "princeton" / f"{name}.off")
     union = fit(mesh, 6, pieces=8)
