@@ -98,7 +98,7 @@ def main():
     print("|---|---|---|---|---|---|")
     for name, (urdf, srdf, problems) in robots(arguments.folder).items():
         robot = sg.Robot.from_file(urdf, urdf.parent, srdf)
-        peer, rows = ScenePeer(urdf, robot, hulls=False), {}
+        peer, rows = ScenePeer(urdf, robot, hulls=False).use_triangles(robot), {}
         for problem in problems[:: max(len(problems) // arguments.problems, 1)][: arguments.problems]:
             for validator, (path, search, rest) in attempts(
                 robot, peer.enter(problem), problem, arguments.seconds, arguments.resolution
