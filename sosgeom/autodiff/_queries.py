@@ -8,7 +8,7 @@ import math
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -154,14 +154,22 @@ class SceneDistances(SelfDistances):
     def __init__(self, robot: Robot, scene: Scene, threads: int | None) -> None:
         if not isinstance(scene, Scene):
             raise InputError(f"scene must be a sosgeom.Scene, not a {type(scene).__name__}")
-        super().__init__(robot, threads, scene._snapshot())
-        self.scene = copy.copy(scene)
+        members = ((name, scene.body(name), scene.pose(name).tobytes()) for name in scene)
+        super().__init__(robot, threads, scene.ignored, *members)
+        self.scene: Scene = copy.copy(scene)
+        # An optimiser asks again and again, and the earlier copy has its broad phase built.
+        self.scene = _first_equal(self).scene
 
     def _joints_between(self, link: str, other: str) -> Array:
         return self.robot._joints_between(link, None)
 
     def _distances(self, q: Array) -> Distances:
         return self.robot.scene_distances(q, self.scene, jacobian=True, threads=self.threads)
+
+
+@lru_cache(maxsize=4)
+def _first_equal(query: SceneDistances) -> SceneDistances:
+    return query
 
 
 class LinkPose(RobotQuery):

@@ -80,3 +80,12 @@ def test_failures_and_bad_input_raise(robot, bodies, poses, q):
     ]:
         with pytest.raises(sg.InputError, match=message):
             call()
+
+
+def test_a_new_expression_sees_a_moved_obstacle(robot, scene, q):
+    for height in (0.4, 0.9):
+        pose = np.eye(4)
+        pose[:3, 3] = 0.5, 0.1, height
+        scene.set_pose("ball", pose)
+        found = sgc.scene_distances(robot, q[0].T, scene).full().T
+        assert np.allclose(found, robot.scene_distances(q[0], scene).distance, atol=1e-9)
