@@ -2,9 +2,11 @@
 
 The unit is one `computeCollisions` of Pinocchio with Coal on the meshes, stopping at the first hit. One
 thread, random configurations within the limits, processor time, and the best of several runs that take turns.
+A robot fills its tables as it is used, so it first answers other queries, and the first of those are timed too.
 """
 
 import argparse
+import time
 import warnings
 from pathlib import Path
 
@@ -18,7 +20,8 @@ import sosgeom as sg
 from sosgeom._kernel import _core
 
 COUNT = 2000
-SEGMENTS = 100
+SEGMENTS = 200
+FIRST, PRACTICE = 10_000, 500_000  # configurations
 LENGTH = 1.3  # radians
 WORKS = ["batch `collides`", "`collides`, one call each", "batch `check_segment`"]
 WORKS += ["`check_segment`, one call each", "batch `clearances`"]
@@ -37,7 +40,7 @@ def free_segments(robot, scene, q):
 def microseconds(robot, peer, scene, q, engines, runs):
     """Coal's time for a configuration, and then that of each of WORKS on each engine."""
     starts, ends = free_segments(robot, scene, q)
-    rows, segments, few = list(q), list(zip(starts, ends, strict=True)), q[:200]
+    rows, segments, few = list(q), list(zip(starts, ends, strict=True)), q[:500]
     theirs = [peer.configuration(row) for row in few]
     state = peer.model, peer.data, peer.geometry, peer.found
     works = [
@@ -45,7 +48,7 @@ def microseconds(robot, peer, scene, q, engines, runs):
         (len(q), lambda: [robot.collides(row, scene) for row in rows]),
         (len(starts), lambda: robot.check_segment(starts, ends, scene, threads=1)),
         (len(starts), lambda: [robot.check_segment(start, end, scene) for start, end in segments]),
-        (len(few), lambda: robot.clearances(few, scene, threads=1)),
+        (len(q), lambda: robot.clearances(q, scene, threads=1)),
     ]
     timed = [(len(few), lambda: [pin.computeCollisions(*state, row, True) for row in theirs])]
     for engine in engines:
@@ -54,30 +57,71 @@ def microseconds(robot, peer, scene, q, engines, runs):
     return best(*calls, runs=runs) / counts * 1e6
 
 
+def practise(robot, scene, seed):
+    """Microseconds for each of a new robot's first configurations."""
+    q = robot.random_configurations(PRACTICE, seed=seed)
+    begin = time.process_time()
+    robot.collides(q[:FIRST], scene, threads=1)
+    seconds = time.process_time() - begin
+    robot.self_collides(q[FIRST:], threads=1)
+    return seconds / FIRST * 1e6
+
+
+def moving(robot, q):
+    """Rows of microseconds for a query among 2,000 bodies, alone and after one body has moved."""
+    rng, scene, box = np.random.default_rng(0), sg.Scene(), sg.Box((0.1, 0.2, 0.3))
+    poses = np.tile(np.eye(4), (4000, 1, 1))
+    poses[:, :3, 3] = rng.uniform(-5, 5, (4000, 3))
+    for number in range(2000):
+        scene.add(str(number), box, poses[number])
+    queries = {
+        "`scene.collides`": lambda i: scene.collides(box, poses[i], threads=1),
+        "`scene.nearest`": lambda i: scene.nearest(box, poses[i], threads=1),
+        "`robot.collides`": lambda i: robot.collides(q[i], scene),
+    }
+    for name, query in queries.items():
+        alone, both = best(
+            lambda query=query: [query(i) for i in range(2000)],
+            lambda query=query: [
+                (scene.set_pose(str(i), poses[j]), query(i))
+                for i, j in enumerate(rng.permutation(4000)[:2000])
+            ],
+            runs=3,
+        )
+        yield [name, alone / 2e-3, both / 2e-3, f"{both / alone:.1f}"]
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="MotionBenchMaker's problems, a folder for each robot")
     parser.add_argument("--step", type=int, default=50, help="time every so many scenes")
-    parser.add_argument("--runs", type=int, default=3)
+    parser.add_argument("--runs", type=int, default=3, help="how many to take the best of")
     parser.add_argument("--exact", action="store_true", help="load the robots with exact=True")
-    parser.add_argument("--engines", nargs="+", choices=_core.engines(), default=_core.engines()[:-3:-1])
+    parser.add_argument(
+        "--engines", nargs="+", choices=_core.engines(), default=_core.engines()[:0:-1] or ["baseline"]
+    )
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", sg.SosgeomWarning)
     rows = []
+    _core.use_engine(arguments.engines[0])
     for name, (urdf, srdf, problems) in robots(arguments.folder).items():
         robot = sg.Robot.from_file(urdf, srdf=srdf, exact=arguments.exact)
         peer = ScenePeer(urdf, robot, hulls=False)
         peer.use_triangles(robot)
-        found = []
+        found, first = [], practise(robot, problems[0].scene(), len(problems))
         for number, problem in list(enumerate(problems))[:: arguments.step]:
             q = robot.random_configurations(COUNT, seed=number)
             scene, engines = problem.scene(), arguments.engines
             found.append(microseconds(robot, peer.enter(problem), scene, q, engines, arguments.runs))
         coal, *ours = np.mean(found, axis=0)
         for work, times in zip(WORKS, np.reshape(ours, (-1, len(WORKS))).T, strict=True):
-            rows.append([name, work, coal, *(x for time in times for x in (time, f"{coal / time:.1f}x"))])
+            rows.append([name, work, coal, *(x for each in times for x in (each, f"{coal / each:.1f}x"))])
+        rows.append([name, f"batch `collides`, its first {FIRST:,}", coal, first, f"{coal / first:.1f}x"])
+        rows[-1] += [""] * (len(rows[0]) - len(rows[-1]))
     columns = [title for engine in arguments.engines for title in (f"{engine}, µs", "ratio")]
     table(["robot", "work", "Coal, µs", *columns], rows)
+    _core.use_engine(arguments.engines[0])
+    table(["query", "alone, µs", "after `set_pose`, µs", "in queries"], list(moving(robot, q)))
 
 
 if __name__ == "__main__":

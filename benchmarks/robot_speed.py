@@ -70,7 +70,8 @@ def scattered(count):
         scene.add(f"body_{number}", body, pose)
 
     def query():
-        scene.set_pose("body_0", poses[0])
+        scene.remove("body_0")
+        scene.add("body_0", body, poses[0])
         return scene.pairs_within(0.2, threads=1)
 
     return best(query, runs=3)[0], len(query().pairs)

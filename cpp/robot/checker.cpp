@@ -8,8 +8,8 @@
 namespace sosgeom {
 namespace {
 
-// Bounds the memory of a robot with very many joints, at 32 kB a table.
-constexpr size_t kMostTables = 256;
+// Bounds the memory of a robot with very many joints, at 160 kB a table.
+constexpr size_t kMostTables = 64;
 // A table's step of margin, per unit of the smaller group's size.
 constexpr double kTableStep = 1.0 / 256;
 
@@ -114,7 +114,7 @@ RobotChecker::RobotChecker(const KinematicTree& given, const std::vector<IndexPa
         const size_t first = group.leaves.size();
         for (const CompoundChild& part : tree.links[link].parts)
             for (const CompoundChild& piece : convex_parts(*part.solid, part.offset, pieces_))
-                group.leaves.push_back({{piece.solid, fixed[joint] * part.offset, {}}, link, group.members, &part});
+                group.leaves.push_back({piece.solid, fixed[joint] * part.offset, {}, {}, link, group.members, &part});
         links[link] = {group_of[joint], first, group.leaves.size(), {}, link_paddings[link]};
         group.padding = greater(group.padding, link_paddings[link]);
         members.push_back(group.members++);
@@ -134,6 +134,7 @@ RobotChecker::RobotChecker(const KinematicTree& given, const std::vector<IndexPa
         for (size_t i = 0; i < count; ++i) {
             leaves[i].pose = seen_from(box.pose, leaves[i].pose);
             leaves[i].box = count == 1 ? PosedBox{kAtOrigin, box.half} : box_around(leaves + i, leaves + i + 1);
+            leaves[i].offset = seen_from(leaves[i].box.pose, leaves[i].pose);
             group.packs[i / BoxPack::kSize].set(i % BoxPack::kSize,
                                                 {leaves[i].box.pose, leaves[i].box.half, {0, 0, 0}});
         }
@@ -150,17 +151,16 @@ void RobotChecker::add_pairs(const std::vector<IndexPair>& given, const double* 
     std::vector<Indices> by_group(groups.size());
     for (size_t i = 0; i < given.size(); ++i)
         by_group[lesser(links[given[i].first].group, links[given[i].second].group)].push_back(i);
-    size_t tables = 0;
     Indices places(groups.size(), SIZE_MAX);
     for (size_t early = 0; early < groups.size(); ++early) {
-        groups[early].first_pair = pairs.size();
+        const size_t before = pairs.size();
         for (const size_t i : by_group[early]) {
             auto [first, second] = given[i];
             const size_t late = greater(links[first].group, links[second].group);
             if (groups[early].leaves.empty() || groups[late].leaves.empty()) continue;
             const bool ordered = groups[early].leaves.size() >= groups[late].leaves.size();
             const size_t a = ordered ? early : late, b = ordered ? late : early;
-            if (places[late] == SIZE_MAX || places[late] < groups[early].first_pair) {
+            if (places[late] == SIZE_MAX || places[late] < before) {
                 places[late] = pairs.size();
                 size_t between[3] = {0, 0, 0}, count = 0, top = a;
                 for (size_t other = b; top != other;) {
@@ -169,11 +169,13 @@ void RobotChecker::add_pairs(const std::vector<IndexPair>& given, const double* 
                     lower = joints[lower].parent;
                 }
                 pairs.push_back({a, b, top, 0, std::vector<double>(groups[a].members * groups[b].members, -1), {}});
-                if (count <= 2 && tables++ < kMostTables) {
-                    const size_t cells = count == 2 ? AngleTable::kSide * AngleTable::kSide : AngleTable::kSide;
+                if (count <= 2 && tabled.size() < kMostTables) {
+                    tabled.push_back(pairs.size() - 1);
+                    const size_t cells = AngleTable::kSide / 2 * (count == 2 ? AngleTable::kSide / 2 : 1);
                     pairs.back().table.reset(new AngleTable{{between[0], between[1]},
                                                             kTableStep * lesser(norm(halves[a]), norm(halves[b])),
-                                                            std::make_unique<AngleTable::Cell[]>(cells)});
+                                                            std::make_unique<AngleTable::Cell[]>(cells),
+                                                            std::make_unique<AngleTable::Cell[]>(4 * cells)});
                 }
             }
             GroupPair& pair = pairs[places[late]];
@@ -181,7 +183,6 @@ void RobotChecker::add_pairs(const std::vector<IndexPair>& given, const double* 
             pair.paddings[members[first] * groups[b].members + members[second]] = paddings[i];
             pair.padding = greater(pair.padding, paddings[i]);
         }
-        groups[early].last_pair = pairs.size();
     }
 }
 

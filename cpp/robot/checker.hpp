@@ -11,11 +11,14 @@
 
 namespace sosgeom {
 
-// Its poses are in its group's frame.
-struct Leaf : PlacedSolid {
+struct Leaf {
+    const Solid* solid;
+    Pose pose;            // of the solid in its group
+    PosedBox box;         // likewise
+    Pose offset;          // of the solid in its box
     size_t link, member;  // the latter counts the links of the group
     const CompoundChild* part;
-    PlacedSolid at(const Pose& frame) const { return {solid, frame * pose, {frame * box.pose, box.half}}; }
+    PlacedSolid at(const Pose& frame) const { return {solid, &offset, frame * box.pose, box.half}; }
 };
 
 // Its frame is that of its box.
@@ -26,7 +29,6 @@ struct RigidGroup {
     std::vector<BoxPack> packs;
     size_t members = 0;
     double padding = 0;  // the greatest of its links'
-    size_t first_pair = 0, last_pair = 0;
 };
 
 // The leaves of one link, and their box.
@@ -36,18 +38,21 @@ struct LinkLeaves {
     double padding = 0;  // towards the world
 };
 
-// Over the angles of the one or two joints between two groups: for which margins a whole cell is free. It is filled as
+// Over the angles of the one or two joints between two groups: for which margins a whole cell is free, or that
+// it all collides. It is filled as
 // queries come, by any thread, and each entry is true by itself.
 struct AngleTable {
-    static constexpr int64_t kSide = 128;
+    // A cell that proves nothing is tried again as four. These are the small cells.
+    static constexpr int64_t kSide = 256;
     static constexpr double kCell = 2 * 3.141592653589793 / kSide;
     struct Cell {
         // With the margin in steps: it is free for fewer than `free`, and no proof was found from 255 - `stuck` up.
+        static constexpr uint8_t kHit = 255;  // for `free`
         std::atomic<uint8_t> free{0}, stuck{0};
     };
     size_t joints[2];  // the root stands for none
     double step;
-    std::unique_ptr<Cell[]> cells;
+    std::unique_ptr<Cell[]> large, small;
 };
 
 // `b` has no more leaves than `a`.
@@ -57,6 +62,8 @@ struct GroupPair {
     std::vector<double> paddings;  // by the members of a and b; negative where they are not checked
     std::unique_ptr<AngleTable> table;
 };
+
+enum class Verdict : uint8_t { open, free, hit };
 
 class RobotChecker {
 public:
@@ -72,13 +79,14 @@ public:
     std::vector<RigidGroup> groups;
     std::vector<LinkLeaves> links;
     std::vector<GroupPair> pairs;  // in the order of their earlier groups
+    Indices tabled;                // the pairs that have a table
 
-    // Whether the table proves the pair more than `margin` apart at these values of the joints.
-    bool tabled_free(const GroupPair& pair, const double* values, double margin) const;
+    // What the pair's table proves at these values of the joints.
+    Verdict look_up(const GroupPair& pair, const double* values, double margin) const;
 
 private:
     void add_pairs(const std::vector<IndexPair>& given, const double* paddings, const Indices& members);
-    bool fill_cell(const GroupPair& pair, const int64_t* cell, int level) const;
+    Verdict fill_cell(const GroupPair& pair, const int64_t* cell, int width, int level) const;
     std::deque<Solid> pieces_;
 };
 

@@ -74,19 +74,24 @@ private:
         const RigidGroup& group = robot_.groups[link.group];
         const Pose &frame = posture_.frames[link.group], pose = frame * link.box.pose;
         double limit = kInfinity;
+        size_t faced = SIZE_MAX;
+        Vec3 toward;
         found_.clear();
         const auto measure = [&](const Leaf& leaf, const PlacedSolid& obstacle, size_t body, double gap) {
             const PlacedSolid mine = leaf.at(frame);
-            RoughGap rough = rough_gap(mine, obstacle, -kInfinity, limit);
+            // The leaves of one link see a body in much the same direction.
+            RoughGap rough = rough_gap(mine, obstacle, -kInfinity, limit, faced == body ? &toward : nullptr);
             rough.lower = greater(rough.lower, gap);
             if (rough.lower > limit) return;
             // The tables know nothing of a mesh, and a half-space has a closed form.
             if (mine.solid->mesh || obstacle.solid->mesh || obstacle.solid->radius == kInfinity) {
-                const Distance exact = distance(*mine.solid, *obstacle.solid, mine.pose, obstacle.pose);
+                const Distance exact = distance(*mine.solid, *obstacle.solid, mine.pose(), obstacle.pose());
                 keep({&leaf, body, row, cell, rough}, exact);
                 limit = lesser(limit, exact.converged ? exact.distance : exact.upper);
             } else {
                 found_.push_back({&leaf, body, row, cell, rough});
+                if (rough.upper < limit && rough.lower > 0 && link.last - link.first > 1)
+                    faced = body, toward = frame.rotation * (leaf.pose.rotation * rough.normal);
                 limit = lesser(limit, greater(rough.upper, rough.lower));
             }
         };
@@ -97,13 +102,12 @@ private:
             if (obstacle.solid->radius == kInfinity) {
                 for (size_t i = link.first; i < link.last; ++i)
                     leaves_.add(
-                        i, gap_to_plane(frame * group.leaves[i].box.pose, group.leaves[i].box.half, obstacle.pose));
+                        i, gap_to_plane(frame * group.leaves[i].box.pose, group.leaves[i].box.half, obstacle.pose()));
             } else {
                 const size_t first = link.first / BoxPack::kSize;
-                const double lost = Posture::rounding(frame, obstacle.box.pose);
-                posture_.boxes_near(seen_from(frame, obstacle.box.pose), obstacle.box.half, {0, 0, 0},
-                                    &group.packs[first], packs_for(link.last) - first, limit + lost,
-                                    [&](size_t i, double between) {
+                const double lost = Posture::rounding(frame, obstacle.frame);
+                posture_.boxes_near(seen_from(frame, obstacle.frame), obstacle.half, {0, 0, 0}, &group.packs[first],
+                                    packs_for(link.last) - first, limit + lost, [&](size_t i, double between) {
                                         i += first * BoxPack::kSize;
                                         return i >= link.first && i < link.last && leaves_.add(i, between - lost);
                                     });
@@ -111,7 +115,7 @@ private:
             leaves_.drain(limit, [&](size_t i, double between) { measure(group.leaves[i], obstacle, body, between); });
         };
         for (const size_t body : world_.unbounded())
-            obstacles_.add(body, gap_to_plane(pose, link.box.half, placed_body(world_, body).pose));
+            obstacles_.add(body, gap_to_plane(pose, link.box.half, world_.box(body).pose));
         world_.packs_near(pose, link.box.half, limit, [&](const BoxPack* packs, size_t count, const size_t* bodies) {
             posture_.boxes_near(pose, link.box.half, world_.origin(), packs, count, limit,
                                 [&](size_t lane, double gap) { return obstacles_.add(bodies[lane], gap); });
@@ -151,21 +155,26 @@ private:
     void solve_run(const Candidate* const* run, size_t count) {
         const Leaf& leaf = *run[0]->leaf;
         const PlacedSolid obstacle = placed_body(world_, run[0]->body);
+        const Pose at_rest = obstacle.pose();
         Pose poses[kChunk];
         Distance found[kChunk];
         for (size_t i = 0; i < count; ++i) poses[i] = frame_of(*run[i]) * leaf.pose;
-        const OrderedPair order(leaf.solid->pieces[0], obstacle.solid->pieces[0], {poses, 1}, {&obstacle.pose, 0});
+        const OrderedPair order(leaf.solid->pieces[0], obstacle.solid->pieces[0], {poses, 1}, {&at_rest, 0});
         if (obstacle.solid->pieces.size() > 1 || order.swapped || !newton_applies(order.pair)) {
-            distance(*leaf.solid, *obstacle.solid, {poses, 1}, {&obstacle.pose, 0}, count, found);
+            distance(*leaf.solid, *obstacle.solid, {poses, 1}, {&at_rest, 0}, count, found);
         } else {
             Trial trials[kChunk];
             CoreDistance answers[kChunk];
             engine->relate(order.pair, order.rows(count), trials);
-            order.start(trials, count);
             for (size_t i = 0; i < count; ++i) {
                 const RoughGap& rough = run[i]->rough;
-                if (rough.lower > 0)
-                    trials[i].normal = rough.normal, trials[i].on_a = rough.on_a, trials[i].on_b = rough.on_b;
+                Trial& trial = trials[i];
+                if (rough.lower > 0 && rough.upper < kInfinity) {
+                    trial.normal = rough.normal, trial.on_a = rough.on_a, trial.on_b = rough.on_b;
+                    trial.value = 0, trial.error = kInfinity;
+                } else {
+                    order.start(&trial, 1);
+                }
             }
             solve_cores(order.pair, trials, count, answers);
             for (size_t i = 0; i < count; ++i) order.write(answers[i], i, found[i]);
@@ -179,7 +188,7 @@ private:
             // Freeing one piece of a union may leave others caught, so only a way out for all is a bound.
             const PlacedSolid obstacle = placed_body(world_, c.body);
             found.lower = lesser(found.lower, -height(whole, frame_of(c) * c.leaf->pose, found.normal) -
-                                                  height(*obstacle.solid, obstacle.pose, -found.normal));
+                                                  height(*obstacle.solid, obstacle.pose(), -found.normal));
         }
         const double lost = kChainRounding * (norm1(frame_of(c).translation) + norm1(c.leaf->pose.translation) +
                                               norm1(whole.center) + whole.radius);

@@ -11,6 +11,7 @@ namespace {
 class CollisionSearch {
 public:
     Posture posture;
+    std::vector<Verdict> verdicts;  // of the tables, by pair
 
     void begin(const RobotChecker& robot) { posture.use(robot), open_.clear(); }
 
@@ -20,11 +21,25 @@ public:
         });
     }
 
-    bool group_collides(size_t group, const Surroundings& around, double margin) {
-        return posture.obstacles(group, around, margin, [&](const Leaf& leaf, size_t body, double padding, double gap) {
+    bool world_collides(const Surroundings& around, double margin) {
+        const auto meets = [&](size_t group, const Leaf& leaf, size_t body, double padding, double gap) {
             return plainly_within(leaf.at(posture.frames[group]), placed_body(*around.world, body), margin + padding,
                                   gap);
+        };
+        return posture.obstacles(around, [&](size_t) { return margin; }, meets);
+    }
+
+    // Whether one of the first few leaves that meet is proved to be `depth` or more within its padding.
+    bool pair_overlaps(const GroupPair& pair, double depth) {
+        int tries = 0;
+        bool deep = false;
+        posture.leaf_pairs(pair, -depth, [&](const Leaf& mine, const Leaf& theirs, double padding, double) {
+            const PlacedSolid a = mine.at(posture.frames[pair.a]), b = theirs.at(posture.frames[pair.b]);
+            if (!rough_gap(a, b, padding, padding).within) return false;
+            deep = distance(*a.solid, *b.solid, a.pose(), b.pose()).upper <= padding - depth;
+            return deep || ++tries == 4;
         });
+        return deep;
     }
 
     // The deepest boxes go first.
@@ -50,7 +65,7 @@ private:
         if (gap > margin) return false;
         const RoughGap found = rough_gap(a, b, margin, margin);
         if (!found.within && !(found.lower > margin))
-            open_.push_back({a.solid, b.solid, a.pose, b.pose, margin, gap - margin});
+            open_.push_back({a.solid, b.solid, a.pose(), b.pose(), margin, gap - margin});
         return found.within;
     }
 
@@ -67,8 +82,8 @@ double reach_from_axis(const Pose& frame, const Vec3& half, const Vec3& pivot, c
     return most;
 }
 
-// Half of a cell's side. An angle of up to kGreatestAngle finds its cell to 1e-10, so this has room for that.
-constexpr double kCellReach = AngleTable::kCell / 2 + 1e-9;
+// An angle of up to kGreatestAngle finds its cell to 1e-10 radians.
+constexpr double kCellRounding = 1e-9;
 // Level k of a table stands for a margin of k + kSpareStep steps, so that a segment's resolution needs no level more.
 constexpr double kSpareStep = 1.0 / 16;
 
@@ -89,72 +104,89 @@ void Posture::use(const RobotChecker& robot) {
     frames.resize(count);
 }
 
-void Posture::place(const double* q) {
+void Posture::read(const double* q) {
     bool finite = true;
     for (size_t i = 0; i < robot_->groups.size(); ++i)
         finite &= magnitude(values[i] = robot_->groups[i].joint.value(q)) < kLargest;
     if (!finite) require(false, "a joint's value is not finite, or is too large");
-    update();
 }
 
-bool RobotChecker::tabled_free(const GroupPair& pair, const double* values, double margin) const {
+Verdict RobotChecker::look_up(const GroupPair& pair, const double* values, double margin) const {
     const AngleTable& table = *pair.table;
     const double steps = margin / table.step - kSpareStep;
-    if (!(steps < 250)) return false;
+    if (!(steps < 250)) return Verdict::open;
     const int level = steps > 0 ? int(steps) + 1 : 0;
     int64_t cell[2];
     for (int i = 0; i < 2; ++i) {
         const double angle = values[table.joints[i]];
-        if (!(magnitude(angle) < kGreatestAngle)) return false;
-        cell[i] = int64_t(angle * (1 / AngleTable::kCell) + (AngleTable::kSide << 14)) % AngleTable::kSide;
+        if (!(magnitude(angle) < kGreatestAngle)) return Verdict::open;
+        cell[i] = int64_t(angle * (1 / AngleTable::kCell) + (AngleTable::kSide << 14)) & (AngleTable::kSide - 1);
     }
-    AngleTable::Cell& entry = table.cells[cell[0] + AngleTable::kSide * cell[1]];
-    if (level < entry.free.load(std::memory_order_relaxed)) return true;
-    if (level >= 255 - entry.stuck.load(std::memory_order_relaxed)) return false;
-    const bool free = fill_cell(pair, cell, level);
-    (free ? entry.free : entry.stuck).store(free ? level + 1 : 255 - level, std::memory_order_relaxed);
-    return free;
+    const auto consult = [&](AngleTable::Cell& entry, int width) {
+        const uint8_t free = entry.free.load(std::memory_order_relaxed);
+        if (level < free) return free == entry.kHit ? Verdict::hit : Verdict::free;
+        if (level >= 255 - entry.stuck.load(std::memory_order_relaxed)) return Verdict::open;
+        const Verdict found = fill_cell(pair, cell, width, level);
+        if (found == Verdict::open) {
+            entry.stuck.store(255 - level, std::memory_order_relaxed);
+        } else {
+            entry.free.store(found == Verdict::hit ? entry.kHit : level + 1, std::memory_order_relaxed);
+        }
+        return found;
+    };
+    const size_t index = (cell[0] >> 1) + AngleTable::kSide / 2 * (cell[1] >> 1);
+    const Verdict found = consult(table.large[index], 2);
+    return found != Verdict::open ? found : consult(table.small[4 * index + (cell[0] & 1) + 2 * (cell[1] & 1)], 1);
 }
 
 // Checks the cell's centre, with the margin widened by how much the distance can change within the cell.
-bool RobotChecker::fill_cell(const GroupPair& pair, const int64_t* cell, int level) const {
-    static thread_local CollisionSearch search;
+Verdict RobotChecker::fill_cell(const GroupPair& pair, const int64_t* cell, int width, int level) const {
+    CollisionSearch& search = of_this_thread<CollisionSearch, 1>();
     search.begin(*this);
     Posture& posture = search.posture;
     const size_t* between = pair.table->joints;
     std::fill(posture.values.begin(), posture.values.end(), 0.0);
-    for (int i = 0; i < 2 && between[i]; ++i) posture.values[between[i]] = (cell[i] + 0.5) * AngleTable::kCell;
+    for (int i = 0; i < 2 && between[i]; ++i)
+        posture.values[between[i]] = (cell[i] - cell[i] % width + width / 2.0) * AngleTable::kCell;
     posture.update();
     // A joint's turn can be seen as a motion of either group, so the one that is nearer to its axis bounds the change.
     // The first turn can take a group further from the second axis.
+    const double turn = width * AngleTable::kCell / 2 + kCellRounding;
     double change = 0, drift = 0;
     for (int i = 0; i < 2 && between[i]; ++i) {
         const Pose& frame = posture.frames[between[i]];
         const Vec3 pivot = frame * groups[between[i]].pivot, axis = frame.rotation * groups[between[i]].axis;
         const double a = reach_from_axis(posture.frames[pair.a], halves[pair.a], pivot, axis);
         const double b = reach_from_axis(posture.frames[pair.b], halves[pair.b], pivot, axis);
-        change += kCellReach * (lesser(a, b) + drift), drift = kCellReach * greater(a, b);
+        change += turn * (lesser(a, b) + drift), drift = turn * greater(a, b);
     }
-    const double margin = (level + kSpareStep) * pair.table->step + change * (1 + kChainRounding) +
-                          Posture::rounding(posture.frames[pair.a], posture.frames[pair.b]);
-    return !search.pair_collides(pair, margin) && !search.rest_collides();
+    change += kChainRounding * change + Posture::rounding(posture.frames[pair.a], posture.frames[pair.b]);
+    if (!search.pair_collides(pair, (level + kSpareStep) * pair.table->step + change) && !search.rest_collides())
+        return Verdict::free;
+    return search.pair_overlaps(pair, change) ? Verdict::hit : Verdict::open;
 }
 
 bool collides(const RobotChecker& robot, const double* q, const Surroundings& around, bool own, double margin) {
-    static thread_local CollisionSearch kept;
-    CollisionSearch& search = kept;
+    CollisionSearch& search = of_this_thread<CollisionSearch>();
+    Posture& posture = search.posture;
     search.begin(robot);
-    search.posture.place(q);
-    const auto meets = [&](const GroupPair& pair, double gap) {
-        if (gap > margin + pair.padding) return false;
-        if (pair.table && robot.tabled_free(pair, search.posture.values.data(), margin)) return false;
-        return search.pair_collides(pair, margin);
+    posture.read(q);
+    if (own) {
+        search.verdicts.assign(robot.pairs.size(), Verdict::open);
+        for (const size_t i : robot.tabled)
+            if ((search.verdicts[i] = robot.look_up(robot.pairs[i], posture.values.data(), margin)) == Verdict::hit)
+                return true;
+    }
+    posture.update();
+    posture.pack(around.world);
+    const auto open = [&](const GroupPair& pair) {
+        return search.verdicts[&pair - robot.pairs.data()] == Verdict::open;
     };
-    if (own && search.posture.group_pairs(meets)) return true;
-    // The last groups reach furthest, and so collide most often.
-    for (size_t group = robot.groups.size(); around.world && group--;)
-        if (search.group_collides(group, around, margin)) return true;
-    return search.rest_collides();
+    const auto meets = [&](const GroupPair& pair, double gap) {
+        return !(gap > margin + pair.padding) && search.pair_collides(pair, margin);
+    };
+    return (own && posture.group_pairs(open, meets)) || (around.world && search.world_collides(around, margin)) ||
+           search.rest_collides();
 }
 
 }  // namespace sosgeom

@@ -1,9 +1,9 @@
-// The two hot loops of a robot's checks. simd/lanes.cpp is compiled for the baseline and for AVX2.
+// The hot loops of a robot's checks. simd/lanes.cpp is compiled for the baseline and for AVX2.
 #pragma once
 
 #include <cstdint>
 
-#include "scene/box_pack.hpp"
+#include "robot/rough.hpp"
 
 namespace sosgeom {
 
@@ -18,6 +18,14 @@ struct alignas(32) FoldedJoint {
 // Past this angle the library's sine is used, and no table.
 constexpr double kGreatestAngle = 1e5;
 
+struct NearLanes {
+    float gaps[BoxPack::kSize];
+    unsigned near;  // a bit for each gap that is not above its limit
+};
+
+// Within the range of the gaps between boxes. Their allowance covers its rounding.
+SG_INLINE float float_limit(double limit) { return float(lesser(greater(limit, -kGreatestFloatBox), 1e30)); }
+
 struct RobotLanes {
     // Writes a frame for each joint; the first is the root. `values` is padded to a multiple of four.
     void (*frames)(const FoldedJoint* joints, size_t count, const double* values, Pose* out);
@@ -26,6 +34,12 @@ struct RobotLanes {
     // Writes the gap from a box to each lane of up to kPackRun packs. Returns a bit for each that is not above `limit`.
     uint64_t (*gaps)(const Pose& pose, const Vec3& half, const Vec3& origin, const BoxPack* packs, size_t count,
                      double limit, float* out);
+    // The same from the `chosen` boxes of a run of packs to the lanes of one pack, each with a limit that is negative
+    // to leave it out. Returns a bit for each box that is near some lane, and writes its row.
+    uint64_t (*cross)(const BoxPack* run, uint64_t chosen, const BoxPack& pack, const float* limits, NearLanes* rows);
+    // See rough_gap. The pieces are of the two solids.
+    void (*rough)(const Convex& a, const Convex& b, const PlacedSolid& in_a, const PlacedSolid& in_b, const Vec3* start,
+                  double margin, double far, RoughGap& out);
 };
 
 extern const RobotLanes kBaselineRobot, kAvx2Robot;

@@ -7,8 +7,13 @@
 namespace sosgeom {
 
 SG_INLINE PlacedSolid placed_body(const CollisionWorld& world, size_t body) {
-    const CompoundChild& part = world.bodies[body].parts[0];
-    return {part.solid, world.poses[body] * part.offset, world.box(body)};
+    return {world.bodies[body].parts[0].solid, &world.offset(body), world.box(body).pose, world.box(body).half};
+}
+
+// Working memory that outlives a query. Out of line, so that the thread's storage is looked up once.
+template <class Search, int Copy = 0> __attribute__((noinline)) Search& of_this_thread() {
+    static thread_local Search search;
+    return search;
 }
 
 // One serves one thread, and keeps its memory from robot to robot.
@@ -18,8 +23,9 @@ public:
     std::vector<Pose> frames;
 
     void use(const RobotChecker& robot);
-    // Sets the values and the frames.
-    void place(const double* q);
+    // Sets the values alone.
+    void read(const double* q);
+    void place(const double* q) { read(q), update(); }
     // Sets the frames from the values.
     void update() { lanes_->frames(robot_->joints.data(), robot_->joints.size(), values.data(), frames.data()); }
 
@@ -39,22 +45,28 @@ public:
         return false;
     }
 
-    // visit(pair, gap) for every pair of groups, with a lower bound on its distance.
-    template <class Visit> bool group_pairs(const Visit& visit) {
-        if (robot_->pairs.empty()) return false;
-        const size_t count = robot_->groups.size(), packs = packs_for(count);
-        const Vec3& origin = frames[count - 1].translation;
+    // Call before `group_pairs` and `obstacles`. The world may be null.
+    void pack(const CollisionWorld* world) {
+        const size_t count = robot_->groups.size();
+        const Vec3& origin =
+            world && world->small() && !world->packed().empty() ? world->origin() : frames[count - 1].translation;
         lanes_->pack(frames.data(), robot_->halves.data(), count, origin, packs_.data());
-        for (size_t early = 0; early < count; ++early) {
-            const RigidGroup& group = robot_->groups[early];
-            if (group.first_pair == group.last_pair) continue;
-            for (size_t first = early / BoxPack::kSize; first < packs; first += kPackRun)
-                lanes_->gaps(frames[early], robot_->halves[early], origin, &packs_[first],
-                             lesser(kPackRun, packs - first), 0, &gaps_[first * BoxPack::kSize]);
-            for (size_t i = group.first_pair; i < group.last_pair; ++i) {
-                const GroupPair& pair = robot_->pairs[i];
-                if (visit(pair, double(gaps_[greater(pair.a, pair.b)]))) return true;
+        origin_ = origin;
+    }
+
+    // visit(pair, gap) for each pair of groups that is `wanted`, with a lower bound on its distance.
+    template <class Wanted, class Visit> bool group_pairs(const Wanted& wanted, const Visit& visit) {
+        const size_t packs = packs_for(robot_->groups.size());
+        size_t known = SIZE_MAX;
+        for (const GroupPair& pair : robot_->pairs) {
+            if (!wanted(pair)) continue;
+            if (const size_t early = lesser(pair.a, pair.b); early != known) {
+                known = early;
+                for (size_t first = early / BoxPack::kSize; first < packs; first += kPackRun)
+                    lanes_->gaps(frames[early], robot_->halves[early], origin_, &packs_[first],
+                                 lesser(kPackRun, packs - first), 0, &gaps_[first * BoxPack::kSize]);
             }
+            if (visit(pair, double(gaps_[greater(pair.a, pair.b)]))) return true;
         }
         return false;
     }
@@ -76,39 +88,37 @@ public:
             });
     }
 
-    // visit(leaf, body, padding, gap), likewise, for one group in the world.
-    template <class Visit>
-    bool obstacles(size_t index, const Surroundings& around, double limit, const Visit& visit) const {
-        const RigidGroup& group = robot_->groups[index];
-        if (group.leaves.empty()) return false;
+    // visit(group, leaf, body, padding, gap), likewise, in the world. A group whose limit(group) is negative is left
+    // out.
+    template <class Limit, class Visit>
+    bool obstacles(const Surroundings& around, const Limit& limit, const Visit& visit) const {
         const CollisionWorld& world = *around.world;
-        const Pose& frame = frames[index];
-        const Vec3& half = robot_->halves[index];
-        const auto meet = [&](const Leaf& leaf, size_t body, double gap) {
-            return !around.ignored(leaf.link, body) && visit(leaf, body, robot_->links[leaf.link].padding, gap);
+        const size_t count = robot_->groups.size();
+        const auto widest = [&](size_t index) {
+            const double own = index < count && !robot_->groups[index].leaves.empty() ? limit(index) : -1;
+            return own < 0 ? -1 : own + robot_->groups[index].padding;
         };
-        double widest = limit + group.padding;
+        const auto meet = [&](size_t index, const Leaf& leaf, size_t body, double gap) {
+            return !around.ignored(leaf.link, body) && visit(index, leaf, body, robot_->links[leaf.link].padding, gap);
+        };
+        const auto open = [&](size_t index, size_t body, double gap) {
+            const RigidGroup& group = robot_->groups[index];
+            if (group.leaves.size() == 1) return meet(index, group.leaves[0], body, gap);
+            const PosedBox& box = world.box(body);
+            const double lost = rounding(frames[index], box.pose);
+            return leaves_near(
+                group, seen_from(frames[index], box.pose), box.half, widest(index) + lost,
+                [&](const Leaf& leaf, double between) { return meet(index, leaf, body, between - lost); });
+        };
         for (const size_t body : world.unbounded()) {
-            const Pose plane = world.poses[body] * world.bodies[body].parts[0].offset;
-            const double gap = gap_to_plane(frame, half, plane);
-            if (gap > widest) continue;
-            for (const Leaf& leaf : group.leaves)
-                if (meet(leaf, body, gap)) return true;
+            for (size_t index = count; index--;) {
+                const double gap = gap_to_plane(frames[index], robot_->halves[index], world.box(body).pose);
+                if (widest(index) < 0 || gap > widest(index)) continue;
+                for (const Leaf& leaf : robot_->groups[index].leaves)
+                    if (meet(index, leaf, body, gap)) return true;
+            }
         }
-        const auto open = [&](size_t body, double gap) {
-            if (group.leaves.size() == 1) return meet(group.leaves[0], body, gap);
-            const PosedBox box = world.box(body);
-            const double lost = rounding(frame, box.pose);
-            return leaves_near(group, seen_from(frame, box.pose), box.half, widest + lost,
-                               [&](const Leaf& leaf, double between) { return meet(leaf, body, between - lost); });
-        };
-        bool ended = false;
-        world.packs_near(frame, half, widest, [&](const BoxPack* packs, size_t count, const size_t* bodies) {
-            ended = boxes_near(frame, half, world.origin(), packs, count, widest,
-                               [&](size_t lane, double gap) { return open(bodies[lane], gap); });
-            if (ended) widest = -kInfinity;
-        });
-        return ended;
+        return world.small() ? among_few(world, widest, open) : among_many(world, widest, open);
     }
 
     // What taking one pose into the frame of another can cost.
@@ -117,6 +127,43 @@ public:
     }
 
 private:
+    // With the groups in the lanes.
+    template <class Widest, class Open>
+    bool among_few(const CollisionWorld& world, const Widest& widest, const Open& open) const {
+        const size_t bodies = world.packed().size();
+        for (size_t pack = packs_for(robot_->groups.size()); bodies && pack--;) {
+            const size_t first = pack * BoxPack::kSize;
+            float limits[BoxPack::kSize];
+            for (size_t lane = 0; lane < BoxPack::kSize; ++lane) limits[lane] = float_limit(widest(first + lane));
+            NearLanes rows[kPackRun * BoxPack::kSize];
+            uint64_t found = lanes_->cross(world.packs(), ~0ull >> (64 - bodies), packs_[pack], limits, rows);
+            for (; found; found &= found - 1) {
+                const int i = __builtin_ctzll(found);
+                for (unsigned near = rows[i].near; near; near &= near - 1)
+                    if (const int lane = __builtin_ctz(near); open(first + lane, world.packed()[i], rows[i].gaps[lane]))
+                        return true;
+            }
+        }
+        return false;
+    }
+
+    // With the bodies in the lanes.
+    template <class Widest, class Open>
+    bool among_many(const CollisionWorld& world, const Widest& widest, const Open& open) const {
+        bool ended = false;
+        for (size_t index = robot_->groups.size(); !ended && index--;) {
+            double limit = widest(index);
+            if (limit < 0) continue;
+            const Vec3& half = robot_->halves[index];
+            world.packs_near(frames[index], half, limit, [&](const BoxPack* packs, size_t count, const size_t* bodies) {
+                ended = boxes_near(frames[index], half, world.origin(), packs, count, limit,
+                                   [&](size_t lane, double gap) { return open(index, bodies[lane], gap); });
+                if (ended) limit = -kInfinity;
+            });
+        }
+        return ended;
+    }
+
     template <class Visit>
     bool leaves_near(const RigidGroup& group, const Pose& pose, const Vec3& half, double limit,
                      const Visit& visit) const {
@@ -126,6 +173,7 @@ private:
 
     const RobotChecker* robot_ = nullptr;
     const RobotLanes* lanes_ = nullptr;
+    Vec3 origin_;
     std::vector<BoxPack> packs_;
     std::vector<float> gaps_;
 };

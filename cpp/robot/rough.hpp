@@ -6,11 +6,13 @@
 
 namespace sosgeom {
 
-// A solid in the world, and a box around it unless it is a half-space.
+// A solid in the frame of a box that holds it. A half-space's box means nothing.
 struct PlacedSolid {
     const Solid* solid;
-    Pose pose;
-    PosedBox box;
+    const Pose* offset;  // solid to box
+    Pose frame;          // box to world
+    Vec3 half;
+    SG_INLINE Pose pose() const { return frame * *offset; }
 };
 
 // lower <= signed distance <= upper, the latter to rounding. Nothing is known of a mesh.
@@ -24,7 +26,8 @@ struct RoughGap {
 };
 
 // `a` is one bounded piece or a mesh. It stops once the gap is proved above `far`, or is within `margin`.
-RoughGap rough_gap(const PlacedSolid& a, const PlacedSolid& b, double margin, double far);
+// `start` is a guess at the direction from a to b.
+RoughGap rough_gap(const PlacedSolid& a, const PlacedSolid& b, double margin, double far, const Vec3* start = nullptr);
 
 // A lower bound on the signed distance from a box to the half-space z <= 0 of `plane`.
 double gap_to_plane(const Pose& pose, const Vec3& half, const Pose& plane);

@@ -15,7 +15,7 @@ constexpr double kRobotContact = 1e-6;
 constexpr double kSliceTravel = 1.0 / 12;
 constexpr double kMostSlices = 64;
 // A longer walk over a table, in cells, would cost more than it saves.
-constexpr double kLongestWalk = 64;
+constexpr double kLongestWalk = 128;
 
 // What a ball of some group does over the whole segment, seen from a group above it.
 struct SweptBall {
@@ -59,7 +59,7 @@ private:
     int prepare(const double* start, const double* end) {
         const size_t count = robot_->groups.size();
         posture_.use(*robot_);
-        posture_.place(end), posture_.place(start);  // refuses what is not finite
+        posture_.read(end), posture_.read(start);  // refuses what is not finite
         motions_.resize(count), speeds_.resize(count), walk_.assign(count, 0.0);
         for (size_t i = 0; i < count; ++i) {
             const FoldedJoint& joint = robot_->joints[i];
@@ -129,7 +129,7 @@ private:
         if (!(cells < kLongestWalk)) return false;
         const auto free = [&](double s, double t) {
             walk_[first] = value_at(first, s), walk_[second] = value_at(second, t);
-            return robot_->tabled_free(pair, walk_.data(), margin);
+            return robot_->look_up(pair, walk_.data(), margin) == Verdict::free;
         };
         const int count = int(cells) + 1;
         for (int k = 0; k < count; ++k) {
@@ -150,23 +150,25 @@ private:
             const PlacedSolid a = placed(*pair.a), b = other(pair);
             const double far = needed + resolution(pair, a, b);
             const bool mesh = a.solid->mesh || b.solid->mesh;
-            if (mesh ? collide(*a.solid, *b.solid, a.pose, b.pose, far) : !(rough_gap(a, b, far, far).lower > far))
+            if (mesh ? collide(*a.solid, *b.solid, a.pose(), b.pose(), far) : !(rough_gap(a, b, far, far).lower > far))
                 monitored_.push_back(pair);
         };
-        for (size_t group = 0; around_->world && group < speeds_.size(); ++group) {
-            if (speeds_[group] == 0 && from_ > 0) continue;
-            posture_.obstacles(group, *around_, margin + speeds_[group] * reach,
-                               [&](const Leaf& leaf, size_t body, double padding, double gap) {
-                                   const SweptBall swept = sweep(leaf, 0);
-                                   if (!(body_gap(moved(swept.ball, posture_.frames[0]), body) > margin + padding))
-                                       monitor({from_, &leaf, nullptr, body, margin + padding, swept.speed}, gap);
-                                   return false;
-                               });
-        }
-        posture_.group_pairs([&](const GroupPair& pair, double between) {
-            const double speed = pair_speeds_[&pair - robot_->pairs.data()], limit = margin + speed * reach;
-            if (between > limit + pair.padding || (speed == 0 && from_ > 0)) return false;
-            if (pair.table && tabled_free(pair, margin)) return false;
+        const auto travel = [&](size_t group) {
+            return speeds_[group] == 0 && from_ > 0 ? -1 : margin + speeds_[group] * reach;
+        };
+        const auto meet = [&](size_t, const Leaf& leaf, size_t body, double padding, double gap) {
+            const SweptBall swept = sweep(leaf, 0);
+            if (!(body_gap(moved(swept.ball, posture_.frames[0]), body) > margin + padding))
+                monitor({from_, &leaf, nullptr, body, margin + padding, swept.speed}, gap);
+            return false;
+        };
+        posture_.pack(around_->world);
+        if (around_->world) posture_.obstacles(*around_, travel, meet);
+        const auto speed = [&](const GroupPair& pair) { return pair_speeds_[&pair - robot_->pairs.data()]; };
+        const auto moving = [&](const GroupPair& pair) { return speed(pair) != 0 || from_ == 0; };
+        posture_.group_pairs(moving, [&](const GroupPair& pair, double between) {
+            const double limit = margin + speed(pair) * reach;
+            if (between > limit + pair.padding || (pair.table && tabled_free(pair, margin))) return false;
             return posture_.leaf_pairs(pair, limit, [&](const Leaf& a, const Leaf& b, double padding, double apart) {
                 const SweptBall first = sweep(a, pair.top), second = sweep(b, pair.top);
                 if (!(gap(first.ball, second.ball) > margin + padding))
@@ -212,7 +214,7 @@ private:
         double lower = rough.lower;
         // The tables' bound will do if it reaches the end, or is a fair share of the true gap.
         if (!(lower > far) && !(lower > contact && lower - contact > 0.1 * (rough.upper - contact))) {
-            const Distance found = distance(*a.solid, *b.solid, a.pose, b.pose);
+            const Distance found = distance(*a.solid, *b.solid, a.pose(), b.pose());
             lower = greater(lower, found.lower);
             if (!(lower > contact)) return converged = found.distance <= pair.margin + 4 * near, false;
         }
@@ -226,7 +228,7 @@ private:
     }
     double resolution(const MonitoredPair& pair, const PlacedSolid& a, const PlacedSolid& b) const {
         const CompoundChild& second = pair.b ? *pair.b->part : around_->world->bodies[pair.body].parts[0];
-        return contact_resolution(kRobotContact, *pair.a->part, a.pose, second, b.pose);
+        return contact_resolution(kRobotContact, *pair.a->part, a.frame, second, b.frame);
     }
 
     const RobotChecker* robot_;
@@ -244,8 +246,7 @@ private:
 
 TimeOfImpact first_contact(const RobotChecker& robot, const double* start, const double* end,
                            const Surroundings& around, double margin) {
-    static thread_local SegmentSearch search;
-    return search.run(robot, start, end, around, margin);
+    return of_this_thread<SegmentSearch>().run(robot, start, end, around, margin);
 }
 
 }  // namespace sosgeom

@@ -175,7 +175,9 @@ void RefittedTree::refit(size_t item, const Aabb& box) {
 void CollisionWorld::index() {
     std::vector<BoxTree::Leaf> items, groups;
     unbounded_.clear(), packed_.clear(), moves_ = 0;
+    boxes_.resize(bodies.size());
     for (size_t body = 0; body < bodies.size(); ++body) {
+        place(body);
         if (bodies[body].bounded())
             items.emplace_back(bodies[body].box_at(poses[body]), body);
         else
@@ -194,6 +196,7 @@ void CollisionWorld::index() {
 
 void CollisionWorld::move(size_t body, const Pose& pose) {
     poses[body] = pose;
+    place(body);
     if (!bodies[body].bounded()) return;
     // Building anew once in so many moves keeps the trees good, at a cost for each that is like a refit's.
     if (++moves_ > bodies.size() / 2) return index();
@@ -202,8 +205,16 @@ void CollisionWorld::move(size_t body, const Pose& pose) {
     pack_tree_.refit(lanes_[body] / BoxPack::kSize, pack_bounds(lanes_[body] / BoxPack::kSize));
 }
 
+void CollisionWorld::place(size_t body) {
+    const Pose &pose = poses[body], &offset = bodies[body].parts[0].offset;
+    const Aabb& own = bodies[body].box;
+    boxes_[body] = {{{pose.rotation, pose * own.middle()}, own.half()},
+                    {offset.rotation, offset.translation - own.middle()}};
+    if (!bodies[body].bounded()) boxes_[body] = {{pose * offset, {0, 0, 0}}, kAtOrigin};
+}
+
 void CollisionWorld::pack(size_t lane) {
-    const PosedBox around = box(packed_[lane]);
+    const PosedBox& around = box(packed_[lane]);
     packs_[lane / BoxPack::kSize].set(lane % BoxPack::kSize, {around.pose, around.half, origin_});
 }
 

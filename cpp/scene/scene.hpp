@@ -110,17 +110,22 @@ public:
     // In logarithmic time, on average.
     void move(size_t body, const Pose& pose);
     const Indices& unbounded() const { return unbounded_; }
-    // Around a bounded body.
-    PosedBox box(size_t body) const {
-        return {{poses[body].rotation, poses[body] * bodies[body].box.middle()}, bodies[body].box.half()};
-    }
+    // Around a bounded body; a half-space's has its own frame.
+    const PosedBox& box(size_t body) const { return boxes_[body].box; }
+    // Of a body's solid, in the frame of its box.
+    const Pose& offset(size_t body) const { return boxes_[body].offset; }
     // Of the packs' boxes.
     const Vec3& origin() const { return origin_; }
+    const BoxPack* packs() const { return packs_.data(); }
+    // The body in each of their lanes.
+    const Indices& packed() const { return packed_; }
+    // Whether one run holds all the packs.
+    bool small() const { return packs_.size() <= kPackRun; }
     // Calls visit(packs, their number, the body of each lane) for runs of packs that hold every bounded body within
     // `limit` of a box; visit may lower the limit.
     template <class Visit>
     void packs_near(const Pose& pose, const Vec3& half, const double& limit, const Visit& visit) const {
-        if (packs_.size() <= kPackRun) return visit(packs_.data(), packs_.size(), packed_.data());
+        if (small()) return visit(packs_.data(), packs_.size(), packed_.data());
         const Aabb box = Aabb{-half, half}.moved(pose);
         pack_tree_.search([&](const Aabb& other) { return gap(box, other); }, limit,
                           [&](size_t pack) { visit(&packs_[pack], 1, &packed_[pack * BoxPack::kSize]); });
@@ -147,12 +152,18 @@ public:
                     double margin, NarrowPhase& narrow, bool* hit) const;
 
 private:
+    struct BodyBox {
+        PosedBox box;
+        Pose offset;
+    };
+    void place(size_t body);
     void pack(size_t lane);
     Aabb pack_bounds(size_t pack) const;
 
     RefittedTree tree_, pack_tree_;
     Indices unbounded_;
     Indices packed_, lanes_;  // the body in each lane, neighbours together; and each body's lane
+    std::vector<BodyBox> boxes_;
     std::vector<BoxPack> packs_;
     Vec3 origin_{0, 0, 0};
     size_t moves_ = 0;

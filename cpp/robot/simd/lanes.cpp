@@ -3,6 +3,7 @@
 #include "robot/lanes.hpp"
 
 #include "math/packs.hpp"
+#include "robot/simd/rough_gjk.hpp"
 
 namespace sosgeom {
 namespace {
@@ -68,60 +69,110 @@ void pack(const Pose* frames, const Vec3* halves, size_t count, const Vec3& orig
     for (size_t i = 0; i < count; ++i) out[i / BoxPack::kSize].set(i % BoxPack::kSize, {frames[i], halves[i], origin});
 }
 
-SG_INLINE FloatPack unsigned_part(FloatPack x) {
+using F = FloatPack;
+constexpr size_t kWide = sizeof(F) / sizeof(float);
+using Column = float[BoxPack::kSize];
+
+SG_INLINE F unsigned_part(F x) {
     typedef decltype(x < x) Bits;
-    return FloatPack(Bits(x) & 0x7fffffff);
+    return F(Bits(x) & 0x7fffffff);
+}
+SG_INLINE Vector<F> unsigned_part(const Vector<F>& v) {
+    return {unsigned_part(v.x), unsigned_part(v.y), unsigned_part(v.z)};
+}
+SG_INLINE F squared_excess(const Vector<F>& v) {
+    const Vector<F> past{greater(v.x, F{}), greater(v.y, F{}), greater(v.z, F{})};
+    return dot(past, past);
+}
+
+// One box in every lane.
+struct RepeatedBox {
+    Vector<F> center, sides;
+    Matrix<F> axes;
+
+    SG_INLINE explicit RepeatedBox(const FloatBox& box) {
+        const auto all = [](const float* v) SG_UNROLLED { return Vector<F>{v[0] - F{}, v[1] - F{}, v[2] - F{}}; };
+        center = all(box.center), sides = all(box.half), axes = {all(box.axes[0]), all(box.axes[1]), all(box.axes[2])};
+    }
+    SG_INLINE RepeatedBox(const BoxPack* run, size_t index) {
+        const BoxPack& pack = run[index / BoxPack::kSize];
+        const size_t lane = index % BoxPack::kSize;
+        const auto all = [&](const Column* v)
+                             SG_UNROLLED { return Vector<F>{v[0][lane] - F{}, v[1][lane] - F{}, v[2][lane] - F{}}; };
+        center = all(pack.center), sides = all(pack.half);
+        axes = {all(pack.axes[0]), all(pack.axes[1]), all(pack.axes[2])};
+    }
+};
+
+SG_INLINE Vector<F> from_lane(const Column* v, size_t lane) {
+    return {read<F>(v[0] + lane), read<F>(v[1] + lane), read<F>(v[2] + lane)};
 }
 
 // Each box lies within an upright box in the other's axes, and the distance to that is a bound.
+SG_INLINE F gap_between(const RepeatedBox& box, const BoxPack& pack, size_t lane) {
+    const auto widest = [](const Vector<F>& v) SG_UNROLLED { return greater(v.x, greater(v.y, v.z)); };
+    const Vector<F> apart = from_lane(pack.center, lane) - box.center;
+    Vector<F> here = unsigned_part(box.axes * apart) - box.sides;
+    const auto along = [&](int i) SG_UNROLLED {
+        const Vector<F> axis = from_lane(pack.axes[i], lane), cosines = unsigned_part(box.axes * axis);
+        const F side = read<F>(pack.half[i] + lane);
+        here = here - cosines * side;
+        return unsigned_part(dot(axis, apart)) - side - dot(cosines, box.sides);
+    };
+    const Vector<F> there{along(0), along(1), along(2)};
+    return roots(greater(squared_excess(here), squared_excess(there))) +
+           lesser(greater(widest(here), widest(there)), F{});
+}
+
 uint64_t gaps(const Pose& pose, const Vec3& half, const Vec3& origin, const BoxPack* packs, size_t count, double limit,
               float* out) {
-    using F = FloatPack;
-    constexpr size_t kWide = sizeof(F) / sizeof(float);
-    const FloatBox box(pose, half, origin);
-    const F most = float(lesser(greater(limit, -kGreatestFloatBox), 1e30)) - F{};
-    const auto mine = [&](const float* v) SG_UNROLLED { return Vector<F>{v[0] - F{}, v[1] - F{}, v[2] - F{}}; };
-    const auto positive = [](const Vector<F>& v) SG_UNROLLED {
-        return Vector<F>{unsigned_part(v.x), unsigned_part(v.y), unsigned_part(v.z)};
-    };
-    const auto widest = [](const Vector<F>& v) SG_UNROLLED { return greater(v.x, greater(v.y, v.z)); };
-    const auto squared = [](const Vector<F>& v) SG_UNROLLED {
-        const Vector<F> past{greater(v.x, F{}), greater(v.y, F{}), greater(v.z, F{})};
-        return dot(past, past);
-    };
-    const Matrix<F> axes{mine(box.axes[0]), mine(box.axes[1]), mine(box.axes[2])};
-    const Vector<F> center = mine(box.center), sides = mine(box.half);
+    const RepeatedBox box(FloatBox(pose, half, origin));
+    const F most = float_limit(limit) - F{};
     uint64_t near = 0;
     for (size_t p = 0; p < count; ++p) {
-        const BoxPack& pack = packs[p];
         unsigned far = 0;
         for (size_t lane = 0; lane < BoxPack::kSize; lane += kWide) {
-            const auto theirs = [&](const float (&v)[3][BoxPack::kSize]) SG_UNROLLED {
-                return Vector<F>{read<F>(v[0] + lane), read<F>(v[1] + lane), read<F>(v[2] + lane)};
-            };
-            const Vector<F> apart = theirs(pack.center) - center;
-            Vector<F> here = positive(axes * apart) - sides;
-            const auto along = [&](int i) SG_UNROLLED {
-                const Vector<F> axis = theirs(pack.axes[i]), cosines = positive(axes * axis);
-                const F side = read<F>(pack.half[i] + lane);
-                here = here - cosines * side;
-                return unsigned_part(dot(axis, apart)) - side - dot(cosines, sides);
-            };
-            const Vector<F> there{along(0), along(1), along(2)};
-            const F gap =
-                roots(greater(squared(here), squared(there))) + lesser(greater(widest(here), widest(there)), F{});
+            const F gap = gap_between(box, packs[p], lane);
             __builtin_memcpy(out + p * BoxPack::kSize + lane, &gap, sizeof gap);
             far |= lanes_below(most, gap) << lane;
         }
-        near |= uint64_t(pack.filled & ~far) << p * BoxPack::kSize;
+        near |= uint64_t(packs[p].filled & ~far) << p * BoxPack::kSize;
     }
     return near;
+}
+
+// Balls around the lanes' boxes go first, at a quarter of the cost. Their test has fewer roundings than the boxes'.
+uint64_t cross_gaps(const BoxPack* run, uint64_t chosen, const BoxPack& pack, const float* limits, NearLanes* rows) {
+    uint64_t open = 0, found = 0;
+    for (size_t lane = 0; lane < BoxPack::kSize; lane += kWide) {
+        const Vector<F> centers = from_lane(pack.center, lane), sides = from_lane(pack.half, lane);
+        const F limit = read<F>(limits + lane), reach = roots(dot(sides, sides)) + limit;
+        const F squared = limit < 0 ? -1.0f - F{} : reach * reach;
+        for (uint64_t left = chosen; left; left &= left - 1) {
+            const int i = __builtin_ctzll(left);
+            const RepeatedBox box(run, i);
+            const F away = squared_excess(unsigned_part(box.axes * (centers - box.center)) - box.sides);
+            open |= uint64_t(lanes_below(squared, away) != (1u << kWide) - 1) << i;
+        }
+    }
+    for (; open; open &= open - 1) {
+        const int i = __builtin_ctzll(open);
+        const RepeatedBox box(run, i);
+        unsigned near = 0;
+        for (size_t lane = 0; lane < BoxPack::kSize; lane += kWide) {
+            const F gap = gap_between(box, pack, lane), limit = read<F>(limits + lane);
+            __builtin_memcpy(rows[i].gaps + lane, &gap, sizeof gap);
+            near |= (~lanes_below(limit, gap) & ~lanes_below(limit, F{}) & ((1u << kWide) - 1)) << lane;
+        }
+        rows[i].near = near, found |= uint64_t(near != 0) << i;
+    }
+    return found;
 }
 
 }  // namespace
 
 #define SG_JOINED(engine, suffix) engine##suffix
 #define SG_ROBOT_LANES(engine) SG_JOINED(engine, Robot)
-const RobotLanes SG_ROBOT_LANES(SG_ENGINE){frames, pack, gaps};
+const RobotLanes SG_ROBOT_LANES(SG_ENGINE){frames, pack, gaps, cross_gaps, rough};
 
 }  // namespace sosgeom
