@@ -2,7 +2,7 @@
 
 The unit is one `computeCollisions` of Pinocchio with Coal on the meshes, stopping at the first hit. One
 thread, random configurations within the limits, processor time, and the best of several runs that take turns.
-A robot fills its tables as it is used, so it first answers other queries, and the first of those are timed too.
+A robot fills its tables as it is used, so it first answers other queries. The first of those are timed too.
 """
 
 import argparse
