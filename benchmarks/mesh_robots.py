@@ -83,8 +83,12 @@ def main():
             peer.enter(problem)
             if not any(map(peer.collides, ends)):
                 free, lost = free + 1, lost + robot.collides(ends, scene).any()
+            q = robot.random_configurations(arguments.each, seed=number)
             if number % arguments.step == 0:
-                tally.add(peer, robot.random_configurations(arguments.each, seed=number), scene)
+                tally.add(peer, q, scene)
+            else:
+                # The robot's tables fill as they do in a whole run, so the sample is timed as one.
+                robot.collides(q, scene, threads=1)
         problem_rows.append([name, seconds, free, lost])
         tallies.append(tally)
     table(["robot", "load, s", "problems free for Coal", "lost"], problem_rows)

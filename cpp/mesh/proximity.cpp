@@ -41,7 +41,10 @@ OrientedBox box_around(const Convex& piece) {
 // Whether the normal of a face, or of two edges, shows a gap above the limit. It is quicker than GJK, but not complete.
 SG_INLINE bool parted(const Triangle& s, const Triangle& t, double limit) {
     const auto along = [&](const Vec3& n) SG_UNROLLED {
-        const double gap = -lesser(s.height(n) + t.height(-n), s.height(-n) + t.height(n));
+        const Vec3 p = Mat3{s[0], s[1], s[2]} * n, q = Mat3{t[0], t[1], t[2]} * n;
+        const auto least = [](const Vec3& v) SG_UNROLLED { return lesser(v.x, lesser(v.y, v.z)); };
+        const auto most = [](const Vec3& v) SG_UNROLLED { return greater(v.x, greater(v.y, v.z)); };
+        const double gap = greater(least(q) - most(p), least(p) - most(q));
         return (gap > 1e-140) & (gap * gap > limit * limit * dot(n, n));
     };
     const Vec3 e[3]{s[1] - s[0], s[2] - s[1], s[0] - s[2]}, f[3]{t[1] - t[0], t[2] - t[1], t[0] - t[2]};
