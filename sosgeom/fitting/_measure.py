@@ -85,12 +85,14 @@ def hull_gap(pieces: Sequence[Body], hull: Hull) -> float:
         gaps, away = outside(points)
         found = float(gaps.max())
         # The distance to a hull is convex, so the support point along its gradient is always further.
-        for _ in range(12):
+        for turn in range(12):
             best = np.argsort(-gaps)[: min(4 * _CLIMBERS, np.count_nonzero(gaps))]
             gaps, away = outside(
                 body._support(away[best] / np.linalg.norm(away[best], axis=1, keepdims=True))
             )
-            found = float(gaps.max(initial=found))
+            found, before = float(gaps.max(initial=found)), found
+            if turn > 2 and found < 1.001 * before:
+                break
         return found
 
     return max(map(largest, pieces))

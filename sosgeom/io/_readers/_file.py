@@ -61,8 +61,9 @@ def real(word: str) -> float:
 
 
 def reals(words: list[str], what: str) -> Array:
+    text = "".join(words)
     try:
-        return np.fromiter(map(real, words), np.float64, len(words))
+        return np.fromiter(map(real if "," in text or "_" in text else float, words), np.float64, len(words))
     except ValueError as error:
         raise InputError(f"{what} holds something that is not a number ({str(error)[:100]})") from None
 
