@@ -6,8 +6,10 @@ A robot fills its tables as it is used, so it first answers other queries. The f
 """
 
 import argparse
+import copy
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -68,27 +70,28 @@ def practise(robot, scene, seed):
 
 
 def moving(robot, q):
-    """Rows of microseconds for a query among 2,000 bodies, alone and after one body has moved."""
-    rng, scene, box = np.random.default_rng(0), sg.Scene(), sg.Box((0.1, 0.2, 0.3))
-    poses = np.tile(np.eye(4), (4000, 1, 1))
-    poses[:, :3, 3] = rng.uniform(-5, 5, (4000, 3))
-    for number in range(2000):
-        scene.add(str(number), box, poses[number])
+    """Rows for a query among 2,000 bodies: its time, and its cost in queries after one of them has moved."""
+    rng, still, box = np.random.default_rng(0), sg.Scene(), sg.Box((0.1, 0.2, 0.3))
+    poses = np.tile(np.eye(4), (2, COUNT, 1, 1))
+    poses[..., :3, 3] = rng.uniform(-5, 5, (2, COUNT, 3))
+    for number, pose in enumerate(poses[0]):
+        still.add(str(number), box, pose)
     queries = {
-        "`scene.collides`": lambda i: scene.collides(box, poses[i], threads=1),
-        "`scene.nearest`": lambda i: scene.nearest(box, poses[i], threads=1),
-        "`robot.collides`": lambda i: robot.collides(q[i], scene),
+        "`scene.collides`": lambda scene, i: scene.collides(box, poses[1, i], threads=1),
+        "`scene.nearest`": lambda scene, i: scene.nearest(box, poses[1, i], threads=1),
+        "`robot.collides`": lambda scene, i: robot.collides(q[i], scene),
     }
+
+    def loop(query, scene, movers):
+        for i, place in enumerate(rng.permutation(COUNT).tolist()):
+            if movers:
+                scene.set_pose(str(i % movers), poses[1, place])
+            query(scene, i)
+
     for name, query in queries.items():
-        alone, both = best(
-            lambda query=query: [query(i) for i in range(2000)],
-            lambda query=query: [
-                (scene.set_pose(str(i), poses[j]), query(i))
-                for i, j in enumerate(rng.permutation(4000)[:2000])
-            ],
-            runs=3,
-        )
-        yield [name, alone / 2e-3, both / 2e-3, f"{both / alone:.1f}"]
+        calls = (partial(loop, query, copy.copy(still), movers) for movers in (0, 1, COUNT))
+        alone, *moved = best(*calls, runs=3)
+        yield [name, alone / COUNT * 1e6, *(f"{seconds / alone:.1f}" for seconds in moved)]
 
 
 def main():
@@ -121,7 +124,7 @@ def main():
     columns = [title for engine in arguments.engines for title in (f"{engine}, µs", "ratio")]
     table(["robot", "work", "Coal, µs", *columns], rows)
     _core.use_engine(arguments.engines[0])
-    table(["query", "alone, µs", "after `set_pose`, µs", "in queries"], list(moving(robot, q)))
+    table(["query", "alone, µs", "the same body moves", "another each time"], list(moving(robot, q)))
 
 
 if __name__ == "__main__":

@@ -20,6 +20,8 @@ constexpr size_t kBlock = 256;
 class WorldReader {
 public:
     explicit WorldReader(const CollisionWorld* world) : world_(world) {
+        // Python owns the world, so it is not const.
+        if (world_ && !world_->readers) const_cast<CollisionWorld*>(world_)->refresh();
         if (world_) ++world_->readers;
     }
     WorldReader(const WorldReader&) = delete;

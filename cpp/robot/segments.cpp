@@ -39,7 +39,7 @@ public:
                      double margin) {
         robot_ = &robot, around_ = &around;
         const int slices = prepare(start, end);
-        budget_ = kMaxSegmentSteps, most_steps_ = kMaxSteps / slices;
+        budget_ = kMaxSegmentSteps;
         for (int slice = 0; slice < slices; ++slice) {
             from_ = double(slice) / slices, to_ = double(slice + 1) / slices;
             gather(margin);
@@ -219,7 +219,7 @@ private:
             if (!(lower > contact)) return converged = found.distance <= pair.margin + 4 * near, false;
         }
         pair.until = time + time_to_close(lower - pair.margin - near / 2, pair.speed);
-        return ++pair.steps < most_steps_ || pair.until > to_;
+        return ++pair.steps < kMaxSteps || pair.until > to_;
     }
 
     PlacedSolid placed(const Leaf& leaf) const { return leaf.at(posture_.frames[robot_->links[leaf.link].group]); }
@@ -239,7 +239,6 @@ private:
     std::vector<MonitoredPair> monitored_;
     double from_, to_;
     size_t budget_;
-    int most_steps_;
 };
 
 }  // namespace

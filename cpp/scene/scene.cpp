@@ -174,7 +174,8 @@ void RefittedTree::refit(size_t item, const Aabb& box) {
 
 void CollisionWorld::index() {
     std::vector<BoxTree::Leaf> items, groups;
-    unbounded_.clear(), packed_.clear(), moves_ = 0;
+    unbounded_.clear(), packed_.clear(), strays_ = 0;
+    strayed_.assign(bodies.size(), false);
     boxes_.resize(bodies.size());
     for (size_t body = 0; body < bodies.size(); ++body) {
         place(body);
@@ -198,11 +199,15 @@ void CollisionWorld::move(size_t body, const Pose& pose) {
     poses[body] = pose;
     place(body);
     if (!bodies[body].bounded()) return;
-    // Building anew once in so many moves keeps the trees good, at a cost for each that is like a refit's.
-    if (++moves_ > bodies.size() / 2) return index();
+    strays_ += !strayed_[body], strayed_[body] = true;
     tree_.refit(body, bodies[body].box_at(pose));
     pack(lanes_[body]);
     pack_tree_.refit(lanes_[body] / BoxPack::kSize, pack_bounds(lanes_[body] / BoxPack::kSize));
+}
+
+// Each stray slows every query, and a build takes time in proportion to the bodies. This balances the two.
+void CollisionWorld::refresh() {
+    if (strays_ * strays_ > 4 * bodies.size()) index();
 }
 
 void CollisionWorld::place(size_t body) {

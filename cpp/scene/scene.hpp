@@ -107,8 +107,9 @@ public:
 
     // Call after the bodies are in. Each has one part.
     void index();
-    // In logarithmic time, on average.
+    // In logarithmic time. Queries stay right, but grow slower until `refresh` builds the trees anew.
     void move(size_t body, const Pose& pose);
+    void refresh();
     const Indices& unbounded() const { return unbounded_; }
     // Around a bounded body; a half-space's has its own frame.
     const PosedBox& box(size_t body) const { return boxes_[body].box; }
@@ -166,7 +167,8 @@ private:
     std::vector<BodyBox> boxes_;
     std::vector<BoxPack> packs_;
     Vec3 origin_{0, 0, 0};
-    size_t moves_ = 0;
+    std::vector<bool> strayed_;  // moved since the trees were built
+    size_t strays_ = 0;
 };
 
 }  // namespace sosgeom
