@@ -6,6 +6,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+import pinocchio as pin
 from _contest import table
 from _motion import ScenePeer, robots
 from robot_peer import MODELS, ROBOTS, Peer
@@ -20,12 +21,21 @@ def timed(function, *arguments, **options):
     return function(*arguments, **options), time.process_time() - begin
 
 
+def collides_closely(peer, q):
+    """By default Coal takes a gap of up to 1e-6 for a contact."""
+    usual, peer.found = peer.found, pin.GeometryData(peer.geometry)
+    for request in peer.found.collisionRequests:
+        request.gjk_tolerance = 1e-12
+    verdict, peer.found = peer.collides(q), usual
+    return verdict
+
+
 class Tally:
     """Verdicts and processor time, over configurations."""
 
     def __init__(self, name, robot):
         self.name, self.robot = name, robot
-        self.count = self.hits = self.missed = self.touching = self.inside = self.other = 0
+        self.count = self.hits = self.missed = self.touching = self.inside = self.other = self.blurred = 0
         self.ours = self.theirs = 0.0
         bare = {part.body: sg.Mesh(part.shape, solid=False) for part in robot.parts if part.shape is not None}
         self.surfaces = [bare.get(part.body, part.body) for part in robot.parts]
@@ -37,8 +47,12 @@ class Tally:
         self.count, self.hits = self.count + len(q), self.hits + found.sum()
         self.ours, self.theirs = self.ours + ours, self.theirs + theirs
         for row in q[known & ~found]:
-            near = self.robot.collides(row, scene, margin=TOUCH)
-            self.touching, self.missed = self.touching + near, self.missed + (not near)
+            if self.robot.collides(row, scene, margin=TOUCH):
+                self.touching += 1
+            elif collides_closely(peer, row):
+                self.missed += 1
+            else:
+                self.blurred += 1
         for row in q[found & ~known]:
             self.explain(row, scene)
 
@@ -60,7 +74,7 @@ class Tally:
 
     def row(self):
         ours, theirs = (seconds / self.count * 1e6 for seconds in (self.ours, self.theirs))
-        verdicts = [self.missed, self.other, self.inside, self.touching]
+        verdicts = [self.missed, self.other, self.inside, self.touching, self.blurred]
         share = f"{self.hits / self.count:.0%}"
         return [self.name, f"{self.count:,}", share, *verdicts, ours, theirs, f"{theirs / ours:.0f}x"]
 
@@ -99,7 +113,7 @@ def main():
         tallies.append(Tally("Talos, against itself", robot))
         peer = Peer(urdf, ROBOTS.parents[1], robot.pairs, hulls=False).use_triangles(robot)
         tallies[-1].add(peer, robot.random_configurations(arguments.talos, seed=0), None)
-    verdicts = ["missed", "false", "inside a mesh", "within 1e-9"]
+    verdicts = ["missed", "false", "inside a mesh", "within 1e-9", "within Coal's tolerance"]
     header = ["robot", "configurations", "colliding", *verdicts, "sosgeom, µs", "Coal, µs", "ratio"]
     table(header, [tally.row() for tally in tallies])
 
