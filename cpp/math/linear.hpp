@@ -7,11 +7,11 @@
 
 // Shared code is compiled once per instruction set. An out-of-line copy could be the one that the
 // linker keeps, and would then run AVX-512 on a processor without it.
-#ifndef SG_SANITIZE
+#ifndef SG_COMPACT
 #define SG_INLINE inline __attribute__((always_inline))
 #define SG_UNROLLED __attribute__((always_inline))  // the same, for a lambda
 #else
-// Instrumenting the inlined and unrolled code takes many minutes. This build is for tests alone.
+// Quick to compile and slow to run: for the sanitizers, and for a baseline engine that will not be chosen.
 #define SG_INLINE inline
 #define SG_UNROLLED
 #endif

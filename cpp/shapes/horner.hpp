@@ -6,7 +6,7 @@
 #include "math/simd.hpp"
 #include "shapes/polynomial.hpp"
 
-#if defined(SG_SANITIZE)
+#if defined(SG_COMPACT)
 #define SG_WRITTEN_OUT
 #elif defined(__clang__)
 #define SG_WRITTEN_OUT _Pragma("unroll")
@@ -66,7 +66,7 @@ struct PairedTerms {
 };
 
 template <class Body> SG_INLINE auto with_degree(int degree, const Body& body) {
-#ifdef SG_SANITIZE
+#ifdef SG_COMPACT
     return body(degree);
 #else
     switch (degree) {
