@@ -25,7 +25,9 @@ typedef double TwoDoublePacks __attribute__((vector_size(2 * kPackBytes)));
 SG_INLINE FloatPack roots(FloatPack x) { return _mm256_sqrt_ps(x); }
 SG_INLINE DoublePack roots(DoublePack x) { return _mm256_sqrt_pd(x); }
 SG_INLINE unsigned lanes_below(FloatPack a, FloatPack b) { return _mm256_movemask_ps(_mm256_cmp_ps(a, b, _CMP_LT_OQ)); }
-SG_INLINE unsigned lanes_below(DoublePack a, DoublePack b) { return _mm256_movemask_pd(_mm256_cmp_pd(a, b, _CMP_LT_OQ)); }
+SG_INLINE unsigned lanes_below(DoublePack a, DoublePack b) {
+    return _mm256_movemask_pd(_mm256_cmp_pd(a, b, _CMP_LT_OQ));
+}
 #elif defined(__SSE2__)
 SG_INLINE FloatPack roots(FloatPack x) { return _mm_sqrt_ps(x); }
 SG_INLINE DoublePack roots(DoublePack x) { return _mm_sqrt_pd(x); }

@@ -1,5 +1,6 @@
 """The bodies that `Robot.from_file` chooses by itself."""
 
+import importlib
 import pickle
 from pathlib import Path
 
@@ -127,3 +128,13 @@ def test_no_collision_of_a_real_arm_is_missed_and_few_are_false(peers):
     truth, found = np.array([peer.collides(row) for row in q]), robot.self_collides(q)
     assert truth.any() and found[truth].all()
     assert found[~truth].mean() <= 0.02
+
+
+@pytest.mark.slow
+def test_few_planning_problems_are_lost(outside_data, monkeypatch):
+    """Every start and goal of MotionBenchMaker's problems is free on the meshes."""
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "benchmarks")
+    for urdf, srdf, problems in importlib.import_module("_motion").robots(outside_data / "motion").values():
+        robot = sg.Robot.from_file(urdf, srdf=srdf)
+        lost = [robot.collides(problem.ends(robot), problem.scene()).any() for problem in problems]
+        assert len(lost) == 700 and np.mean(lost) <= 0.02
