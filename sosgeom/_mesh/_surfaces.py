@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from sosgeom._types import Array
+from sosgeom.io import compact
 
 NO_MESH = np.zeros((0, 3)), np.zeros((0, 3), dtype=np.int64)
 
@@ -139,5 +140,4 @@ def outward_hull(points: Array) -> tuple[Array, Array]:
     facing = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
     inward = (facing * hull.equations[:, :3]).sum(axis=1) < 0
     faces[inward] = faces[inward, ::-1]
-    used, faces = np.unique(faces, return_inverse=True)
-    return points[used], faces.reshape(-1, 3)
+    return compact(points, faces)

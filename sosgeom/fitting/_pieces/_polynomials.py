@@ -14,7 +14,7 @@ from sosgeom.fitting._pieces._cut import best_cut, wall_planes
 from sosgeom.fitting._pieces._gap import Piece, concavities, measure_gap
 from sosgeom.fitting._pieces._parts import Fragment
 from sosgeom.fitting._pieces._reshape import reshape
-from sosgeom.fitting._pieces._search import joining_cost, neighbours
+from sosgeom.fitting._pieces._search import join_neighbours
 from sosgeom.fitting._pieces._union import fit_part, with_slack
 
 _FLOOR = 0.85  # A hull further out than this share of the limit leaves no room for a polynomial.
@@ -91,18 +91,13 @@ class _Refiner:
 
     def join(self, pieces: list[Piece]) -> list[Piece]:
         """Join neighbours where the result is still within the limit. Early cuts often prove needless."""
-        by_part, costs = {piece.part: piece for piece in pieces}, {}
-        for _ in range(len(pieces) // 2):
-            pairs = neighbours(list(by_part))
-            costs.update({pair: joining_cost(pair) for pair in pairs if pair not in costs})
-            pair = min(pairs, key=costs.__getitem__, default=None)
-            if pair is None or costs[pair] == np.inf:
-                break
-            costs[pair] = np.inf
-            if (joined := self.piece(pair[0].join(pair[1]))).gap.within:
-                del by_part[pair[0]], by_part[pair[1]]
-                by_part[joined.part] = joined
-        return list(by_part.values())
+        by_part = {piece.part: piece for piece in pieces}
+
+        def within(part: Fragment) -> bool:
+            by_part[part] = self.piece(part)
+            return by_part[part].gap.within
+
+        return [by_part[part] for part in join_neighbours(list(by_part), len(pieces) // 2, within)]
 
     def simplest(self, piece: Piece) -> Piece:
         """The piece at the lowest degree that keeps it within the limit."""

@@ -4,8 +4,6 @@ import dataclasses
 import itertools
 from functools import cache
 
-import numpy as np
-
 from sosgeom._mesh import MeshSolid
 from sosgeom._types import Array
 from sosgeom.bodies import Body
@@ -13,7 +11,7 @@ from sosgeom.fitting._options import Options
 from sosgeom.fitting._pieces._cut import best_cut, freeing_cut, wall_planes
 from sosgeom.fitting._pieces._gap import Piece, concavities, measure_gap
 from sosgeom.fitting._pieces._parts import Fragment
-from sosgeom.fitting._pieces._search import joining_cost, neighbours
+from sosgeom.fitting._pieces._search import join_neighbours
 from sosgeom.fitting._pieces._union import fit_part
 from sosgeom.fitting._powers import GapAim, degree_for
 
@@ -83,20 +81,11 @@ class ConvexDecomposition:
             if worst is None or self.concavity(worst) <= limit:
                 break
             self.cut(worst, limit)
-        self._join(limit)
-
-    def _join(self, limit: float) -> None:
-        """Join neighbours whose common hull is within `limit`. Early cuts often prove needless."""
-        costs: dict[tuple[Fragment, Fragment], float] = {}
-        for _ in range(len(self.fragments) if len(self.fragments) > 2 else 0):
-            pairs = neighbours(self.fragments)
-            costs.update({pair: joining_cost(pair) for pair in pairs if pair not in costs})
-            pair = min(pairs, key=costs.__getitem__, default=None)
-            if pair is None or costs[pair] == np.inf:
-                return
-            costs[pair] = np.inf
-            if self.concavity(joined := pair[0].join(pair[1])) <= limit:
-                self.fragments = [other for other in self.fragments if other not in pair] + [joined]
+        # Early cuts often prove needless.
+        if (count := len(self.fragments)) > 2:
+            self.fragments = join_neighbours(
+                self.fragments, count, lambda part: self.concavity(part) <= limit
+            )
 
     def meet(self, limit: float, most: int) -> list[Piece]:
         """At most `most` pieces, whose bodies are measured to be within `limit` if that many allow."""

@@ -46,6 +46,21 @@ def joining_cost(pair: tuple[Fragment, Fragment]) -> float:
     return part_hull(np.vstack([a.hull.vertices, b.hull.vertices])).cost - a.hull.cost - b.hull.cost
 
 
+def join_neighbours(parts: list[Fragment], tries: int, accept: Callable[[Fragment], bool]) -> list[Fragment]:
+    """Try to join pairs of neighbours, the cheapest first, and keep each join that `accept` allows."""
+    costs: dict[tuple[Fragment, Fragment], float] = {}
+    for _ in range(tries):
+        pairs = neighbours(parts)
+        costs.update({pair: joining_cost(pair) for pair in pairs if pair not in costs})
+        pair = min(pairs, key=costs.__getitem__, default=None)
+        if pair is None or costs[pair] == np.inf:
+            break
+        costs[pair] = np.inf
+        if accept(joined := pair[0].join(pair[1])):
+            parts = [part for part in parts if part not in pair] + [joined]
+    return parts
+
+
 def _cost(parts: list[Fragment] | tuple[Fragment, ...]) -> float:
     return sum(part.hull.cost for part in parts)
 

@@ -12,6 +12,7 @@ from sosgeom.bodies import Body, FitReport, Union
 from sosgeom.fitting._blas import one_blas_thread
 from sosgeom.fitting._convex import fit_points
 from sosgeom.fitting._hull import build_hull
+from sosgeom.fitting._measure import amended
 from sosgeom.fitting._options import Options
 from sosgeom.fitting._pieces._gap import measure_gap
 from sosgeom.fitting._pieces._polynomials import refine_polynomials
@@ -72,8 +73,4 @@ def _judged(result: Body | Union, met: bool, gap: float, tolerance: float, most:
         f"limit of {most} pieces: the fit stands up to {gap:.3g} from the input. Raise pieces or degree"
     )
     notes = report.notes if met else (missed, *report.notes)
-    return result._with_report(
-        dataclasses.replace(
-            report, max_gap=gap, mesh_gap=gap, tolerance=tolerance, converged=met, notes=notes
-        )
-    )
+    return amended(result, max_gap=gap, mesh_gap=gap, tolerance=tolerance, converged=met, notes=notes)
