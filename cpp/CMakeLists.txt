@@ -8,7 +8,7 @@ target_precompile_headers(geometry PRIVATE <algorithm> <cmath> <memory> <stdexce
 set(parts geometry)
 
 function(add_engine name symbol)
-  add_library(${name} OBJECT narrowphase/simd/engine.cpp mesh/simd/boxes.cpp robot/simd/lanes.cpp)
+  add_library(${name} OBJECT narrowphase/simd/engine.cpp mesh/simd/boxes.cpp)
   target_compile_definitions(${name} PRIVATE SG_ENGINE=${symbol} SG_ENGINE_NAME="${name}")
   target_compile_definitions(${name} PRIVATE SG_BOX_TESTS=${symbol}Boxes)
   target_compile_options(${name} PRIVATE ${ARGN})
@@ -16,8 +16,10 @@ function(add_engine name symbol)
 endfunction()
 
 add_engine(baseline kBaseline)
+target_sources(baseline PRIVATE robot/simd/lanes.cpp)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64")
   add_engine(avx2 kAvx2 -mavx2 -mfma)
+  target_sources(avx2 PRIVATE robot/simd/lanes.cpp)
   add_engine(avx512 kAvx512 -mavx512f -mavx512dq -mavx512vl -mfma -Wno-uninitialized) # GCC 12 warns of its own intrinsics
   target_compile_definitions(geometry PRIVATE SG_X86_ENGINES)
   if(NOT SOSGEOM_PORTABLE AND NOT SOSGEOM_SANITIZE AND NOT CMAKE_CROSSCOMPILING)

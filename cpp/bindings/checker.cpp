@@ -92,7 +92,7 @@ nb::object collides_many(const RobotChecker& robot, Configurations q, const Coll
     Out<bool> out({q.shape(0)});
     const size_t grain = run_length(robot.pairs.size() + robot.groups.size(), kBlock);
     parallel_for(q.shape(0), grain, threads, [&](size_t begin, size_t end) {
-        for (size_t i = begin; i < end; ++i) out.data[i] = collides(robot, rows + i * q.shape(1), around, own, margin);
+        collides(robot, rows + begin * q.shape(1), end - begin, around, own, margin, out.data + begin);
     });
     return out.array;
 }

@@ -176,6 +176,11 @@ template <class At> SG_INLINE Four<Floats> fetch(Floats, const At& at) { return 
 
 SG_INLINE Floats inverse_root(Floats x) { return 1.0f / root(x); }
 
+// Of the result of a comparison.
+SG_INLINE bool any_lane(decltype(Floats{} < Floats{}) mask) {
+    return below(mask ? Floats{} : splat<Floats>(1), splat<Floats>(1));
+}
+
 // Work that only some lanes need: a scalar branches around it, but a pack's branch would mispredict.
 template <class T> SG_INLINE bool any_may_be_below(T a, T b) { return kWidth<T> > 1 || below(a, b); }
 
@@ -267,6 +272,20 @@ template <class T> struct Affine {
         put(Four<T>{m.z.z, vector.x, vector.y, vector.z}, [&](int i) SG_UNROLLED { return at(i) + 8; });
     }
 };
+
+SG_INLINE const double* numbers(const Pose& pose) { return reinterpret_cast<const double*>(&pose); }
+
+// From the origin of one pose to that of another, for each lane. The difference is taken before it is rounded.
+template <class From, class To> SG_INLINE Vector<Floats> float_offsets(const From& from, const To& to) {
+    typedef double Tail __attribute__((vector_size(32), aligned(8), may_alias));
+    Tail apart[kWidth<Floats>];
+    for (int i = 0; i < kWidth<Floats>; ++i)
+        apart[i] =
+            *reinterpret_cast<const Tail*>(numbers(*to(i)) + 8) - *reinterpret_cast<const Tail*>(numbers(*from(i)) + 8);
+    const Four<Floats> found =
+        fetch(Floats{}, [&](int i) SG_UNROLLED { return reinterpret_cast<const double*>(apart + i); });
+    return {found.b, found.c, found.d};
+}
 
 // Runs body(T{}, item) over `count` items, where item(i) is the index in lane i. Spare lanes repeat the last.
 template <class Body> SG_INLINE void in_packs(size_t count, const Body& body) {

@@ -79,6 +79,15 @@ struct OrderedPair {
     }
 };
 
+// Starts a related trial from a rough gap that has points. `axes` is the rotation of the first piece.
+SG_INLINE void start_from(const PiecePair& pair, const RoughGap& rough, const Mat3& axes, Trial& trial) {
+    const Mat3 back = transpose(axes);
+    trial.normal = unit(back * widened(rough.normal));
+    trial.on_a = back * widened(rough.on_a), trial.on_b = back * widened(rough.on_b);
+    trial.value = 0, trial.error = kInfinity;
+    keep_in_core(pair, trial);
+}
+
 // Starts a trial from the last answer, if the bodies have moved little since.
 SG_INLINE bool resume(const PiecePair& pair, const WarmStart& warm, Trial& trial) {
     if (!warm.valid) return false;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "narrowphase/queries.hpp"
+#include "narrowphase/rough.hpp"
 #include "shapes/shapes.hpp"
 
 namespace sosgeom {
@@ -45,6 +46,14 @@ SG_INLINE double slack(const PiecePair& pair, const Vec3& offset) {
     return pair.a.slack + pair.b.slack + kOffsetRounding * norm1(offset);
 }
 
+// The bounds take a primitive's point to be in its core, which single precision may have left.
+SG_INLINE void keep_in_core(const PiecePair& pair, Trial& trial) {
+    if (pair.b.smooth) return;
+    const Vec3 local = transpose(trial.turn) * trial.on_b;
+    trial.on_b =
+        trial.turn * visit_known<false, Vec3>(pair.b, [&](auto core) SG_UNROLLED { return core.nearest(local); });
+}
+
 enum class Goal { distance, scale, growth };
 
 struct Engine {
@@ -63,6 +72,8 @@ struct Engine {
     void (*aim)(const PiecePair&, Trial*, size_t count);
     // Replaces the fourth number of each row by a bound on a bounded core's support along the first three.
     void (*bound_supports)(const Convex&, double (*rows)[4], size_t count);
+    // See rough.hpp.
+    void (*rough_gaps)(const RoughQuery*, size_t count, RoughGap* out);
     // Newton's method. The first piece is smooth and the second is bounded.
     void (*refine)(const PiecePair&, Goal, Trial*, size_t count);
     // From trials started for the scale, sets hits[row] where a few cheap steps lead to a proof. Moves the other trials

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "shapes/shapes.hpp"
+#include "shapes/smooth_setup.hpp"
 
 namespace sosgeom {
 namespace {
@@ -134,7 +135,8 @@ RobotChecker::RobotChecker(const KinematicTree& given, const std::vector<IndexPa
         for (size_t i = 0; i < count; ++i) {
             leaves[i].pose = seen_from(box.pose, leaves[i].pose);
             leaves[i].box = count == 1 ? PosedBox{kAtOrigin, box.half} : box_around(leaves + i, leaves + i + 1);
-            leaves[i].offset = seen_from(leaves[i].box.pose, leaves[i].pose);
+            leaves[i].piece =
+                leaves[i].solid->mesh ? hull_of(leaves[i]) : FloatPiece(leaves[i].solid->pieces[0], leaves[i].pose);
             group.packs[i / BoxPack::kSize].set(i % BoxPack::kSize,
                                                 {leaves[i].box.pose, leaves[i].box.half, {0, 0, 0}});
         }
@@ -145,6 +147,29 @@ RobotChecker::RobotChecker(const KinematicTree& given, const std::vector<IndexPa
             link.last - link.first == 1 ? leaves[link.first].box : box_around(leaves + link.first, leaves + link.last);
     }
     add_pairs(link_pairs, pair_paddings, members);
+}
+
+// A table of a mesh's supports, in coordinates where its box is a cube.
+FloatPiece RobotChecker::hull_of(const Leaf& leaf) {
+    const Pose solid_in_box = seen_from(leaf.box.pose, leaf.pose);
+    const double least = 1e-3 * norm(leaf.box.half);
+    const Vec3 half = leaf.box.half + Vec3{least, least, least};
+    Convex box = make_primitive(Kind::box, half, 0).pieces[0];
+    box.slack += kChainRounding * (norm1(solid_in_box.translation) + norm1(leaf.solid->center));
+    const auto shrunk = [&](const Vec3& v) { return Vec3{v.x / half.x, v.y / half.y, v.z / half.z}; };
+    std::vector<Support> supports(kTableSize);
+    for (int node = 0; node < kTableSize; ++node) {
+        const Vec3 n = shrunk(node_point(node));
+        const Support found = support(*leaf.solid, transpose(solid_in_box.rotation) * n);
+        const double lost = norm(n) * box.slack;
+        supports[node] = {shrunk(solid_in_box * found.point), found.bound + dot(n, solid_in_box.translation) + lost};
+    }
+    SupportTable& table = hulls_.emplace_back();
+    table.outer = 2;
+    store_supports(table, supports.data(), 1);
+    FloatPiece piece(box, leaf.box.pose);
+    piece.table = &table, piece.form = FloatPiece::kTable, piece.size *= 2;
+    return piece;
 }
 
 void RobotChecker::add_pairs(const std::vector<IndexPair>& given, const double* paddings, const Indices& members) {

@@ -15,10 +15,10 @@ struct Leaf {
     const Solid* solid;
     Pose pose;            // of the solid in its group
     PosedBox box;         // likewise
-    Pose offset;          // of the solid in its box
+    FloatPiece piece;     // likewise
     size_t link, member;  // the latter counts the links of the group
     const CompoundChild* part;
-    PlacedSolid at(const Pose& frame) const { return {solid, &offset, frame * box.pose, box.half}; }
+    PlacedSolid at(const Pose& frame) const { return {solid, &piece, &pose, &frame}; }
 };
 
 // Its frame is that of its box.
@@ -81,13 +81,17 @@ public:
     std::vector<GroupPair> pairs;  // in the order of their earlier groups
     Indices tabled;                // the pairs that have a table
 
+    // Writes the value of each group's joint. Throws std::invalid_argument unless all are below kLargest.
+    void read_values(const double* q, double* values) const;
     // What the pair's table proves at these values of the joints.
     Verdict look_up(const GroupPair& pair, const double* values, double margin) const;
 
 private:
     void add_pairs(const std::vector<IndexPair>& given, const double* paddings, const Indices& members);
     Verdict fill_cell(const GroupPair& pair, const int64_t* cell, int width, int level) const;
+    FloatPiece hull_of(const Leaf& leaf);
     std::deque<Solid> pieces_;
+    std::deque<SupportTable> hulls_;
 };
 
 // The world may be null.
@@ -99,6 +103,9 @@ struct Surroundings {
 // Each throws std::invalid_argument unless every joint's value is below kLargest. Margins must not be negative.
 // False only if everything is proved more than `margin` apart; `own` adds the robot's own pairs.
 bool collides(const RobotChecker& robot, const double* q, const Surroundings& around, bool own, double margin);
+// The same for `count` configurations.
+void collides(const RobotChecker& robot, const double* q, size_t count, const Surroundings& around, bool own,
+              double margin, bool* hits);
 // Along the straight line between two configurations.
 TimeOfImpact first_contact(const RobotChecker& robot, const double* start, const double* end,
                            const Surroundings& around, double margin);

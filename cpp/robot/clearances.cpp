@@ -9,32 +9,18 @@ namespace {
 // A leaf and a body that may be the nearest in one cell of the result.
 struct Candidate {
     const Leaf* leaf;
-    size_t body, row, cell;
-    RoughGap rough;
+    const Pose* frame;  // of its group
+    size_t body, cell;
+    double lower;
 };
 
-// Visits the indices, least gap first, for as long as their gaps are within the limit, which visit may lower.
-class NearestFirst {
-public:
-    bool add(size_t index, double gap) { return items_.emplace_back(gap, index), false; }
-    template <class Visit> void drain(const double& limit, const Visit& visit) {
-        while (!items_.empty()) {
-            size_t kept = 0, least = 0;
-            double gap = kInfinity;
-            for (const auto& item : items_) {
-                if (item.first < gap) gap = item.first, least = kept;
-                items_[kept] = item, kept += item.first <= limit;
-            }
-            if (!kept) break;
-            const size_t index = items_[least].second;
-            items_[least] = items_[kept - 1], items_.resize(kept - 1);
-            visit(index, gap);
-        }
-        items_.clear();
+// The least gap that it has been shown, with its index, and the next.
+struct LeastTwo {
+    double least = kInfinity, next = kInfinity;
+    size_t index = SIZE_MAX;
+    void add(size_t which, double gap) {
+        index = gap < least ? which : index, next = lesser(next, greater(gap, least)), least = lesser(gap, least);
     }
-
-private:
-    std::vector<std::pair<double, size_t>> items_;
 };
 
 // Bounds n . x over a posed solid.
@@ -55,101 +41,149 @@ public:
     }
 
     void run(const double* q, size_t count, const Indices& links) {
-        frames_.reserve(count * robot_.groups.size());
-        leaders_.reserve(count * links.size());
-        for (size_t row = 0, cell = 0; row < count; ++row) {
-            posture_.place(q + row * robot_.tree.freedoms);
-            frames_.insert(frames_.end(), posture_.frames.begin(), posture_.frames.end());
-            for (const size_t link : links) out_[cell] = no_distance(), bodies_[cell] = -1, gather(link, row, cell++);
+        const size_t groups = robot_.groups.size();
+        std::vector<double> values(count * groups);
+        frames_.resize(count * groups), cells_.resize(count * links.size());
+        candidates_.reserve(2 * cells_.size());
+        for (size_t row = 0; row < count; ++row)
+            robot_.read_values(q + row * robot_.tree.freedoms, &values[row * groups]);
+        robot_lanes().row_frames(robot_.joints.data(), groups, values.data(), count, frames_.data());
+        // Link by link, which keeps one link's tables in the cache.
+        for (size_t column = 0; column < links.size(); ++column) {
+            const auto each_row = [&](auto step) {
+                for (size_t row = 0; row < count; ++row)
+                    (this->*step)(links[column], frames_[row * groups + robot_.links[links[column]].group],
+                                  row * links.size() + column);
+                tighten();
+            };
+            candidates_.clear(), queue_.clear(), measured_ = 0;
+            each_row(&ClearanceSearch::seed), each_row(&ClearanceSearch::widen);
+            solve(true), solve(false);
         }
-        solve(leaders_);
-        solve(rivals_);
     }
 
 private:
-    // Lists the likeliest pair as the leader, and as rivals those that are not proved further.
-    void gather(size_t index, size_t row, size_t cell) {
-        const LinkLeaves& link = robot_.links[index];
-        if (link.first == link.last) return;
-        const RigidGroup& group = robot_.groups[link.group];
-        const Pose &frame = posture_.frames[link.group], pose = frame * link.box.pose;
-        double limit = kInfinity;
-        size_t faced = SIZE_MAX;
-        Vec3 toward;
-        found_.clear();
-        const auto measure = [&](const Leaf& leaf, const PlacedSolid& obstacle, size_t body, double gap) {
-            const PlacedSolid mine = leaf.at(frame);
-            // The leaves of one link see a body in much the same direction.
-            RoughGap rough = rough_gap(mine, obstacle, -kInfinity, limit, faced == body ? &toward : nullptr);
-            rough.lower = greater(rough.lower, gap);
-            if (rough.lower > limit) return;
-            // The tables know nothing of a mesh, and a half-space has a closed form.
-            if (mine.solid->mesh || obstacle.solid->mesh || obstacle.solid->radius == kInfinity) {
-                const Distance exact = distance(*mine.solid, *obstacle.solid, mine.pose(), obstacle.pose());
-                keep({&leaf, body, row, cell, rough}, exact);
-                limit = lesser(limit, exact.converged ? exact.distance : exact.upper);
-            } else {
-                found_.push_back({&leaf, body, row, cell, rough});
-                if (rough.upper < limit && rough.lower > 0 && link.last - link.first > 1)
-                    faced = body, toward = frame.rotation * (leaf.pose.rotation * rough.normal);
-                limit = lesser(limit, greater(rough.upper, rough.lower));
-            }
+    struct Cell {
+        double limit;   // the distance is at most this
+        double others;  // bounds the distances of all but the first candidate from below
+        const Leaf* leaf;
+        size_t body;    // with the leaf, that first candidate
+        size_t leader;  // the likeliest
+        double guess;
+    };
+
+    // visit(body, gap) for the bodies whose boxes may be within `limit` of a link's. It may lower the limit.
+    template <class Visit>
+    void bodies_near(size_t index, const Pose& frame, const double& limit, const Visit& visit) const {
+        const PosedBox& box = robot_.links[index].box;
+        const Pose pose = frame * box.pose;
+        const auto meet = [&](size_t body, double gap) {
+            if (!around_.ignored(index, body)) visit(body, gap);
+            return false;
         };
-        const auto open = [&](size_t body, double gap) {
-            if (around_.ignored(index, body)) return;
-            const PlacedSolid obstacle = placed_body(world_, body);
-            if (link.last - link.first == 1) return measure(group.leaves[link.first], obstacle, body, gap);
-            if (obstacle.solid->radius == kInfinity) {
-                for (size_t i = link.first; i < link.last; ++i)
-                    leaves_.add(
-                        i, gap_to_plane(frame * group.leaves[i].box.pose, group.leaves[i].box.half, obstacle.pose()));
-            } else {
-                const size_t first = link.first / BoxPack::kSize;
-                const double lost = Posture::rounding(frame, obstacle.frame);
-                posture_.boxes_near(seen_from(frame, obstacle.frame), obstacle.half, {0, 0, 0}, &group.packs[first],
-                                    packs_for(link.last) - first, limit + lost, [&](size_t i, double between) {
-                                        i += first * BoxPack::kSize;
-                                        return i >= link.first && i < link.last && leaves_.add(i, between - lost);
-                                    });
-            }
-            leaves_.drain(limit, [&](size_t i, double between) { measure(group.leaves[i], obstacle, body, between); });
-        };
-        for (const size_t body : world_.unbounded())
-            obstacles_.add(body, gap_to_plane(pose, link.box.half, world_.box(body).pose));
-        world_.packs_near(pose, link.box.half, limit, [&](const BoxPack* packs, size_t count, const size_t* bodies) {
-            posture_.boxes_near(pose, link.box.half, world_.origin(), packs, count, limit,
-                                [&](size_t lane, double gap) { return obstacles_.add(bodies[lane], gap); });
-            obstacles_.drain(limit, open);
+        for (const size_t body : world_.unbounded()) meet(body, gap_to_plane(pose, box.half, world_.box(body).pose));
+        world_.packs_near(pose, box.half, limit, [&](const BoxPack* packs, size_t count, const size_t* bodies) {
+            posture_.boxes_near(pose, box.half, world_.origin(), packs, count, limit,
+                                [&](size_t lane, double gap) { return meet(bodies[lane], gap); });
         });
-        obstacles_.drain(limit, open);
-        const Candidate* leader = nullptr;
-        const auto guess = [](const Candidate& c) { return c.rough.lower + 3 * c.rough.upper; };
-        for (const Candidate& c : found_)
-            if (!(c.rough.lower > limit) && (!leader || guess(c) < guess(*leader))) leader = &c;
-        for (const Candidate& c : found_)
-            if (!(c.rough.lower > limit)) (&c == leader ? leaders_ : rivals_).push_back(c);
     }
 
-    const Pose& frame_of(const Candidate& c) const {
-        return frames_[c.row * robot_.groups.size() + robot_.links[c.leaf->link].group];
-    }
-
-    void solve(const std::vector<Candidate>& candidates) {
-        // A counting sort by leaf and body, which keeps the rows in order.
-        std::unordered_map<size_t, size_t> runs;
-        std::vector<std::vector<const Candidate*>> sorted;
-        for (const Candidate& c : candidates) {
-            const Distance& best = out_[c.cell];
-            if (c.rough.lower > (best.converged ? best.distance : best.upper)) continue;
-            const size_t group = robot_.links[c.leaf->link].group, leaf = c.leaf - robot_.groups[group].leaves.data();
-            const size_t key = (leaf * robot_.groups.size() + group) * world_.bodies.size() + c.body;
-            const auto [entry, fresh] = runs.try_emplace(key, sorted.size());
-            if (fresh) sorted.emplace_back();
-            sorted[entry->second].push_back(&c);
+    // visit(leaf's place in its group, gap), likewise, for a body whose box is `gap` from the link's.
+    template <class Visit>
+    void leaves_near(const LinkLeaves& link, const Pose& frame, size_t body, double gap, double limit,
+                     const Visit& visit) const {
+        if (link.last - link.first == 1) return visit(link.first, gap);
+        const RigidGroup& group = robot_.groups[link.group];
+        const PosedBox& box = world_.box(body);
+        if (!world_.bodies[body].bounded()) {
+            for (size_t i = link.first; i < link.last; ++i)
+                visit(i, gap_to_plane(frame * group.leaves[i].box.pose, group.leaves[i].box.half, box.pose));
+            return;
         }
-        for (const auto& run : sorted)
-            for (size_t done = 0; done < run.size(); done += kChunk)
-                solve_run(&run[done], lesser(kChunk, run.size() - done));
+        const size_t first = link.first / BoxPack::kSize;
+        const double lost = Posture::rounding(frame, box.pose);
+        posture_.boxes_near(seen_from(frame, box.pose), box.half, {0, 0, 0}, &group.packs[first],
+                            packs_for(link.last) - first, limit + lost, [&](size_t i, double between) {
+                                i += first * BoxPack::kSize;
+                                if (i >= link.first && i < link.last) visit(i, between - lost);
+                                return false;
+                            });
+    }
+
+    // The nearest boxes give the first candidate.
+    void seed(size_t index, const Pose& frame, size_t place) {
+        const LinkLeaves& link = robot_.links[index];
+        Cell& cell = cells_[place] = {kInfinity, kInfinity, nullptr, 0, 0, kInfinity};
+        out_[place] = no_distance(), bodies_[place] = -1;
+        if (link.first == link.last) return;
+        LeastTwo bodies, leaves;
+        bodies_near(index, frame, bodies.next, [&](size_t body, double gap) { bodies.add(body, gap); });
+        if (bodies.index == SIZE_MAX) return;
+        leaves_near(link, frame, bodies.index, bodies.least, kInfinity,
+                    [&](size_t i, double gap) { leaves.add(i, gap); });
+        cell.leaf = &robot_.groups[link.group].leaves[leaves.index], cell.body = bodies.index;
+        cell.others = lesser(bodies.next, leaves.next);
+        const Candidate first{cell.leaf, &frame, cell.body, place, leaves.least};
+        const PlacedSolid mine = cell.leaf->at(frame), obstacle = placed_body(world_, cell.body);
+        if (!mine.solid->mesh && !obstacle.solid->mesh) return measure(first);
+        // The tables give a mesh no upper bound.
+        keep(first, distance(*mine.solid, *obstacle.solid, mine.pose(), obstacle.pose()));
+        cell.limit = beat(place);
+    }
+
+    // Adds those whose boxes are nearer than the first candidate may be.
+    void widen(size_t index, const Pose& frame, size_t place) {
+        const Cell& cell = cells_[place];
+        if (!cell.leaf || cell.others > cell.limit) return;
+        const LinkLeaves& link = robot_.links[index];
+        bodies_near(index, frame, cell.limit, [&](size_t body, double gap) {
+            leaves_near(link, frame, body, gap, cell.limit, [&](size_t i, double between) {
+                const Leaf* leaf = &robot_.groups[link.group].leaves[i];
+                if ((leaf != cell.leaf || body != cell.body) && !(between > cell.limit))
+                    measure({leaf, &frame, body, place, between});
+            });
+        });
+    }
+
+    void measure(const Candidate& c) {
+        candidates_.push_back(c);
+        queue_.add(c.leaf->at(*c.frame), placed_body(world_, c.body), -kInfinity, cells_[c.cell].limit);
+    }
+
+    // Takes up the rough gaps of the newest candidates.
+    void tighten() {
+        for (const RoughGap* gaps = queue_.gaps().data(); measured_ < candidates_.size(); ++measured_) {
+            Candidate& c = candidates_[measured_];
+            Cell& cell = cells_[c.cell];
+            const double upper = gaps[measured_].upper,
+                         guess = (c.lower = greater(gaps[measured_].lower, c.lower)) + 3 * upper;
+            cell.limit = lesser(cell.limit, greater(upper, c.lower));
+            if (guess < cell.guess) cell.guess = guess, cell.leader = measured_;
+        }
+    }
+
+    double beat(size_t cell) const { return out_[cell].converged ? out_[cell].distance : out_[cell].upper; }
+
+    // The leaders, or else the rest of those that are not proved further.
+    void solve(bool leaders) {
+        sorted_.clear();
+        for (size_t i = 0; i < candidates_.size(); ++i) {
+            const Candidate& c = candidates_[i];
+            const Cell& cell = cells_[c.cell];
+            if ((cell.leader == i) == leaders && !(c.lower > cell.limit)) sorted_.push_back(&c);
+        }
+        // Few pairs have most of the rows, so one pass for each is quicker than sorting.
+        for (auto begin = sorted_.begin(); begin != sorted_.end();) {
+            const Candidate& first = **begin;
+            const Candidate* run[kChunk];
+            size_t count = 0;
+            for (auto it = begin; it != sorted_.end() && count < kChunk; ++it) {
+                if ((*it)->leaf != first.leaf || (*it)->body != first.body) continue;
+                if (!((*it)->lower > beat((*it)->cell))) run[count++] = *it;
+                *it = *begin++;
+            }
+            if (count) solve_run(run, count);
+        }
     }
 
     void solve_run(const Candidate* const* run, size_t count) {
@@ -158,20 +192,19 @@ private:
         const Pose at_rest = obstacle.pose();
         Pose poses[kChunk];
         Distance found[kChunk];
-        for (size_t i = 0; i < count; ++i) poses[i] = frame_of(*run[i]) * leaf.pose;
+        for (size_t i = 0; i < count; ++i) poses[i] = *run[i]->frame * leaf.pose;
         const OrderedPair order(leaf.solid->pieces[0], obstacle.solid->pieces[0], {poses, 1}, {&at_rest, 0});
-        if (obstacle.solid->pieces.size() > 1 || order.swapped || !newton_applies(order.pair)) {
+        if (obstacle.solid->pieces.size() > 1 || obstacle.solid->mesh || order.swapped || !newton_applies(order.pair)) {
             distance(*leaf.solid, *obstacle.solid, {poses, 1}, {&at_rest, 0}, count, found);
         } else {
             Trial trials[kChunk];
             CoreDistance answers[kChunk];
             engine->relate(order.pair, order.rows(count), trials);
             for (size_t i = 0; i < count; ++i) {
-                const RoughGap& rough = run[i]->rough;
+                const RoughGap& rough = queue_.gaps()[run[i] - candidates_.data()];
                 Trial& trial = trials[i];
                 if (rough.lower > 0 && rough.upper < kInfinity) {
-                    trial.normal = rough.normal, trial.on_a = rough.on_a, trial.on_b = rough.on_b;
-                    trial.value = 0, trial.error = kInfinity;
+                    start_from(order.pair, rough, poses[i].rotation, trial);
                 } else {
                     order.start(&trial, 1);
                 }
@@ -187,10 +220,10 @@ private:
         if (found.lower < 0 && whole.pieces.size() > 1 && world_.bodies[c.body].bounded()) {
             // Freeing one piece of a union may leave others caught, so only a way out for all is a bound.
             const PlacedSolid obstacle = placed_body(world_, c.body);
-            found.lower = lesser(found.lower, -height(whole, frame_of(c) * c.leaf->pose, found.normal) -
+            found.lower = lesser(found.lower, -height(whole, *c.frame * c.leaf->pose, found.normal) -
                                                   height(*obstacle.solid, obstacle.pose(), -found.normal));
         }
-        const double lost = kChainRounding * (norm1(frame_of(c).translation) + norm1(c.leaf->pose.translation) +
+        const double lost = kChainRounding * (norm1(c.frame->translation) + norm1(c.leaf->pose.translation) +
                                               norm1(whole.center) + whole.radius);
         found.lower -= lost, found.upper += lost;
         if (keep_nearer(out_[c.cell], found)) bodies_[c.cell] = int64_t(c.body);
@@ -202,9 +235,12 @@ private:
     Distance* out_;
     int64_t* bodies_;
     Posture posture_;
-    NearestFirst obstacles_, leaves_;
+    RoughQueue queue_;  // has a gap for each candidate
+    size_t measured_;
     std::vector<Pose> frames_;
-    std::vector<Candidate> found_, leaders_, rivals_;
+    std::vector<Cell> cells_;
+    std::vector<Candidate> candidates_;  // of one link
+    std::vector<const Candidate*> sorted_;
 };
 
 }  // namespace

@@ -7,26 +7,35 @@
 namespace sosgeom {
 namespace {
 
-// Settles what the support tables can, and keeps the rest until nothing cheaper has found a hit.
+// Rows whose frames and boxes stay in the cache together.
+constexpr size_t kRows = 64;
+
+// Over one configuration or several. It settles what the support tables can, and keeps the rest until nothing cheaper
+// has found a hit. A walk returns true once its row is known to collide.
 class CollisionSearch {
 public:
     Posture posture;
     std::vector<Verdict> verdicts;  // of the tables, by pair
 
-    void begin(const RobotChecker& robot) { posture.use(robot), open_.clear(); }
+    // Sets hits[row] where it finds a collision.
+    void begin(const RobotChecker& robot, bool* hits) {
+        posture.use(robot), hits_ = hits, row_ = 0;
+        queue_.clear(), queued_.clear(), open_.clear();
+    }
+    // The frames must last until `finish`.
+    void turn_to(size_t row, const Pose* frames) { row_ = row, posture.frames = frames; }
 
     bool pair_collides(const GroupPair& pair, double margin) {
         return posture.leaf_pairs(pair, margin, [&](const Leaf& a, const Leaf& b, double padding, double gap) {
-            return plainly_within(a.at(posture.frames[pair.a]), b.at(posture.frames[pair.b]), margin + padding, gap);
+            return add(a.at(posture.frames[pair.a]), b.at(posture.frames[pair.b]), margin + padding, gap);
         });
     }
 
-    bool world_collides(const Surroundings& around, double margin) {
-        const auto meets = [&](size_t group, const Leaf& leaf, size_t body, double padding, double gap) {
-            return plainly_within(leaf.at(posture.frames[group]), placed_body(*around.world, body), margin + padding,
-                                  gap);
+    // A visitor for the posture's walks over the world.
+    auto in_world(const Surroundings& around, double margin) {
+        return [this, &around, margin](const Leaf& leaf, size_t body, double padding, double gap) {
+            return add(posture.placed(leaf), placed_body(*around.world, body), margin + padding, gap);
         };
-        return posture.obstacles(around, [&](size_t) { return margin; }, meets);
     }
 
     // Whether one of the first few leaves that meet is proved to be `depth` or more within its padding.
@@ -35,41 +44,149 @@ public:
         bool deep = false;
         posture.leaf_pairs(pair, -depth, [&](const Leaf& mine, const Leaf& theirs, double padding, double) {
             const PlacedSolid a = mine.at(posture.frames[pair.a]), b = theirs.at(posture.frames[pair.b]);
-            if (!rough_gap(a, b, padding, padding).within) return false;
+            if (!(queue_.alone(a, b, padding, padding).upper <= padding)) return false;
             deep = distance(*a.solid, *b.solid, a.pose(), b.pose()).upper <= padding - depth;
             return deep || ++tries == 4;
         });
         return deep;
     }
 
-    // The deepest boxes go first.
-    bool rest_collides() {
-        for (; !open_.empty(); open_.pop_back()) {
-            OpenPair* next = &open_[0];
-            for (size_t i = 1; i < lesser<size_t>(open_.size(), 32); ++i)
-                if (open_[i].room < next->room) next = &open_[i];
-            if (collide(*next->a, *next->b, next->pose_a, next->pose_b, next->margin)) return true;
-            *next = open_.back();
-        }
-        return false;
-    }
+    void finish() { screen(), solve(); }
 
 private:
     struct OpenPair {
-        const Solid *a, *b;
-        Pose pose_a, pose_b;
+        PlacedSolid a, b;
         double margin, room;
+        size_t row;
     };
+    static constexpr size_t kMostOpen = 4096;
 
-    bool plainly_within(const PlacedSolid& a, const PlacedSolid& b, double margin, double gap) {
+    bool add(const PlacedSolid& a, const PlacedSolid& b, double margin, double gap) {
         if (gap > margin) return false;
-        const RoughGap found = rough_gap(a, b, margin, margin);
-        if (!found.within && !(found.lower > margin))
-            open_.push_back({a.solid, b.solid, a.pose(), b.pose(), margin, gap - margin});
-        return found.within;
+        queued_.push_back({a, b, margin, gap - margin, row_}), queue_.add(a, b, margin, margin);
+        if (queue_.size() == RoughQueue::kPack) screen();
+        if (open_.size() > kMostOpen) solve();
+        return hits_[row_];
     }
 
-    std::vector<OpenPair> open_;
+    void screen() {
+        const RoughGap* found = queue_.gaps().data();
+        for (OpenPair& pair : queued_) {
+            hits_[pair.row] |= found->upper <= pair.margin;
+            if (!hits_[pair.row] && !(found->lower > pair.margin)) open_.push_back(pair);
+            ++found;
+        }
+        queue_.clear(), queued_.clear();
+    }
+
+    // The deepest boxes go first.
+    void solve() {
+        for (; !open_.empty(); open_.pop_back()) {
+            OpenPair* next = &open_.back();
+            for (OpenPair* other = next; other-- != &open_[0] && &open_.back() - other < 32;)
+                if (other->room < next->room) next = other;
+            if (!hits_[next->row])
+                hits_[next->row] =
+                    collide(*next->a.solid, *next->b.solid, next->a.pose(), next->b.pose(), next->margin);
+            *next = open_.back();
+        }
+    }
+
+    bool* hits_;
+    size_t row_;
+    RoughQueue queue_;
+    std::vector<OpenPair> queued_, open_;
+};
+
+// The boxes of many configurations, with one in each lane.
+class BatchSearch {
+public:
+    void run(const RobotChecker& robot, const double* q, size_t rows, const Surroundings& around, bool own,
+             double margin, bool* hits) {
+        robot_ = &robot, lanes_ = &robot_lanes(), count_ = robot.groups.size(), rows_ = rows, hits_ = hits;
+        place(q, around.world);
+        std::fill_n(hits, rows, false);
+        search_.begin(robot, hits);
+        if (around.world) meet_world(around, margin);
+        for (size_t i = 0; own && i < robot.pairs.size(); ++i) meet_pair(robot.pairs[i], margin);
+        search_.finish();
+    }
+
+private:
+    void place(const double* q, const CollisionWorld* world) {
+        values_.resize(rows_ * count_), frames_.resize(rows_ * count_), packs_.resize(packs_for(rows_) * count_);
+        for (size_t row = 0; row < rows_; ++row)
+            robot_->read_values(q + row * robot_->tree.freedoms, &values_[row * count_]);
+        const bool shared = world && world->small() && !world->packed().empty();
+        const Pose origin{kIdentity, shared ? world->origin() : Vec3{0, 0, 0}};
+        for (size_t first = 0; first < rows_; first += BoxPack::kSize) {
+            const size_t rows = lesser(BoxPack::kSize, rows_ - first);
+            Pose* frames = &frames_[first * count_];
+            lanes_->row_frames(robot_->joints.data(), count_, &values_[first * count_], rows, frames);
+            lanes_->row_packs(frames, robot_->halves.data(), count_, rows,
+                              shared ? Poses{&origin, 0} : Poses{frames + count_ - 1, count_}, &pack(first, 0));
+        }
+    }
+
+    BoxPack& pack(size_t first_row, size_t group) { return packs_[first_row / BoxPack::kSize * count_ + group]; }
+
+    // Calls visit(row, gap) for the near lanes that are not yet known to collide.
+    template <class Visit> void each_row(size_t first, const NearLanes& lanes, const Visit& visit) {
+        for (unsigned near = lanes.near; near; near &= near - 1) {
+            const size_t lane = __builtin_ctz(near), row = first + lane;
+            if (!hits_[row]) search_.turn_to(row, &frames_[row * count_]), visit(row, double(lanes.gaps[lane]));
+        }
+    }
+
+    void meet_pair(const GroupPair& pair, double margin) {
+        for (size_t first = 0; first < rows_; first += BoxPack::kSize) {
+            NearLanes lanes;
+            lanes_->row_gaps(pack(first, pair.a), pack(first, pair.b), margin + pair.padding, lanes);
+            each_row(first, lanes, [&](size_t row, double) {
+                const Verdict known =
+                    pair.table ? robot_->look_up(pair, &values_[row * count_], margin) : Verdict::open;
+                if (known == Verdict::open) search_.pair_collides(pair, margin);
+                hits_[row] |= known == Verdict::hit;
+            });
+        }
+    }
+
+    void meet_world(const Surroundings& around, double margin) {
+        const CollisionWorld& world = *around.world;
+        const Posture& posture = search_.posture;
+        const auto limit = [margin](size_t) { return margin; };
+        const auto meet = search_.in_world(around, margin);
+        for (size_t row = 0; row < rows_ && !(world.small() && world.unbounded().empty()); ++row) {
+            search_.turn_to(row, &frames_[row * count_]);
+            world.small() ? posture.planes(around, limit, meet) : posture.obstacles(around, limit, meet);
+        }
+        const size_t bodies = world.small() ? world.packed().size() : 0;
+        for (size_t group = count_; bodies && group--;) {
+            if (robot_->groups[group].leaves.empty()) continue;
+            for (size_t first = 0; first < rows_; first += BoxPack::kSize) {
+                float limits[BoxPack::kSize];
+                const float widest = box_limit(margin + robot_->groups[group].padding);
+                for (size_t lane = 0; lane < BoxPack::kSize; ++lane) limits[lane] = first + lane < rows_ ? widest : -1;
+                NearLanes near[kPackRun * BoxPack::kSize];
+                uint64_t found = lanes_->cross(world.packs(), ~0ull >> (64 - bodies), pack(first, group), limits, near);
+                for (; found; found &= found - 1) {
+                    const int i = __builtin_ctzll(found);
+                    each_row(first, near[i], [&](size_t, double gap) {
+                        posture.leaves_at(around, group, world.packed()[i], gap, margin, meet);
+                    });
+                }
+            }
+        }
+    }
+
+    const RobotChecker* robot_;
+    const RobotLanes* lanes_;
+    size_t count_, rows_;
+    bool* hits_;
+    CollisionSearch search_;
+    std::vector<double> values_;  // by row and then by group, as are the frames
+    std::vector<Pose> frames_;
+    std::vector<BoxPack> packs_;
 };
 
 // How far a point of a box can be from a line.
@@ -99,15 +216,14 @@ const RobotLanes& robot_lanes() {
 void Posture::use(const RobotChecker& robot) {
     robot_ = &robot, lanes_ = &robot_lanes();
     const size_t count = robot.groups.size();
-    if (count <= frames.size()) return;
+    if (count <= own_frames_.size()) return;
     values.resize(count + 3), packs_.resize(packs_for(count)), gaps_.resize(count + BoxPack::kSize);
-    frames.resize(count);
+    own_frames_.resize(count);
 }
 
-void Posture::read(const double* q) {
+void RobotChecker::read_values(const double* q, double* values) const {
     bool finite = true;
-    for (size_t i = 0; i < robot_->groups.size(); ++i)
-        finite &= magnitude(values[i] = robot_->groups[i].joint.value(q)) < kLargest;
+    for (const RigidGroup& group : groups) finite &= magnitude(*values++ = group.joint.value(q)) < kLargest;
     if (!finite) require(false, "a joint's value is not finite, or is too large");
 }
 
@@ -142,7 +258,8 @@ Verdict RobotChecker::look_up(const GroupPair& pair, const double* values, doubl
 // Checks the cell's centre, with the margin widened by how much the distance can change within the cell.
 Verdict RobotChecker::fill_cell(const GroupPair& pair, const int64_t* cell, int width, int level) const {
     CollisionSearch& search = of_this_thread<CollisionSearch, 1>();
-    search.begin(*this);
+    bool hit = false;
+    search.begin(*this, &hit);
     Posture& posture = search.posture;
     const size_t* between = pair.table->joints;
     std::fill(posture.values.begin(), posture.values.end(), 0.0);
@@ -161,15 +278,16 @@ Verdict RobotChecker::fill_cell(const GroupPair& pair, const int64_t* cell, int 
         change += turn * (lesser(a, b) + drift), drift = turn * greater(a, b);
     }
     change += kChainRounding * change + Posture::rounding(posture.frames[pair.a], posture.frames[pair.b]);
-    if (!search.pair_collides(pair, (level + kSpareStep) * pair.table->step + change) && !search.rest_collides())
-        return Verdict::free;
+    search.pair_collides(pair, (level + kSpareStep) * pair.table->step + change), search.finish();
+    if (!hit) return Verdict::free;
     return search.pair_overlaps(pair, change) ? Verdict::hit : Verdict::open;
 }
 
 bool collides(const RobotChecker& robot, const double* q, const Surroundings& around, bool own, double margin) {
     CollisionSearch& search = of_this_thread<CollisionSearch>();
     Posture& posture = search.posture;
-    search.begin(robot);
+    bool hit = false;
+    search.begin(robot, &hit);
     posture.read(q);
     if (own) {
         search.verdicts.assign(robot.pairs.size(), Verdict::open);
@@ -185,8 +303,20 @@ bool collides(const RobotChecker& robot, const double* q, const Surroundings& ar
     const auto meets = [&](const GroupPair& pair, double gap) {
         return !(gap > margin + pair.padding) && search.pair_collides(pair, margin);
     };
-    return (own && posture.group_pairs(open, meets)) || (around.world && search.world_collides(around, margin)) ||
-           search.rest_collides();
+    if (own && posture.group_pairs(open, meets)) return true;
+    if (around.world && posture.obstacles(around, [&](size_t) { return margin; }, search.in_world(around, margin)))
+        return true;
+    search.finish();
+    return hit;
+}
+
+void collides(const RobotChecker& robot, const double* q, size_t count, const Surroundings& around, bool own,
+              double margin, bool* hits) {
+    if (count == 1) return void(*hits = collides(robot, q, around, own, margin));
+    BatchSearch& search = of_this_thread<BatchSearch>();
+    for (size_t first = 0; first < count; first += kRows)
+        search.run(robot, q + first * robot.tree.freedoms, lesser(kRows, count - first), around, own, margin,
+                   hits + first);
 }
 
 }  // namespace sosgeom

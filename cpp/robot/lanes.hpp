@@ -3,7 +3,9 @@
 
 #include <cstdint>
 
-#include "robot/rough.hpp"
+#include "narrowphase/queries.hpp"
+#include "narrowphase/rough.hpp"
+#include "scene/box_pack.hpp"
 
 namespace sosgeom {
 
@@ -24,7 +26,7 @@ struct NearLanes {
 };
 
 // Within the range of the gaps between boxes. Their allowance covers its rounding.
-SG_INLINE float float_limit(double limit) { return float(lesser(greater(limit, -kGreatestFloatBox), 1e30)); }
+SG_INLINE float box_limit(double limit) { return float_limit(greater(limit, -kGreatestFloatBox)); }
 
 struct RobotLanes {
     // Writes a frame for each joint; the first is the root. `values` is padded to a multiple of four.
@@ -37,9 +39,13 @@ struct RobotLanes {
     // The same from the `chosen` boxes of a run of packs to the lanes of one pack, each with a limit that is negative
     // to leave it out. Returns a bit for each box that is near some lane, and writes its row.
     uint64_t (*cross)(const BoxPack* run, uint64_t chosen, const BoxPack& pack, const float* limits, NearLanes* rows);
-    // See rough_gap. The pieces are of the two solids.
-    void (*rough)(const Convex& a, const Convex& b, const PlacedSolid& in_a, const PlacedSolid& in_b, const Vec3* start,
-                  double margin, double far, RoughGap& out);
+
+    // The rest give a lane to each of up to eight configurations. Values and frames have a row of `count` for each.
+    void (*row_frames)(const FoldedJoint* joints, size_t count, const double* values, size_t rows, Pose* out);
+    // Fills a pack for each of the `count` boxes. Each row has an origin.
+    void (*row_packs)(const Pose* frames, const Vec3* halves, size_t count, size_t rows, Poses origins, BoxPack* out);
+    // From each lane of one pack to the same lane of another.
+    void (*row_gaps)(const BoxPack& a, const BoxPack& b, double limit, NearLanes& out);
 };
 
 extern const RobotLanes kBaselineRobot, kAvx2Robot;

@@ -7,7 +7,7 @@
 namespace sosgeom {
 
 SG_INLINE PlacedSolid placed_body(const CollisionWorld& world, size_t body) {
-    return {world.bodies[body].parts[0].solid, &world.offset(body), world.box(body).pose, world.box(body).half};
+    return {world.bodies[body].parts[0].solid, &world.piece(body), &world.offset(body), &world.box(body).pose};
 }
 
 // Working memory that outlives a query. Out of line, so that the thread's storage is looked up once.
@@ -20,14 +20,17 @@ template <class Search, int Copy = 0> __attribute__((noinline)) Search& of_this_
 class Posture {
 public:
     std::vector<double> values;  // of the groups' joints
-    std::vector<Pose> frames;
+    const Pose* frames;          // its own after `update`; or any others that are put here
 
     void use(const RobotChecker& robot);
+    PlacedSolid placed(const Leaf& leaf) const { return leaf.at(frames[robot_->links[leaf.link].group]); }
     // Sets the values alone.
-    void read(const double* q);
-    void place(const double* q) { read(q), update(); }
+    void read(const double* q) { robot_->read_values(q, values.data()); }
     // Sets the frames from the values.
-    void update() { lanes_->frames(robot_->joints.data(), robot_->joints.size(), values.data(), frames.data()); }
+    void update() {
+        lanes_->frames(robot_->joints.data(), robot_->joints.size(), values.data(), own_frames_.data()),
+            frames = own_frames_.data();
+    }
 
     // visit(index, gap) for each box of the packs that is not proved more than `limit` away.
     template <class Visit>
@@ -45,12 +48,12 @@ public:
         return false;
     }
 
-    // Call before `group_pairs` and `obstacles`. The world may be null.
+    // Call before `group_pairs`, and before `obstacles` in a small world. The world may be null.
     void pack(const CollisionWorld* world) {
         const size_t count = robot_->groups.size();
         const Vec3& origin =
             world && world->small() && !world->packed().empty() ? world->origin() : frames[count - 1].translation;
-        lanes_->pack(frames.data(), robot_->halves.data(), count, origin, packs_.data());
+        lanes_->pack(frames, robot_->halves.data(), count, origin, packs_.data());
         origin_ = origin;
     }
 
@@ -88,37 +91,47 @@ public:
             });
     }
 
-    // visit(group, leaf, body, padding, gap), likewise, in the world. A group whose limit(group) is negative is left
-    // out.
+    // visit(leaf, body, padding, gap), likewise, for a group and a bounded body whose boxes are `gap` apart.
+    template <class Visit>
+    bool leaves_at(const Surroundings& around, size_t index, size_t body, double gap, double limit,
+                   const Visit& visit) const {
+        const RigidGroup& group = robot_->groups[index];
+        if (group.leaves.size() == 1) return meet(around, group.leaves[0], body, gap, visit);
+        const PosedBox& box = around.world->box(body);
+        const double lost = rounding(frames[index], box.pose);
+        return leaves_near(
+            group, seen_from(frames[index], box.pose), box.half, limit + group.padding + lost,
+            [&](const Leaf& leaf, double between) { return meet(around, leaf, body, between - lost, visit); });
+    }
+
+    // The same over the half-spaces. A group whose limit(group) is negative is left out.
+    template <class Limit, class Visit>
+    bool planes(const Surroundings& around, const Limit& limit, const Visit& visit) const {
+        for (const size_t body : around.world->unbounded()) {
+            for (size_t index = robot_->groups.size(); index--;) {
+                const double gap = gap_to_plane(frames[index], robot_->halves[index], around.world->box(body).pose);
+                if (limit(index) < 0 || gap > limit(index) + robot_->groups[index].padding) continue;
+                for (const Leaf& leaf : robot_->groups[index].leaves)
+                    if (meet(around, leaf, body, gap, visit)) return true;
+            }
+        }
+        return false;
+    }
+
+    // The same over the whole world.
     template <class Limit, class Visit>
     bool obstacles(const Surroundings& around, const Limit& limit, const Visit& visit) const {
         const CollisionWorld& world = *around.world;
-        const size_t count = robot_->groups.size();
         const auto widest = [&](size_t index) {
-            const double own = index < count && !robot_->groups[index].leaves.empty() ? limit(index) : -1;
+            const double own =
+                index < robot_->groups.size() && !robot_->groups[index].leaves.empty() ? limit(index) : -1;
             return own < 0 ? -1 : own + robot_->groups[index].padding;
         };
-        const auto meet = [&](size_t index, const Leaf& leaf, size_t body, double gap) {
-            return !around.ignored(leaf.link, body) && visit(index, leaf, body, robot_->links[leaf.link].padding, gap);
-        };
         const auto open = [&](size_t index, size_t body, double gap) {
-            const RigidGroup& group = robot_->groups[index];
-            if (group.leaves.size() == 1) return meet(index, group.leaves[0], body, gap);
-            const PosedBox& box = world.box(body);
-            const double lost = rounding(frames[index], box.pose);
-            return leaves_near(
-                group, seen_from(frames[index], box.pose), box.half, widest(index) + lost,
-                [&](const Leaf& leaf, double between) { return meet(index, leaf, body, between - lost); });
+            return leaves_at(around, index, body, gap, limit(index), visit);
         };
-        for (const size_t body : world.unbounded()) {
-            for (size_t index = count; index--;) {
-                const double gap = gap_to_plane(frames[index], robot_->halves[index], world.box(body).pose);
-                if (widest(index) < 0 || gap > widest(index)) continue;
-                for (const Leaf& leaf : robot_->groups[index].leaves)
-                    if (meet(index, leaf, body, gap)) return true;
-            }
-        }
-        return world.small() ? among_few(world, widest, open) : among_many(world, widest, open);
+        return planes(around, limit, visit) ||
+               (world.small() ? among_few(world, widest, open) : among_many(world, widest, open));
     }
 
     // What taking one pose into the frame of another can cost.
@@ -127,6 +140,11 @@ public:
     }
 
 private:
+    template <class Visit>
+    bool meet(const Surroundings& around, const Leaf& leaf, size_t body, double gap, const Visit& visit) const {
+        return !around.ignored(leaf.link, body) && visit(leaf, body, robot_->links[leaf.link].padding, gap);
+    }
+
     // With the groups in the lanes.
     template <class Widest, class Open>
     bool among_few(const CollisionWorld& world, const Widest& widest, const Open& open) const {
@@ -134,7 +152,7 @@ private:
         for (size_t pack = packs_for(robot_->groups.size()); bodies && pack--;) {
             const size_t first = pack * BoxPack::kSize;
             float limits[BoxPack::kSize];
-            for (size_t lane = 0; lane < BoxPack::kSize; ++lane) limits[lane] = float_limit(widest(first + lane));
+            for (size_t lane = 0; lane < BoxPack::kSize; ++lane) limits[lane] = box_limit(widest(first + lane));
             NearLanes rows[kPackRun * BoxPack::kSize];
             uint64_t found = lanes_->cross(world.packs(), ~0ull >> (64 - bodies), packs_[pack], limits, rows);
             for (; found; found &= found - 1) {
@@ -174,6 +192,7 @@ private:
     const RobotChecker* robot_ = nullptr;
     const RobotLanes* lanes_ = nullptr;
     Vec3 origin_;
+    std::vector<Pose> own_frames_;
     std::vector<BoxPack> packs_;
     std::vector<float> gaps_;
 };

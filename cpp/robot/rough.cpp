@@ -1,7 +1,26 @@
-#include "robot/lanes.hpp"
-#include "shapes/shapes.hpp"
+#include "robot/rough.hpp"
+
+#include "narrowphase/engine.hpp"
 
 namespace sosgeom {
+namespace {
+
+double chain_rounding(const Convex& piece, const Pose& pose_a, const Pose& pose_b) {
+    return kChainRounding *
+           (norm1(pose_a.translation) + norm1(pose_b.translation) + norm1(piece.center) + reach(piece));
+}
+
+RoughGap above_plane(const PlacedSolid& a, const Pose& plane) {
+    const Convex& piece = a.solid->pieces[0];
+    const Pose pose = a.pose(), place = seen_from(pose, plane);
+    const Vec3 down = -transpose(place.rotation).z;
+    const Support found = rough_support(piece, down);
+    const double level = dot(down, place.translation - piece.center) - piece.radius;
+    return {level - found.bound - piece.slack - chain_rounding(piece, pose, plane),
+            a.solid->mesh ? kInfinity : level - dot(down, found.point)};
+}
+
+}  // namespace
 
 double gap_to_plane(const Pose& pose, const Vec3& half, const Pose& plane) {
     const Vec3 up = transpose(plane.rotation).z;
@@ -9,39 +28,50 @@ double gap_to_plane(const Pose& pose, const Vec3& half, const Pose& plane) {
            kChainRounding * (norm1(pose.translation) + norm1(plane.translation) + norm1(half));
 }
 
-RoughGap rough_gap(const PlacedSolid& a, const PlacedSolid& b, double margin, double far, const Vec3* start) {
-    RoughGap out;
-    if (a.solid->mesh || b.solid->mesh) return out;
+void RoughQueue::add(const PlacedSolid& a, const PlacedSolid& b, double near, double far) {
+    if (b.solid->radius == kInfinity) return gaps_.push_back(above_plane(a, b.pose()));
+    gaps_.push_back({kInfinity, kInfinity});
+    if (b.solid->pieces.size() > 1) return add_pieces(a, b, near, far);
+    push({a.piece, b.piece, a.frame, b.frame, float_limit(near), float_limit(far)}, a.solid->mesh || b.solid->mesh);
+}
+
+// Balls rule out the pieces that are beyond `far`, or beyond another's centre.
+void RoughQueue::add_pieces(const PlacedSolid& a, const PlacedSolid& b, double near, double far) {
     const Convex& mine = a.solid->pieces[0];
-    if (b.solid->pieces.size() == 1 && b.solid->radius < kInfinity) {
-        robot_lanes().rough(mine, b.solid->pieces[0], a, b, start, margin, far, out);
-        return out;
-    }
-    const Pose pose_a = a.pose(), pose_b = b.pose(), place = seen_from(pose_a, pose_b);
-    const double rounding = kChainRounding * (norm1(pose_a.translation) + norm1(pose_b.translation) +
-                                              norm1(mine.center) + reach(mine) + norm1(b.solid->center));
-    if (b.solid->radius == kInfinity) {
-        const Vec3 down = -transpose(place.rotation).z;
-        const Support found = rough_support(mine, down);
-        const double level = dot(down, place.translation - mine.center) - mine.radius;
-        out.lower = level - found.bound - mine.slack - rounding;
-        out.upper = level - dot(down, found.point), out.within = out.upper <= margin;
-        return out;
-    }
-    out.lower = kInfinity;
+    const Pose pose_a = a.pose(), pose_b = b.pose();
+    const Vec3 center = pose_b.to_body(pose_a * mine.center);
+    const double room = reach(mine) + chain_rounding(mine, pose_a, pose_b) +
+                        kChainRounding * (norm1(b.solid->center) + b.solid->radius);
+    for (const Convex& piece : b.solid->pieces) far = lesser(far, greater(norm(piece.center - center), near));
     for (const Convex& piece : b.solid->pieces) {
-        const Vec3 line = pose_a.rotation * (place * piece.center - mine.center);
-        const double enough = lesser(far, out.upper);
-        double lower = norm(line) - reach(mine) - reach(piece) - rounding - kChainRounding * b.solid->radius;
-        if (!(lower > enough)) {
-            RoughGap found;
-            robot_lanes().rough(mine, piece, a, b, &line, margin, enough, found);
-            if (found.within) return found.lower = -kInfinity, found;
-            lower = greater(lower, found.lower), out.upper = lesser(out.upper, found.upper);
+        if (const double lower = norm(piece.center - center) - reach(piece) - room; lower > far) {
+            gaps_.back().lower = lesser(gaps_.back().lower, lower);
+            continue;
         }
-        out.lower = lesser(out.lower, lower);
+        pieces_[waiting_] = FloatPiece(piece, *b.offset);
+        push({a.piece, pieces_ + waiting_, a.frame, b.frame, float_limit(near), float_limit(far)}, bool(a.solid->mesh));
     }
-    return out;
+}
+
+void RoughQueue::push(const RoughQuery& query, bool hollow) {
+    queries_[waiting_] = query, hollow_[waiting_] = hollow, owners_[waiting_] = gaps_.size() - 1;
+    if (++waiting_ == kPack) flush();
+}
+
+void RoughQueue::flush() {
+    RoughGap found[kPack];
+    engine->rough_gaps(queries_, waiting_, found);
+    for (size_t i = 0; i < waiting_; ++i) {
+        RoughGap& gap = gaps_[owners_[i]];
+        const double lower = lesser(gap.lower, found[i].lower), upper = lesser(gap.upper, found[i].upper);
+        gap = found[i], gap.lower = lower, gap.upper = hollow_[i] ? kInfinity : upper;
+    }
+    waiting_ = 0;
+}
+
+const std::vector<RoughGap>& RoughQueue::gaps() {
+    if (waiting_) flush();
+    return gaps_;
 }
 
 }  // namespace sosgeom

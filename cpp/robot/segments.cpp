@@ -143,20 +143,18 @@ private:
     void gather(double margin) {
         const double reach = (to_ - from_) / 2 * (1 + kChainRounding);
         move_to((from_ + to_) / 2);
-        monitored_.clear();
+        monitored_.clear(), queued_.clear(), queue_.clear();
         const auto monitor = [&](const MonitoredPair& pair, double gap) {
             const double needed = pair.margin + pair.speed * reach;
             if (gap > needed) return;
-            const PlacedSolid a = placed(*pair.a), b = other(pair);
+            const PlacedSolid a = posture_.placed(*pair.a), b = other(pair);
             const double far = needed + resolution(pair, a, b);
-            const bool mesh = a.solid->mesh || b.solid->mesh;
-            if (mesh ? collide(*a.solid, *b.solid, a.pose(), b.pose(), far) : !(rough_gap(a, b, far, far).lower > far))
-                monitored_.push_back(pair);
+            queue_.add(a, b, far, far), queued_.emplace_back(pair, far);
         };
         const auto travel = [&](size_t group) {
             return speeds_[group] == 0 && from_ > 0 ? -1 : margin + speeds_[group] * reach;
         };
-        const auto meet = [&](size_t, const Leaf& leaf, size_t body, double padding, double gap) {
+        const auto meet = [&](const Leaf& leaf, size_t body, double padding, double gap) {
             const SweptBall swept = sweep(leaf, 0);
             if (!(body_gap(moved(swept.ball, posture_.frames[0]), body) > margin + padding))
                 monitor({from_, &leaf, nullptr, body, margin + padding, swept.speed}, gap);
@@ -176,6 +174,13 @@ private:
                 return false;
             });
         });
+        const RoughGap* found = queue_.gaps().data();
+        for (const auto& [pair, far] : queued_) {
+            if (found++->lower > far) continue;
+            const PlacedSolid a = posture_.placed(*pair.a), b = other(pair);
+            const bool mesh = a.solid->mesh || b.solid->mesh;
+            if (!mesh || collide(*a.solid, *b.solid, a.pose(), b.pose(), far)) monitored_.push_back(pair);
+        }
     }
 
     double body_gap(const Ball& ball, size_t body) const {
@@ -206,11 +211,11 @@ private:
     }
 
     // Proves what it can from the present frames. False at a contact, or when out of steps.
-    bool renew(MonitoredPair& pair, double time, bool& converged) const {
-        const PlacedSolid a = placed(*pair.a), b = other(pair);
+    bool renew(MonitoredPair& pair, double time, bool& converged) {
+        const PlacedSolid a = posture_.placed(*pair.a), b = other(pair);
         const double near = resolution(pair, a, b), contact = pair.margin + near;
         const double far = contact + pair.speed * (to_ - time);
-        const RoughGap rough = rough_gap(a, b, contact, far);
+        const RoughGap rough = queue_.alone(a, b, contact, far);
         double lower = rough.lower;
         // The tables' bound will do if it reaches the end, or is a fair share of the true gap.
         if (!(lower > far) && !(lower > contact && lower - contact > 0.1 * (rough.upper - contact))) {
@@ -222,13 +227,12 @@ private:
         return ++pair.steps < kMaxSteps || pair.until > to_;
     }
 
-    PlacedSolid placed(const Leaf& leaf) const { return leaf.at(posture_.frames[robot_->links[leaf.link].group]); }
     PlacedSolid other(const MonitoredPair& pair) const {
-        return pair.b ? placed(*pair.b) : placed_body(*around_->world, pair.body);
+        return pair.b ? posture_.placed(*pair.b) : placed_body(*around_->world, pair.body);
     }
     double resolution(const MonitoredPair& pair, const PlacedSolid& a, const PlacedSolid& b) const {
         const CompoundChild& second = pair.b ? *pair.b->part : around_->world->bodies[pair.body].parts[0];
-        return contact_resolution(kRobotContact, *pair.a->part, a.frame, second, b.frame);
+        return contact_resolution(kRobotContact, *pair.a->part, *a.frame, second, *b.frame);
     }
 
     const RobotChecker* robot_;
@@ -237,6 +241,8 @@ private:
     std::vector<JointMotion> motions_;
     std::vector<double> speeds_, pair_speeds_, walk_;
     std::vector<MonitoredPair> monitored_;
+    RoughQueue queue_;
+    std::vector<std::pair<MonitoredPair, double>> queued_;  // with the gap that would clear the slice
     double from_, to_;
     size_t budget_;
 };

@@ -216,6 +216,7 @@ void CollisionWorld::place(size_t body) {
     boxes_[body] = {{{pose.rotation, pose * own.middle()}, own.half()},
                     {offset.rotation, offset.translation - own.middle()}};
     if (!bodies[body].bounded()) boxes_[body] = {{pose * offset, {0, 0, 0}}, kAtOrigin};
+    boxes_[body].piece = FloatPiece(bodies[body].parts[0].solid->pieces[0], boxes_[body].offset);
 }
 
 void CollisionWorld::pack(size_t lane) {

@@ -6,6 +6,7 @@
 #include <unordered_map>
 
 #include "narrowphase/queries.hpp"
+#include "narrowphase/rough.hpp"
 #include "math/bvh.hpp"
 #include "scene/box_pack.hpp"
 
@@ -115,6 +116,8 @@ public:
     const PosedBox& box(size_t body) const { return boxes_[body].box; }
     // Of a body's solid, in the frame of its box.
     const Pose& offset(size_t body) const { return boxes_[body].offset; }
+    // A bounded body's first piece, likewise.
+    const FloatPiece& piece(size_t body) const { return boxes_[body].piece; }
     // Of the packs' boxes.
     const Vec3& origin() const { return origin_; }
     const BoxPack* packs() const { return packs_.data(); }
@@ -156,6 +159,7 @@ private:
     struct BodyBox {
         PosedBox box;
         Pose offset;
+        FloatPiece piece;
     };
     void place(size_t body);
     void pack(size_t lane);

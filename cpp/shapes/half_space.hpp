@@ -15,6 +15,7 @@ struct HalfSpaceCore {
     template <class T> SG_INLINE T support_bound(const Vector<T>&) const { return splat<T>(kInfinity); }
     template <class T> SG_INLINE T outside(const Vector<T>& x) const { return x.z; }
     Support support(const Vec3& n) const { return {{0, 0, 0}, n.x == 0 && n.y == 0 && n.z > 0 ? 0 : kInfinity}; }
+    SG_INLINE Vec3 nearest(const Vec3& x) const { return {x.x, x.y, lesser(x.z, 0.0)}; }
     Field field(const Vec3& x) const { return {x.z, {0, 0, 1}}; }
     double depth(const Vec3& x) const { return -x.z; }
     Symmetric2<double> radii(const Vec3&, const Tangents<double>&, double flat) const { return {flat, 0, flat}; }

@@ -51,6 +51,9 @@ template <class Core> struct OrthotopeCore : PrimitiveCore<Core> {
         return {sign(n.x) * splat<T>(piece.half.x), sign(n.y) * splat<T>(piece.half.y),
                 sign(n.z) * splat<T>(piece.half.z)};
     }
+    SG_INLINE Vec3 nearest(const Vec3& x) const {
+        return {clamp(x.x, piece.half.x), clamp(x.y, piece.half.y), clamp(x.z, piece.half.z)};
+    }
     Field field(const Vec3& x) const {
         return this->signed_distance(absolute(x) - piece.half,
                                      {{sign(x.x), 0, 0}, {0, sign(x.y), 0}, {0, 0, sign(x.z)}});
@@ -90,6 +93,10 @@ struct CylinderCore : PrimitiveCore<CylinderCore> {
     }
     template <class T> SG_INLINE T outside(const Vector<T>& x) const {
         return greater(magnitude(x.z) - piece.half.z, x.x * x.x + x.y * x.y - piece.half.x * piece.half.x);
+    }
+    SG_INLINE Vec3 nearest(const Vec3& x) const {
+        const double shrink = lesser(piece.half.x / root(x.x * x.x + x.y * x.y), 1.0);
+        return {x.x * shrink, x.y * shrink, clamp(x.z, piece.half.z)};
     }
     Field field(const Vec3& x) const {
         const double radial = root(x.x * x.x + x.y * x.y);

@@ -10,6 +10,7 @@
 //   ray(origin, d, limit)  the first hit
 //   kSmooth                it has jet(u) and value(u), and an `evaluate` for packs; if not, it has
 //   outside(x)             negative inside the piece, its radius included, for a pack of points
+//   nearest(x)             the point of the core that is nearest to x
 //   kCurved                some side is not flat
 //   kFirstFaceAxis         the axes from this one up to z are normals of flat faces; 3 for none
 //   kFirstEdgeAxis         the same for the directions of straight edges

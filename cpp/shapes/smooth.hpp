@@ -18,16 +18,19 @@ template <class T> struct LevelJet {
     SG_INLINE Matrix<T> hessian() const { return {{xx, xy, xz}, {xy, yy, yz}, {xz, yz, zz}}; }
 };
 
-struct SmoothSurface {
+// For a grid of directions on a cube: the support point of each node, and upper bounds on the support at the four
+// corners of the cell that begins there.
+struct SupportTable {
+    double outer;  // no point of the body has a larger |u|
+    alignas(16) float points[kTableSize][4], bounds[kTableSize][4];
+};
+
+struct SmoothSurface : SupportTable {
     bool gauge;    // q is linear along rays, and the user's level is its square; or else
     double floor;  // the user's level is floor + (1 - floor) q
-    double outer;  // no point of the body has a larger |u|
     double noise;  // rounding error of q near the body
     int flat_count;
     Vec3 flats[6];  // the outward normals of the flattest sides, in the body's axes
-    // For a grid of directions on a cube: the support point of each node, and upper bounds on the
-    // support at the four corners of the cell that begins there.
-    alignas(16) float points[kTableSize][4], bounds[kTableSize][4];
 };
 
 // Of a smooth piece.

@@ -91,7 +91,7 @@ double measure_inside(Convex& piece, const DirectionFunction& radial_scale) {
     return inner_u;
 }
 
-void store_supports(SmoothSurface& q, const Support* supports, double inner_u) {
+void store_supports(SupportTable& q, const Support* supports, double inner_u) {
     const double single = kTableRounding * q.outer;
     double outer = 0;
     for (int index = 0; index < kTableSize; ++index) {

@@ -21,7 +21,7 @@ void find_outer_ball(SmoothSurface& q, double radius, const DirectionFunction& s
 double measure_inside(Convex& piece, const DirectionFunction& radial_scale);
 
 // Fills the table from the support along each node's point on the cube, and tightens q.outer.
-void store_supports(SmoothSurface& q, const Support* supports, double inner_u);
+void store_supports(SupportTable& q, const Support* supports, double inner_u);
 
 Solid finish_smooth(Convex piece, std::shared_ptr<const SmoothSurface> surface, double condition);
 

@@ -40,24 +40,32 @@ template <class T> struct CubeCell {
         s = v.y * spread + 0.5 * kCells, t = v.z * spread + 0.5 * kCells;
     }
 
-    SG_INLINE Four<T> read(const float (*table)[4], T i, T j) const {
-        const Whole<T> node(first + (i * double(kNodes) + j));
-        return fetch_floats(T{}, [&](int k) SG_UNROLLED { return table[node[k]]; });
+    // A point of the body near the support point. table(k) is that of lane k.
+    template <class Table> SG_INLINE Vector<T> point_in(const Table& table) const {
+        const Whole<T> node = index(Whole<T>::nearest(s, kCells), Whole<T>::nearest(t, kCells));
+        const Four<T> found = fetch_floats(T{}, [&](int k) SG_UNROLLED { return table(k).points[node[k]]; });
+        return {found.a, found.b, found.c};
     }
 
-    // A point of the body near the support point.
-    SG_INLINE Vector<T> point(const SmoothSurface& q) const {
-        const Four<T> node = read(q.points, Whole<T>::nearest(s, kCells), Whole<T>::nearest(t, kCells));
-        return {node.a, node.b, node.c};
-    }
-
-    SG_INLINE T bound(const SmoothSurface& q) const {
+    template <class Table> SG_INLINE T bound_in(const Table& table) const {
         const T i = Whole<T>::nearest(s - 0.5, kCells - 1), j = Whole<T>::nearest(t - 0.5, kCells - 1);
-        const Four<T> corners = read(q.bounds, i, j);
+        const Whole<T> node = index(i, j);
+        const Four<T> corners = fetch_floats(T{}, [&](int k) SG_UNROLLED { return table(k).bounds[node[k]]; });
         const T low = corners.a + (corners.b - corners.a) * (t - j),
                 high = corners.c + (corners.d - corners.c) * (t - j);
         return (low + (high - low) * (s - i)) * scale;
     }
+
+    // With one table for all the lanes.
+    SG_INLINE Vector<T> point(const SupportTable& q) const {
+        return point_in([&](int) SG_UNROLLED -> const SupportTable& { return q; });
+    }
+    SG_INLINE T bound(const SupportTable& q) const {
+        return bound_in([&](int) SG_UNROLLED -> const SupportTable& { return q; });
+    }
+
+private:
+    SG_INLINE Whole<T> index(T i, T j) const { return Whole<T>(first + (i * double(kNodes) + j)); }
 };
 
 }  // namespace sosgeom

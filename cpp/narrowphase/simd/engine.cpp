@@ -4,6 +4,7 @@
 
 #include "narrowphase/simd/power_single.hpp"
 #include "narrowphase/simd/power_screen.hpp"
+#include "narrowphase/simd/rough_gjk.hpp"
 #include "narrowphase/simd/scan.hpp"
 
 namespace sosgeom {
@@ -145,11 +146,7 @@ void approach(const PiecePair& pair, Goal goal, Trial* trials, size_t count, con
                 Trial& trial = *lanes.owner[i];
                 trial.normal = unit(lane(found.normal, i)), trial.value = lane(step.value, i);
                 trial.on_a = lane(found.on_a, i), trial.on_b = lane(found.on_b, i);
-                // The bounds take a primitive's point to be in its core, which rounding may have left.
-                if (!pair.b.smooth) {
-                    const Field field = core_field(pair.b, transpose(trial.turn) * trial.on_b);
-                    trial.on_b = trial.on_b - trial.turn * field.gradient * greater(field.value, 0.0);
-                }
+                keep_in_core(pair, trial);
             }
             lanes.replace(i);
         }
@@ -195,7 +192,8 @@ template <class Surface> double value(const Surface& q, const Vec3& u) { return 
 
 }  // namespace
 
-const Engine SG_ENGINE{SG_ENGINE_NAME, read_poses, near_rows, screen, relate, start, aim,   bound_supports, refine,
-                       sift,           decide,     scan,      jet,    value,  jet,   value, find_supports};
+const Engine SG_ENGINE{SG_ENGINE_NAME, read_poses, near_rows, screen,       relate, start, aim,
+                       bound_supports, rough_gaps, refine,    sift,         decide, scan,  jet,
+                       value,          jet,        value,     find_supports};
 
 }  // namespace sosgeom
