@@ -47,7 +47,7 @@ public:
         candidates_.reserve(2 * cells_.size());
         for (size_t row = 0; row < count; ++row)
             robot_.read_values(q + row * robot_.tree.freedoms, &values[row * groups]);
-        robot_lanes().row_frames(robot_.joints.data(), groups, values.data(), count, frames_.data());
+        robot_lanes().row_frames(robot_.joints.data(), groups, values.data(), count, frames_.data(), nullptr);
         // Link by link, which keeps one link's tables in the cache.
         for (size_t column = 0; column < links.size(); ++column) {
             const auto each_row = [&](auto step) {

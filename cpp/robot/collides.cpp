@@ -118,14 +118,10 @@ private:
         for (size_t row = 0; row < rows_; ++row)
             robot_->read_values(q + row * robot_->tree.freedoms, &values_[row * count_]);
         const bool shared = world && world->small() && !world->packed().empty();
-        const Pose origin{kIdentity, shared ? world->origin() : Vec3{0, 0, 0}};
-        for (size_t first = 0; first < rows_; first += BoxPack::kSize) {
-            const size_t rows = lesser(BoxPack::kSize, rows_ - first);
-            Pose* frames = &frames_[first * count_];
-            lanes_->row_frames(robot_->joints.data(), count_, &values_[first * count_], rows, frames);
-            lanes_->row_packs(frames, robot_->halves.data(), count_, rows,
-                              shared ? Poses{&origin, 0} : Poses{frames + count_ - 1, count_}, &pack(first, 0));
-        }
+        size_t anchor = 0;
+        while (anchor < count_ && robot_->groups[anchor].leaves.empty()) ++anchor;
+        const RowBoxes boxes{robot_->halves.data(), shared ? &world->origin() : nullptr, anchor, packs_.data()};
+        lanes_->row_frames(robot_->joints.data(), count_, values_.data(), rows_, frames_.data(), &boxes);
     }
 
     BoxPack& pack(size_t first_row, size_t group) { return packs_[first_row / BoxPack::kSize * count_ + group]; }
@@ -163,12 +159,14 @@ private:
         const size_t bodies = world.small() ? world.packed().size() : 0;
         for (size_t group = count_; bodies && group--;) {
             if (robot_->groups[group].leaves.empty()) continue;
-            for (size_t first = 0; first < rows_; first += BoxPack::kSize) {
+            const float widest = box_limit(margin + robot_->groups[group].padding);
+            const uint64_t chosen = lanes_->within_reach(&pack(0, group), packs_for(rows_), count_, world.packs(),
+                                                         packs_for(bodies), widest);
+            for (size_t first = 0; chosen && first < rows_; first += BoxPack::kSize) {
                 float limits[BoxPack::kSize];
-                const float widest = box_limit(margin + robot_->groups[group].padding);
                 for (size_t lane = 0; lane < BoxPack::kSize; ++lane) limits[lane] = first + lane < rows_ ? widest : -1;
                 NearLanes near[kPackRun * BoxPack::kSize];
-                uint64_t found = lanes_->cross(world.packs(), ~0ull >> (64 - bodies), pack(first, group), limits, near);
+                uint64_t found = lanes_->cross(world.packs(), chosen, pack(first, group), limits, near);
                 for (; found; found &= found - 1) {
                     const int i = __builtin_ctzll(found);
                     each_row(first, near[i], [&](size_t, double gap) {

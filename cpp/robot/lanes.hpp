@@ -28,6 +28,15 @@ struct NearLanes {
 // Within the range of the gaps between boxes. Their allowance covers its rounding.
 SG_INLINE float box_limit(double limit) { return float_limit(greater(limit, -kGreatestFloatBox)); }
 
+// Where the boxes of many configurations go: for each eight of them, a pack for each group.
+struct RowBoxes {
+    const Vec3* halves;
+    const Vec3*
+        origin;  // if null, each configuration's is at its group `anchor`, and earlier groups' boxes mean nothing
+    size_t anchor;
+    BoxPack* packs;
+};
+
 struct RobotLanes {
     // Writes a frame for each joint; the first is the root. `values` is padded to a multiple of four.
     void (*frames)(const FoldedJoint* joints, size_t count, const double* values, Pose* out);
@@ -40,12 +49,15 @@ struct RobotLanes {
     // to leave it out. Returns a bit for each box that is near some lane, and writes its row.
     uint64_t (*cross)(const BoxPack* run, uint64_t chosen, const BoxPack& pack, const float* limits, NearLanes* rows);
 
-    // The rest give a lane to each of up to eight configurations. Values and frames have a row of `count` for each.
-    void (*row_frames)(const FoldedJoint* joints, size_t count, const double* values, size_t rows, Pose* out);
-    // Fills a pack for each of the `count` boxes. Each row has an origin.
-    void (*row_packs)(const Pose* frames, const Vec3* halves, size_t count, size_t rows, Poses origins, BoxPack* out);
+    // The rest give a lane to each configuration. Values and frames have a row of `count` for each. The boxes may be
+    // null.
+    void (*row_frames)(const FoldedJoint* joints, size_t count, const double* values, size_t rows, Pose* out,
+                       const RowBoxes* boxes);
     // From each lane of one pack to the same lane of another.
     void (*row_gaps)(const BoxPack& a, const BoxPack& b, double limit, NearLanes& out);
+    // A bit for each box of a run that may be within `limit` of some box in `count` packs, which are `stride` apart.
+    uint64_t (*within_reach)(const BoxPack* packs, size_t count, size_t stride, const BoxPack* run, size_t length,
+                             double limit);
 };
 
 extern const RobotLanes kBaselineRobot, kAvx2Robot;

@@ -40,32 +40,29 @@ template <class T> struct CubeCell {
         s = v.y * spread + 0.5 * kCells, t = v.z * spread + 0.5 * kCells;
     }
 
-    // A point of the body near the support point. table(k) is that of lane k.
-    template <class Table> SG_INLINE Vector<T> point_in(const Table& table) const {
-        const Whole<T> node = index(Whole<T>::nearest(s, kCells), Whole<T>::nearest(t, kCells));
-        const Four<T> found = fetch_floats(T{}, [&](int k) SG_UNROLLED { return table(k).points[node[k]]; });
+    // The entries of a table's points and of its bounds that the direction needs.
+    SG_INLINE Whole<T> node() const { return index(Whole<T>::nearest(s, kCells), Whole<T>::nearest(t, kCells)); }
+    SG_INLINE Whole<T> corner() const { return index(floor(s), floor(t)); }
+
+    SG_INLINE T interpolate(const Four<T>& corners) const {
+        const T across = t - floor(t), low = corners.a + (corners.b - corners.a) * across,
+                high = corners.c + (corners.d - corners.c) * across;
+        return (low + (high - low) * (s - floor(s))) * scale;
+    }
+
+    // A point of the body near the support point.
+    SG_INLINE Vector<T> point(const SupportTable& q) const {
+        const Four<T> found = read(q.points, node());
         return {found.a, found.b, found.c};
     }
-
-    template <class Table> SG_INLINE T bound_in(const Table& table) const {
-        const T i = Whole<T>::nearest(s - 0.5, kCells - 1), j = Whole<T>::nearest(t - 0.5, kCells - 1);
-        const Whole<T> node = index(i, j);
-        const Four<T> corners = fetch_floats(T{}, [&](int k) SG_UNROLLED { return table(k).bounds[node[k]]; });
-        const T low = corners.a + (corners.b - corners.a) * (t - j),
-                high = corners.c + (corners.d - corners.c) * (t - j);
-        return (low + (high - low) * (s - i)) * scale;
-    }
-
-    // With one table for all the lanes.
-    SG_INLINE Vector<T> point(const SupportTable& q) const {
-        return point_in([&](int) SG_UNROLLED -> const SupportTable& { return q; });
-    }
-    SG_INLINE T bound(const SupportTable& q) const {
-        return bound_in([&](int) SG_UNROLLED -> const SupportTable& { return q; });
-    }
+    SG_INLINE T bound(const SupportTable& q) const { return interpolate(read(q.bounds, corner())); }
 
 private:
+    static SG_INLINE T floor(T x) { return Whole<T>::nearest(x - 0.5, kCells - 1); }
     SG_INLINE Whole<T> index(T i, T j) const { return Whole<T>(first + (i * double(kNodes) + j)); }
+    static SG_INLINE Four<T> read(const float (*table)[4], const Whole<T>& entry) {
+        return fetch_floats(T{}, [&](int k) SG_UNROLLED { return table[entry[k]]; });
+    }
 };
 
 }  // namespace sosgeom

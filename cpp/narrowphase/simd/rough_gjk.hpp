@@ -37,9 +37,29 @@ public:
 
     SG_INLINE void scale(T k) { shape = {shape.x * k, shape.y * k, shape.z * k}; }
 
+    // A direction in u, and the entries that it needs. They are seldom in the cache, so both pieces ask for theirs
+    // before either waits.
+    struct Probe {
+        Vector<T> m;
+        CubeCell<T> cell;
+        const float *points[kWidth<T>], *bounds[kWidth<T>];
+
+        SG_INLINE Probe(const LanePieces& piece, const Vector<T>& n)
+            // The nudge gives a direction to a piece that is far smaller than the pair.
+            : m(transpose(piece.shape) * n), cell(Vector<T>{m.x + 1e-20f, m.y, m.z}) {
+            if (!piece.tabled_) return;
+            const Whole<T> node = cell.node(), corner = cell.corner();
+            for (int i = 0; i < kWidth<T>; ++i) {
+                __builtin_prefetch(points[i] = piece.tables_[i]->points[node[i]]);
+                __builtin_prefetch(bounds[i] = piece.tables_[i]->bounds[corner[i]]);
+            }
+        }
+    };
+
     // Returns a bound on the core's support, and a point of the core near its support point.
-    SG_INLINE T support(const Vector<T>& n, Vector<T>& point) const {
-        Vector<T> m = transpose(shape) * n, u{T{}, T{}, T{}};
+    SG_INLINE T support(const Probe& probe, Vector<T>& point) const {
+        const Vector<T>& m = probe.m;
+        Vector<T> u{T{}, T{}, T{}};
         T bound{};
         if (tabled_ != (1u << kWidth<T>)-1) {
             const T stretch = inverse_root(m.x * m.x + m.y * m.y + tiny<T>());
@@ -48,11 +68,10 @@ public:
             bound = dot(m, u);
         }
         if (tabled_) {
-            m.x += 1e-20f;  // so that a piece far smaller than the pair still has a direction
-            const CubeCell<T> cell(m);
-            const auto table = [&](int i) SG_UNROLLED -> const SupportTable& { return *tables_[i]; };
+            const Four<T> node = fetch_floats(T{}, [&](int i) SG_UNROLLED { return probe.points[i]; });
+            const Four<T> corners = fetch_floats(T{}, [&](int i) SG_UNROLLED { return probe.bounds[i]; });
             const auto tabled = form == FloatPiece::kTable;
-            u = choose(tabled, cell.point_in(table), u), bound = tabled ? cell.bound_in(table) : bound;
+            u = choose(tabled, {node.a, node.b, node.c}, u), bound = tabled ? probe.cell.interpolate(corners) : bound;
         }
         point = shape * u;
         return bound;
@@ -154,7 +173,8 @@ SG_INLINE void rough_pack(const RoughQuery* queries, size_t count, RoughGap* out
     auto live = scale > 0;
     for (int step = 0; step < lesser(kRoughSteps, iteration_limit); ++step) {
         Vector<T> mine, theirs;
-        const T gap = dot(normal, offset) - a.support(normal, mine) - b.support(-normal, theirs);
+        const LanePieces::Probe of_a(a, normal), of_b(b, -normal);
+        const T gap = dot(normal, offset) - a.support(of_a, mine) - b.support(of_b, theirs);
         lower = live ? greater(gap - radius - rounding, lower) : lower;
         const Vector<T> point = offset + (theirs - mine) * shrink;
         live &= ~(lower > far) & (length - dot(normal, point) > progress);

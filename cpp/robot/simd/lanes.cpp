@@ -65,32 +65,74 @@ void frames(const FoldedJoint* joints, size_t count, const double* values, Pose*
     }
 }
 
-void row_frames(const FoldedJoint* joints, size_t count, const double* values, size_t rows, Pose* out) {
-    for (size_t i = 0; i < count; ++i) {
-        const FoldedJoint& joint = joints[i];
-        for (size_t first = 0; first < rows; first += kLanes) {
-            const auto start = [&](int lane) SG_UNROLLED { return count * lesser(first + lane, rows - 1); };
-            Lanes value, s{};
-            for (int lane = 0; lane < kLanes; ++lane) value[lane] = values[start(lane) + i];
-            Lanes c = value;
-            if (joint.turns) {
-                sines(value, s, c);
-                for (unsigned far = below(splat<Lanes>(kGreatestAngle), magnitude(value)); far; far &= far - 1) {
-                    const int lane = __builtin_ctz(far);
-                    c[lane] = __builtin_cos(value[lane]), s[lane] = __builtin_sin(value[lane]);
-                }
+// What multiplies the last two terms of a folded joint.
+SG_INLINE void joint_factors(const FoldedJoint& joint, Lanes value, Lanes& c, Lanes& s) {
+    c = value, s = Lanes{};
+    if (!joint.turns) return;
+    sines(value, s, c);
+    for (unsigned far = below(splat<Lanes>(kGreatestAngle), magnitude(value)); far; far &= far - 1) {
+        const int lane = __builtin_ctz(far);
+        set_lane(c, lane, __builtin_cos(value[lane])), set_lane(s, lane, __builtin_sin(value[lane]));
+    }
+}
+
+SG_INLINE Affine<Lanes> local_frames(const FoldedJoint& joint, Lanes c, Lanes s) {
+    const auto at = [&](int row, int k) SG_UNROLLED {
+        return joint.terms[0][row][k] + joint.terms[1][row][k] * c + joint.terms[2][row][k] * s;
+    };
+    const auto row = [&](int k) SG_UNROLLED { return Vector<Lanes>{at(k, 0), at(k, 1), at(k, 2)}; };
+    return {{row(0), row(1), row(2)}, {at(0, 3), at(1, 3), at(2, 3)}};
+}
+
+// As FloatBox does it, into the lanes of a pack from `first` on.
+SG_INLINE void put_boxes(const Affine<Lanes>& frame, const Vec3& half, const Vector<Lanes>& origin, size_t first,
+                         BoxPack& pack) {
+    const auto put = [first](const Vector<Lanes>& v, float (*to)[BoxPack::kSize]) SG_UNROLLED {
+        const auto one = [&](Lanes x, int i) SG_UNROLLED {
+            const HalfFloatPack narrow = __builtin_convertvector(x, HalfFloatPack);
+            __builtin_memcpy(to[i] + first, &narrow, sizeof narrow);
+        };
+        one(v.x, 0), one(v.y, 1), one(v.z, 2);
+    };
+    const Vector<Lanes> middle = frame.vector - origin;
+    const Lanes size = norm1(middle) + norm1(half),
+                pad = kFloatBoxRounding * size + kChainRounding * norm1(origin) + kLeastFloatBox;
+    const auto fits = size + pad < kGreatestFloatBox;
+    put(choose(fits, middle, {Lanes{}, Lanes{}, Lanes{}}), pack.center);
+    put(choose(fits, splat<Lanes>(half) + Vector<Lanes>{pad, pad, pad},
+               splat<Lanes>(Vec3{4, 4, 4} * kGreatestFloatBox)),
+        pack.half);
+    const Matrix<Lanes> axes = transpose(frame.matrix);
+    put(axes.x, pack.axes[0]), put(axes.y, pack.axes[1]), put(axes.z, pack.axes[2]);
+}
+
+void row_frames(const FoldedJoint* joints, size_t count, const double* values, size_t rows, Pose* out,
+                const RowBoxes* boxes) {
+    // Spare lanes repeat the last row, to the end of its pack.
+    for (size_t first = 0; first < (boxes ? packs_for(rows) * BoxPack::kSize : rows); first += kLanes) {
+        size_t starts[kLanes];
+        for (int lane = 0; lane < kLanes; ++lane) starts[lane] = count * lesser(first + lane, rows - 1);
+        Affine<Lanes> frame;
+        Lanes cosine[8], sine[8];
+        Vector<Lanes> origin = splat<Lanes>(boxes && boxes->origin ? *boxes->origin : Vec3{0, 0, 0});
+        for (size_t i = 0; i < count; ++i) {
+            const size_t parent = joints[i].parent;
+            // Eight sines at a time, since each waits on a long chain.
+            for (size_t k = i; i % 8 == 0 && k < lesser(i + 8, count); ++k) {
+                Lanes value;
+                for (int lane = 0; lane < kLanes; ++lane) value[lane] = values[starts[lane] + k];
+                joint_factors(joints[k], value, cosine[k - i], sine[k - i]);
             }
-            const auto at = [&](int row, int k) SG_UNROLLED {
-                return joint.terms[0][row][k] + joint.terms[1][row][k] * c + joint.terms[2][row][k] * s;
-            };
-            const auto row = [&](int k) SG_UNROLLED { return Vector<Lanes>{at(k, 0), at(k, 1), at(k, 2)}; };
-            Affine<Lanes> frame{{row(0), row(1), row(2)}, {at(0, 3), at(1, 3), at(2, 3)}};
-            if (i) {
-                const auto above =
-                    Affine<Lanes>::from([&](int lane) SG_UNROLLED { return numbers(out[start(lane) + joint.parent]); });
-                frame = {above.matrix * frame.matrix, above.matrix * frame.vector + above.vector};
-            }
-            frame.to([&](int lane) SG_UNROLLED { return reinterpret_cast<double*>(out + start(lane) + i); });
+            const Affine<Lanes> local = local_frames(joints[i], cosine[i % 8], sine[i % 8]);
+            if (parent + 1 < i)
+                frame = Affine<Lanes>::from([&](int lane) SG_UNROLLED { return numbers(out[starts[lane] + parent]); });
+            frame = i ? Affine<Lanes>{frame.matrix * local.matrix, frame.matrix * local.vector + frame.vector} : local;
+            frame.to([&](int lane) SG_UNROLLED { return reinterpret_cast<double*>(out + starts[lane] + i); });
+            if (!boxes) continue;
+            if (!boxes->origin && i == boxes->anchor) origin = frame.vector;
+            BoxPack& pack = boxes->packs[first / BoxPack::kSize * count + i];
+            put_boxes(frame, boxes->halves[i], origin, first % BoxPack::kSize, pack);
+            pack.filled = (1u << lesser(rows - first / BoxPack::kSize * BoxPack::kSize, BoxPack::kSize)) - 1;
         }
     }
 }
@@ -117,39 +159,6 @@ SG_INLINE F squared_excess(const Vector<F>& v) {
 
 SG_INLINE Vector<F> from_lane(const Column* v, size_t lane) {
     return {read<F>(v[0] + lane), read<F>(v[1] + lane), read<F>(v[2] + lane)};
-}
-SG_INLINE void to_lane(const Vector<F>& v, Column* to, size_t lane) {
-    for (int i = 0; i < 3; ++i) {
-        const F one = v[i];
-        __builtin_memcpy(to[i] + lane, &one, sizeof one);
-    }
-}
-
-// As FloatBox does it. Rounding the sides once more is within its allowance.
-void row_packs(const Pose* frames, const Vec3* halves, size_t count, size_t rows, Poses origins, BoxPack* out) {
-    for (size_t first = 0; first < BoxPack::kSize; first += kWide) {
-        const auto row = [&](int lane) SG_UNROLLED { return lesser(first + lane, rows - 1); };
-        const auto origin = [&](int lane) SG_UNROLLED { return &origins[row(lane)]; };
-        const F least =
-            float(kChainRounding) *
-                norm1(Affine<F>::from([&](int lane) SG_UNROLLED { return numbers(*origin(lane)); }).vector) +
-            float(kLeastFloatBox);
-        for (size_t i = 0; i < count; ++i) {
-            const auto frame = [&](int lane) SG_UNROLLED { return frames + count * row(lane) + i; };
-            const Matrix<F> axes =
-                transpose(Affine<F>::from([&](int lane) SG_UNROLLED { return numbers(*frame(lane)); }).matrix);
-            const Vector<F> middle = float_offsets(origin, frame);
-            const Vector<F> sides{float_limit(halves[i].x) - F{}, float_limit(halves[i].y) - F{},
-                                  float_limit(halves[i].z) - F{}};
-            const F size = norm1(middle) + norm1(sides), pad = float(kFloatBoxRounding) * size + least;
-            const auto fits = size + pad < float(kGreatestFloatBox);
-            to_lane(choose(fits, middle, {F{}, F{}, F{}}), out[i].center, first);
-            to_lane(choose(fits, sides + Vector<F>{pad, pad, pad}, splat<F>(Vec3{4, 4, 4} * kGreatestFloatBox)),
-                    out[i].half, first);
-            for (int k = 0; k < 3; ++k) to_lane(axes[k], out[i].axes[k], first);
-            out[i].filled = (1u << rows) - 1;
-        }
-    }
 }
 
 // A box in each lane: the same one, or those of a pack.
@@ -218,6 +227,29 @@ void row_gaps(const BoxPack& a, const BoxPack& b, double limit, NearLanes& out) 
     out.near = a.filled & ~far;
 }
 
+uint64_t within_reach(const BoxPack* packs, size_t count, size_t stride, const BoxPack* run, size_t length,
+                      double limit) {
+    Vector<F> low = splat<F>(Vec3{1, 1, 1} * kInfinity), high = -low;
+    for (const BoxPack* pack = packs; count--; pack += stride) {
+        for (size_t lane = 0; lane < BoxPack::kSize; lane += kWide) {
+            const LaneBoxes box(*pack, lane);
+            const Vector<F> reach = unsigned_part(box.axes.x) * box.sides.x + unsigned_part(box.axes.y) * box.sides.y +
+                                    unsigned_part(box.axes.z) * box.sides.z;
+            const Vector<F> from = box.center - reach, to = box.center + reach;
+            low = {lesser(low.x, from.x), lesser(low.y, from.y), lesser(low.z, from.z)};
+            high = {greater(high.x, to.x), greater(high.y, to.y), greater(high.z, to.z)};
+        }
+    }
+    const auto most = [](const Vector<F>& v)
+                          SG_UNROLLED { return Vec3{greatest_of(v.x), greatest_of(v.y), greatest_of(v.z)}; };
+    const Vec3 top = most(high), bottom = -most(-low);
+    // For the rounding of the corners.
+    const double pad = kFloatBoxRounding * (norm1(top) + norm1(bottom));
+    float found[kPackRun * BoxPack::kSize];
+    return gaps({kIdentity, (top + bottom) * 0.5}, (top - bottom) * 0.5 + Vec3{pad, pad, pad}, {0, 0, 0}, run, length,
+                limit, found);
+}
+
 // Balls around the lanes' boxes go first, at a quarter of the cost. Their test has fewer roundings than the boxes'.
 uint64_t cross_gaps(const BoxPack* run, uint64_t chosen, const BoxPack& pack, const float* limits, NearLanes* rows) {
     uint64_t open = 0, found = 0;
@@ -250,6 +282,6 @@ uint64_t cross_gaps(const BoxPack* run, uint64_t chosen, const BoxPack& pack, co
 
 #define SG_JOINED(engine, suffix) engine##suffix
 #define SG_ROBOT_LANES(engine) SG_JOINED(engine, Robot)
-const RobotLanes SG_ROBOT_LANES(SG_ENGINE){frames, pack, gaps, cross_gaps, row_frames, row_packs, row_gaps};
+const RobotLanes SG_ROBOT_LANES(SG_ENGINE){frames, pack, gaps, cross_gaps, row_frames, row_gaps, within_reach};
 
 }  // namespace sosgeom
