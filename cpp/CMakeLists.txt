@@ -21,6 +21,10 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT CMAKE_OSX_ARCHITECTURES
   add_engine(avx2 kAvx2 -mavx2 -mfma)
   target_sources(avx2 PRIVATE robot/simd/lanes.cpp)
   add_engine(avx512 kAvx512 -mavx512f -mavx512dq -mavx512vl -mfma -Wno-uninitialized) # GCC 12 warns of its own intrinsics
+  if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND CMAKE_CXX_COMPILER_VERSION VERSION_GREATER_EQUAL 12)
+    # Otherwise a struct of packs is copied 16 bytes at a time, and the next load of a pack stalls.
+    target_compile_options(avx2 PRIVATE -mmove-max=256 -mstore-max=256)
+  endif()
   target_compile_definitions(geometry PRIVATE SG_X86_ENGINES)
   if(NOT SOSGEOM_PORTABLE AND NOT SOSGEOM_SANITIZE AND NOT CMAKE_CROSSCOMPILING)
     include(CheckCXXSourceRuns)

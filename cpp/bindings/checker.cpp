@@ -148,11 +148,11 @@ nb::object link_clearances(const RobotChecker& robot, Configurations q, In<int64
     Out<double> out({q.shape(0), links.size(), kRecord});
     const size_t grain = run_length(20 * links.size() + robot.groups.size(), 2 * kBlock);
     parallel_for(q.shape(0), grain, threads, [&](size_t begin, size_t end) {
-        const size_t cells = (end - begin) * links.size();
-        const std::unique_ptr<Distance[]> found(new Distance[cells]);
-        const std::unique_ptr<int64_t[]> bodies(new int64_t[cells]);
-        clearances(robot, rows + begin * q.shape(1), end - begin, links, around, found.get(), bodies.get());
-        for (size_t i = 0; i < cells; ++i) record(found[i], bodies[i], out.data + (begin * links.size() + i) * kRecord);
+        const auto report = [&](size_t column, const Distance* found, const int64_t* bodies) {
+            for (size_t row = begin; row < end; ++row)
+                record(*found++, *bodies++, out.data + (row * links.size() + column) * kRecord);
+        };
+        clearances(robot, rows + begin * q.shape(1), end - begin, links, around, report);
     });
     return out.array;
 }

@@ -4,6 +4,7 @@
 #pragma once
 
 #include <atomic>
+#include <functional>
 
 #include "robot/lanes.hpp"
 #include "robot/rough.hpp"
@@ -109,8 +110,10 @@ void collides(const RobotChecker& robot, const double* q, size_t count, const Su
 // Along the straight line between two configurations.
 TimeOfImpact first_contact(const RobotChecker& robot, const double* start, const double* end,
                            const Surroundings& around, double margin);
-// For `count` configurations and each of the links: the distance to the nearest body, and that body or -1.
+// Calls report(column, distances, bodies) for each of the links: at each of `count` configurations, the distance to
+// the nearest body, and that body or -1.
+using ClearanceReport = std::function<void(size_t, const Distance*, const int64_t*)>;
 void clearances(const RobotChecker& robot, const double* q, size_t count, const Indices& links,
-                const Surroundings& around, Distance* out, int64_t* bodies);
+                const Surroundings& around, const ClearanceReport& report);
 
 }  // namespace sosgeom

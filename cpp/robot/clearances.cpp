@@ -6,11 +6,11 @@
 namespace sosgeom {
 namespace {
 
-// A leaf and a body that may be the nearest in one cell of the result.
+// A leaf and a body that may be the nearest to a link in one row.
 struct Candidate {
     const Leaf* leaf;
     const Pose* frame;  // of its group
-    size_t body, cell;
+    size_t body, row;
     double lower;
 };
 
@@ -35,35 +35,44 @@ double height(const Solid& solid, const Pose& pose, const Vec3& direction) {
 
 class ClearanceSearch {
 public:
-    ClearanceSearch(const RobotChecker& robot, const Surroundings& around, Distance* out, int64_t* bodies)
-        : robot_(robot), around_(around), world_(*around.world), out_(out), bodies_(bodies) {
+    ClearanceSearch(const RobotChecker& robot, const double* q, size_t count, const Surroundings& around)
+        : robot_(robot),
+          around_(around),
+          world_(*around.world),
+          frames_(count * robot.groups.size()),
+          standings_(count),
+          out_(count),
+          bodies_(count) {
+        const size_t groups = robot.groups.size();
+        std::vector<double> values(count * groups);
+        for (size_t row = 0; row < count; ++row)
+            robot.read_values(q + row * robot.tree.freedoms, &values[row * groups]);
+        robot_lanes().row_frames(robot.joints.data(), groups, values.data(), count, frames_.data(), nullptr);
         posture_.use(robot);
     }
 
-    void run(const double* q, size_t count, const Indices& links) {
-        const size_t groups = robot_.groups.size();
-        std::vector<double> values(count * groups);
-        frames_.resize(count * groups), cells_.resize(count * links.size());
-        candidates_.reserve(2 * cells_.size());
-        for (size_t row = 0; row < count; ++row)
-            robot_.read_values(q + row * robot_.tree.freedoms, &values[row * groups]);
-        robot_lanes().row_frames(robot_.joints.data(), groups, values.data(), count, frames_.data(), nullptr);
-        // Link by link, which keeps one link's tables in the cache.
-        for (size_t column = 0; column < links.size(); ++column) {
-            const auto each_row = [&](auto step) {
-                for (size_t row = 0; row < count; ++row)
-                    (this->*step)(links[column], frames_[row * groups + robot_.links[links[column]].group],
-                                  row * links.size() + column);
-                tighten();
-            };
-            candidates_.clear(), queue_.clear(), measured_ = 0;
-            each_row(&ClearanceSearch::seed), each_row(&ClearanceSearch::widen);
-            solve(true), solve(false);
+    void run(size_t link) {
+        const Poses frames{&frames_[robot_.links[link].group], robot_.groups.size()};
+        const uint64_t checked = checked_lanes(link);
+        const size_t count = standings_.size();
+        candidates_.clear(), queue_.clear(), measured_ = 0;
+        for (size_t first = 0; first < count; first += BoxPack::kSize) {
+            const size_t rows = lesser(BoxPack::kSize, count - first);
+            LeastTwo nearest[BoxPack::kSize];
+            nearest_bodies(link, frames.from(first), rows, checked, nearest);
+            for (size_t i = 0; i < rows; ++i) seed(link, frames[first + i], nearest[i], first + i);
         }
+        tighten();
+        for (size_t row = 0; row < count; ++row) widen(link, frames[row], row);
+        tighten();
+        solve(true), solve(false);
     }
 
+    const Distance* distances() const { return out_.data(); }
+    const int64_t* bodies() const { return bodies_.data(); }
+
 private:
-    struct Cell {
+    struct Standing {
         double limit;   // the distance is at most this
         double others;  // bounds the distances of all but the first candidate from below
         const Leaf* leaf;
@@ -72,19 +81,25 @@ private:
         double guess;
     };
 
-    // visit(body, gap) for the bodies whose boxes may be within `limit` of a link's. It may lower the limit.
+    // visit(body, gap) for the half-spaces, with their gaps to a link's box.
+    template <class Visit> void planes_near(size_t link, const Pose& frame, const Visit& visit) const {
+        const PosedBox& box = robot_.links[link].box;
+        for (const size_t body : world_.unbounded())
+            if (!around_.ignored(link, body))
+                visit(body, gap_to_plane(frame * box.pose, box.half, world_.box(body).pose));
+    }
+
+    // The same for all the bodies that may be within `limit`, which it may lower.
     template <class Visit>
-    void bodies_near(size_t index, const Pose& frame, const double& limit, const Visit& visit) const {
-        const PosedBox& box = robot_.links[index].box;
+    void bodies_near(size_t link, const Pose& frame, const double& limit, const Visit& visit) const {
+        const PosedBox& box = robot_.links[link].box;
         const Pose pose = frame * box.pose;
-        const auto meet = [&](size_t body, double gap) {
-            if (!around_.ignored(index, body)) visit(body, gap);
-            return false;
-        };
-        for (const size_t body : world_.unbounded()) meet(body, gap_to_plane(pose, box.half, world_.box(body).pose));
+        planes_near(link, frame, visit);
         world_.packs_near(pose, box.half, limit, [&](const BoxPack* packs, size_t count, const size_t* bodies) {
-            posture_.boxes_near(pose, box.half, world_.origin(), packs, count, limit,
-                                [&](size_t lane, double gap) { return meet(bodies[lane], gap); });
+            posture_.boxes_near(pose, box.half, world_.origin(), packs, count, limit, [&](size_t lane, double gap) {
+                if (!around_.ignored(link, bodies[lane])) visit(bodies[lane], gap);
+                return false;
+            });
         });
     }
 
@@ -110,67 +125,92 @@ private:
                             });
     }
 
+    // A bit for each lane of a small world's packs whose body the link does not ignore.
+    uint64_t checked_lanes(size_t link) const {
+        uint64_t bits = 0;
+        for (size_t lane = 0; world_.small() && lane < world_.packed().size(); ++lane)
+            bits |= uint64_t(!around_.ignored(link, world_.packed()[lane])) << lane;
+        return bits;
+    }
+
+    // By their boxes, for up to eight rows. `checked` is from `checked_lanes`.
+    void nearest_bodies(size_t link, Poses frames, size_t rows, uint64_t checked, LeastTwo* out) const {
+        const bool in_lanes = checked && rows > 1;
+        NearestLanes found;
+        if (in_lanes)
+            robot_lanes().nearest_boxes(frames, rows, robot_.links[link].box, world_.origin(), world_.packs(), checked,
+                                        found);
+        for (size_t i = 0; i < rows; ++i) {
+            const auto add = [&](size_t body, double gap) { out[i].add(body, gap); };
+            if (in_lanes) {
+                out[i] = {signed_gap(found.least[i]), signed_gap(found.next[i]),
+                          world_.packed()[size_t(found.index[i])]};
+                planes_near(link, frames[i], add);
+            } else {
+                bodies_near(link, frames[i], out[i].next, add);
+            }
+        }
+    }
+
     // The nearest boxes give the first candidate.
-    void seed(size_t index, const Pose& frame, size_t place) {
+    void seed(size_t index, const Pose& frame, const LeastTwo& bodies, size_t row) {
         const LinkLeaves& link = robot_.links[index];
-        Cell& cell = cells_[place] = {kInfinity, kInfinity, nullptr, 0, 0, kInfinity};
-        out_[place] = no_distance(), bodies_[place] = -1;
-        if (link.first == link.last) return;
-        LeastTwo bodies, leaves;
-        bodies_near(index, frame, bodies.next, [&](size_t body, double gap) { bodies.add(body, gap); });
-        if (bodies.index == SIZE_MAX) return;
+        Standing& standing = standings_[row] = {kInfinity, kInfinity, nullptr, 0, 0, kInfinity};
+        out_[row] = no_distance(), bodies_[row] = -1;
+        if (link.first == link.last || bodies.index == SIZE_MAX) return;
+        LeastTwo leaves;
         leaves_near(link, frame, bodies.index, bodies.least, kInfinity,
                     [&](size_t i, double gap) { leaves.add(i, gap); });
-        cell.leaf = &robot_.groups[link.group].leaves[leaves.index], cell.body = bodies.index;
-        cell.others = lesser(bodies.next, leaves.next);
-        const Candidate first{cell.leaf, &frame, cell.body, place, leaves.least};
-        const PlacedSolid mine = cell.leaf->at(frame), obstacle = placed_body(world_, cell.body);
+        standing.leaf = &robot_.groups[link.group].leaves[leaves.index], standing.body = bodies.index;
+        standing.others = lesser(bodies.next, leaves.next);
+        const Candidate first{standing.leaf, &frame, standing.body, row, leaves.least};
+        const PlacedSolid mine = standing.leaf->at(frame), obstacle = placed_body(world_, standing.body);
         if (!mine.solid->mesh && !obstacle.solid->mesh) return measure(first);
         // The tables give a mesh no upper bound.
         keep(first, distance(*mine.solid, *obstacle.solid, mine.pose(), obstacle.pose()));
-        cell.limit = beat(place);
+        standing.limit = beat(row);
     }
 
     // Adds those whose boxes are nearer than the first candidate may be.
-    void widen(size_t index, const Pose& frame, size_t place) {
-        const Cell& cell = cells_[place];
-        if (!cell.leaf || cell.others > cell.limit) return;
+    void widen(size_t index, const Pose& frame, size_t row) {
+        const Standing& standing = standings_[row];
+        if (!standing.leaf || standing.others > standing.limit) return;
         const LinkLeaves& link = robot_.links[index];
-        bodies_near(index, frame, cell.limit, [&](size_t body, double gap) {
-            leaves_near(link, frame, body, gap, cell.limit, [&](size_t i, double between) {
+        bodies_near(index, frame, standing.limit, [&](size_t body, double gap) {
+            leaves_near(link, frame, body, gap, standing.limit, [&](size_t i, double between) {
                 const Leaf* leaf = &robot_.groups[link.group].leaves[i];
-                if ((leaf != cell.leaf || body != cell.body) && !(between > cell.limit))
-                    measure({leaf, &frame, body, place, between});
+                if ((leaf != standing.leaf || body != standing.body) && !(between > standing.limit))
+                    measure({leaf, &frame, body, row, between});
             });
         });
     }
 
     void measure(const Candidate& c) {
         candidates_.push_back(c);
-        queue_.add(c.leaf->at(*c.frame), placed_body(world_, c.body), -kInfinity, cells_[c.cell].limit);
+        queue_.add(c.leaf->at(*c.frame), placed_body(world_, c.body), -kInfinity, standings_[c.row].limit);
     }
 
     // Takes up the rough gaps of the newest candidates.
     void tighten() {
         for (const RoughGap* gaps = queue_.gaps().data(); measured_ < candidates_.size(); ++measured_) {
             Candidate& c = candidates_[measured_];
-            Cell& cell = cells_[c.cell];
+            Standing& standing = standings_[c.row];
             const double upper = gaps[measured_].upper,
                          guess = (c.lower = greater(gaps[measured_].lower, c.lower)) + 3 * upper;
-            cell.limit = lesser(cell.limit, greater(upper, c.lower));
-            if (guess < cell.guess) cell.guess = guess, cell.leader = measured_;
+            standing.limit = lesser(standing.limit, greater(upper, c.lower));
+            if (guess < standing.guess) standing.guess = guess, standing.leader = measured_;
         }
     }
 
-    double beat(size_t cell) const { return out_[cell].converged ? out_[cell].distance : out_[cell].upper; }
+    double beat(size_t row) const { return out_[row].converged ? out_[row].distance : out_[row].upper; }
 
     // The leaders, or else the rest of those that are not proved further.
     void solve(bool leaders) {
         sorted_.clear();
         for (size_t i = 0; i < candidates_.size(); ++i) {
             const Candidate& c = candidates_[i];
-            const Cell& cell = cells_[c.cell];
-            if ((cell.leader == i) == leaders && !(c.lower > cell.limit)) sorted_.push_back(&c);
+            const Standing& standing = standings_[c.row];
+            if ((standing.leader == i) == leaders && !(c.lower > standing.limit)) sorted_.push_back(&c);
         }
         // Few pairs have most of the rows, so one pass for each is quicker than sorting.
         for (auto begin = sorted_.begin(); begin != sorted_.end();) {
@@ -179,7 +219,7 @@ private:
             size_t count = 0;
             for (auto it = begin; it != sorted_.end() && count < kChunk; ++it) {
                 if ((*it)->leaf != first.leaf || (*it)->body != first.body) continue;
-                if (!((*it)->lower > beat((*it)->cell))) run[count++] = *it;
+                if (!((*it)->lower > beat((*it)->row))) run[count++] = *it;
                 *it = *begin++;
             }
             if (count) solve_run(run, count);
@@ -226,19 +266,19 @@ private:
         const double lost = kChainRounding * (norm1(c.frame->translation) + norm1(c.leaf->pose.translation) +
                                               norm1(whole.center) + whole.radius);
         found.lower -= lost, found.upper += lost;
-        if (keep_nearer(out_[c.cell], found)) bodies_[c.cell] = int64_t(c.body);
+        if (keep_nearer(out_[c.row], found)) bodies_[c.row] = int64_t(c.body);
     }
 
     const RobotChecker& robot_;
     const Surroundings& around_;
     const CollisionWorld& world_;
-    Distance* out_;
-    int64_t* bodies_;
     Posture posture_;
     RoughQueue queue_;  // has a gap for each candidate
     size_t measured_;
     std::vector<Pose> frames_;
-    std::vector<Cell> cells_;
+    std::vector<Standing> standings_;  // by row, as are the results
+    std::vector<Distance> out_;
+    std::vector<int64_t> bodies_;
     std::vector<Candidate> candidates_;  // of one link
     std::vector<const Candidate*> sorted_;
 };
@@ -246,8 +286,10 @@ private:
 }  // namespace
 
 void clearances(const RobotChecker& robot, const double* q, size_t count, const Indices& links,
-                const Surroundings& around, Distance* out, int64_t* bodies) {
-    ClearanceSearch(robot, around, out, bodies).run(q, count, links);
+                const Surroundings& around, const ClearanceReport& report) {
+    ClearanceSearch search(robot, q, count, around);
+    for (size_t column = 0; column < links.size(); ++column)
+        search.run(links[column]), report(column, search.distances(), search.bodies());
 }
 
 }  // namespace sosgeom

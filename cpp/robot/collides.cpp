@@ -8,7 +8,7 @@ namespace sosgeom {
 namespace {
 
 // Rows whose frames and boxes stay in the cache together.
-constexpr size_t kRows = 64;
+constexpr size_t kRows = 128;
 
 // Over one configuration or several. It settles what the support tables can, and keeps the rest until nothing cheaper
 // has found a hit. A walk returns true once its row is known to collide.
@@ -114,7 +114,8 @@ public:
 
 private:
     void place(const double* q, const CollisionWorld* world) {
-        values_.resize(rows_ * count_), frames_.resize(rows_ * count_), packs_.resize(packs_for(rows_) * count_);
+        if (frames_.size() < kRows * count_)
+            values_.resize(kRows * count_), frames_.resize(kRows * count_), packs_.resize(packs_for(kRows) * count_);
         for (size_t row = 0; row < rows_; ++row)
             robot_->read_values(q + row * robot_->tree.freedoms, &values_[row * count_]);
         const bool shared = world && world->small() && !world->packed().empty();
@@ -135,10 +136,10 @@ private:
     }
 
     void meet_pair(const GroupPair& pair, double margin) {
+        NearLanes near[kRows / BoxPack::kSize];
+        lanes_->row_gaps(&pack(0, pair.a), &pack(0, pair.b), packs_for(rows_), count_, margin + pair.padding, near);
         for (size_t first = 0; first < rows_; first += BoxPack::kSize) {
-            NearLanes lanes;
-            lanes_->row_gaps(pack(first, pair.a), pack(first, pair.b), margin + pair.padding, lanes);
-            each_row(first, lanes, [&](size_t row, double) {
+            each_row(first, near[first / BoxPack::kSize], [&](size_t row, double) {
                 const Verdict known =
                     pair.table ? robot_->look_up(pair, &values_[row * count_], margin) : Verdict::open;
                 if (known == Verdict::open) search_.pair_collides(pair, margin);

@@ -25,6 +25,11 @@ struct NearLanes {
     unsigned near;  // a bit for each gap that is not above its limit
 };
 
+// The two least gaps, and the box of the first.
+struct NearestLanes {
+    float least[BoxPack::kSize], next[BoxPack::kSize], index[BoxPack::kSize];
+};
+
 // Within the range of the gaps between boxes. Their allowance covers its rounding.
 SG_INLINE float box_limit(double limit) { return float_limit(greater(limit, -kGreatestFloatBox)); }
 
@@ -53,8 +58,11 @@ struct RobotLanes {
     // null.
     void (*row_frames)(const FoldedJoint* joints, size_t count, const double* values, size_t rows, Pose* out,
                        const RowBoxes* boxes);
-    // From each lane of one pack to the same lane of another.
-    void (*row_gaps)(const BoxPack& a, const BoxPack& b, double limit, NearLanes& out);
+    // From each lane of one pack to the same lane of another, for `count` of each that are `stride` apart.
+    void (*row_gaps)(const BoxPack* a, const BoxPack* b, size_t count, size_t stride, double limit, NearLanes* out);
+    // From a box in each of up to eight frames to the `chosen` boxes of a run of packs.
+    void (*nearest_boxes)(Poses frames, size_t rows, const PosedBox& box, const Vec3& origin, const BoxPack* run,
+                          uint64_t chosen, NearestLanes& out);
     // A bit for each box of a run that may be within `limit` of some box in `count` packs, which are `stride` apart.
     uint64_t (*within_reach)(const BoxPack* packs, size_t count, size_t stride, const BoxPack* run, size_t length,
                              double limit);

@@ -25,6 +25,8 @@ template <class T> struct RadiiStiffness {
         }
     };
     SG_INLINE T least_eigenvalue() const { return matrix.least_eigenvalue(); }
+    // A quick test that may show every lane's eigenvalues to be above `least`.
+    SG_INLINE bool plainly_above(T) const { return false; }
     SG_INLINE T sliding(double size) const { return splat<T>(20 * size); }
     SG_INLINE RadiiStiffness operator+(const Symmetric2<T>& more) const { return {matrix + more}; }
     SG_INLINE RadiiStiffness mirrored(double least) const { return {matrix.mirrored(least)}; }
@@ -42,7 +44,9 @@ template <class T, class Stiffness> struct FeatureStep {
     // stiffness there is free; adding it spares an indefinite K from being mirrored as a whole.
     SG_INLINE Compliance compliance_of(Stiffness stiffness, const Matrix<T>& axes, const Vec3& half,
                                        const Vector<T>& point, int first_axis) const {
-        const T least = stiffness.least_eigenvalue(), enough = splat<T>(1e-12 * size);
+        const T enough = splat<T>(1e-12 * size);
+        if (stiffness.plainly_above(enough)) return stiffness.inverse();
+        const T least = stiffness.least_eigenvalue();
         if (!below(least, enough)) return stiffness.inverse();
         for (int i = first_axis; i < 3; ++i) {
             const Vector2<T> a = project(plane, axes[i]);
@@ -145,9 +149,11 @@ template <class T, class Stiffness> struct FeatureStep {
         const Vec3& half = core.piece.half;
         // Both models hold on the rim, but only the wall's can offset an indefinite K with the rim's curvature.
         const T steep = magnitude(dot(axes.z, normal));
-        const T edge = stiffness.least_eigenvalue() > splat<T>(0.1 * half.x) ? splat<T>(0.7) : splat<T>(0.99);
+        const T firm = splat<T>(0.1 * half.x + 1e-12 * size);
+        const bool plain = stiffness.plainly_above(firm);
+        const T edge = plain ? splat<T>(0.7) : stiffness.least_eigenvalue() > firm ? splat<T>(0.7) : splat<T>(0.99);
         if (!below(edge, steep)) return wall(stiffness, axes, half, point);
-        const FeaturePoint<T> end = cap(stiffness.mirrored(1e-12 * size).inverse(), axes, half);
+        const FeaturePoint<T> end = cap((plain ? stiffness : stiffness.mirrored(1e-12 * size)).inverse(), axes, half);
         if (!below(steep, edge)) return end;
         const FeaturePoint<T> side = wall(stiffness, axes, half, point);
         return {choose(steep > edge, end.point, side.point), choose(steep > edge, end.turn, side.turn),

@@ -105,6 +105,7 @@ template <class T> struct CurvatureStiffness {
             .times(1.0 / (1.0 + c.xx * d.xx + 2.0 * c.xy * d.xy + c.yy * d.yy + volume * d.determinant()));
     }
     SG_INLINE T least_eigenvalue() const { return gap + sosgeom::inverse(inverse_with(added).greatest_eigenvalue()); }
+    SG_INLINE bool plainly_above(T least) const { return below(least, gap) == (1u << kWidth<T>)-1; }
     SG_INLINE T sliding(double) const { return -3.0 * gap; }
     SG_INLINE CurvatureStiffness operator+(const Symmetric2<T>& more) const {
         return {curvature, tilt, added + more, gap};

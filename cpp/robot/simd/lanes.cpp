@@ -217,14 +217,39 @@ uint64_t gaps(const Pose& pose, const Vec3& half, const Vec3& origin, const BoxP
     return near;
 }
 
-void row_gaps(const BoxPack& a, const BoxPack& b, double limit, NearLanes& out) {
-    unsigned far = 0;
-    for (size_t lane = 0; lane < BoxPack::kSize; lane += kWide) {
-        const F gap = gap_between(LaneBoxes(a, lane), b, lane);
-        __builtin_memcpy(out.gaps + lane, &gap, sizeof gap);
-        far |= lanes_below(box_limit(limit) - F{}, gap) << lane;
+void row_gaps(const BoxPack* a, const BoxPack* b, size_t count, size_t stride, double limit, NearLanes* out) {
+    const F most = box_limit(limit) - F{};
+    for (; count--; a += stride, b += stride, ++out) {
+        unsigned far = 0;
+        for (size_t lane = 0; lane < BoxPack::kSize; lane += kWide) {
+            const F gap = gap_between(LaneBoxes(*a, lane), *b, lane);
+            __builtin_memcpy(out->gaps + lane, &gap, sizeof gap);
+            far |= lanes_below(most, gap) << lane;
+        }
+        out->near = a->filled & ~far;
     }
-    out.near = a.filled & ~far;
+}
+
+void nearest_boxes(Poses frames, size_t rows, const PosedBox& box, const Vec3& origin, const BoxPack* run,
+                   uint64_t chosen, NearestLanes& out) {
+    BoxPack pack;
+    for (size_t first = 0; first < BoxPack::kSize; first += kLanes) {
+        const auto frame =
+            Affine<Lanes>::from([&](int lane) SG_UNROLLED { return numbers(frames[lesser(first + lane, rows - 1)]); });
+        put_boxes({frame.matrix * box.pose.rotation, frame.matrix * box.pose.translation + frame.vector}, box.half,
+                  splat<Lanes>(origin), first, pack);
+    }
+    for (size_t lane = 0; lane < BoxPack::kSize; lane += kWide) {
+        F least = splat<F>(kInfinity), next = least, index{};
+        for (uint64_t left = chosen; left; left &= left - 1) {
+            const int i = __builtin_ctzll(left);
+            const F gap = gap_between(LaneBoxes(run, i), pack, lane);
+            index = gap < least ? float(i) - F{} : index, next = lesser(next, greater(gap, least)),
+            least = lesser(gap, least);
+        }
+        __builtin_memcpy(out.least + lane, &least, sizeof least), __builtin_memcpy(out.next + lane, &next, sizeof next);
+        __builtin_memcpy(out.index + lane, &index, sizeof index);
+    }
 }
 
 uint64_t within_reach(const BoxPack* packs, size_t count, size_t stride, const BoxPack* run, size_t length,
@@ -282,6 +307,7 @@ uint64_t cross_gaps(const BoxPack* run, uint64_t chosen, const BoxPack& pack, co
 
 #define SG_JOINED(engine, suffix) engine##suffix
 #define SG_ROBOT_LANES(engine) SG_JOINED(engine, Robot)
-const RobotLanes SG_ROBOT_LANES(SG_ENGINE){frames, pack, gaps, cross_gaps, row_frames, row_gaps, within_reach};
+const RobotLanes SG_ROBOT_LANES(SG_ENGINE){frames,     pack,     gaps,          cross_gaps,
+                                           row_frames, row_gaps, nearest_boxes, within_reach};
 
 }  // namespace sosgeom
