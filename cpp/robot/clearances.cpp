@@ -54,7 +54,8 @@ public:
     void run(size_t link) {
         const Poses frames{&frames_[robot_.links[link].group], robot_.groups.size()};
         const uint64_t checked = checked_lanes(link);
-        const size_t count = standings_.size();
+        // The root group never moves.
+        const size_t count = robot_.links[link].group ? out_.size() : lesser<size_t>(out_.size(), 1);
         candidates_.clear(), queue_.clear(), measured_ = 0;
         for (size_t first = 0; first < count; first += BoxPack::kSize) {
             const size_t rows = lesser(BoxPack::kSize, count - first);
@@ -66,6 +67,7 @@ public:
         for (size_t row = 0; row < count; ++row) widen(link, frames[row], row);
         tighten();
         solve(true), solve(false);
+        for (size_t row = count; row < out_.size(); ++row) out_[row] = out_[0], bodies_[row] = bodies_[0];
     }
 
     const Distance* distances() const { return out_.data(); }

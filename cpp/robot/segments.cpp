@@ -16,6 +16,8 @@ constexpr double kSliceTravel = 1.0 / 12;
 constexpr double kMostSlices = 64;
 // A longer walk over a table, in cells, would cost more than it saves.
 constexpr double kLongestWalk = 128;
+// The tables seldom prove a gap below this share of a leaf's radius.
+constexpr double kTablesReach = 0.005;
 
 // What a ball of some group does over the whole segment, seen from a group above it.
 struct SweptBall {
@@ -30,6 +32,8 @@ struct MonitoredPair {
     size_t body;
     double margin, speed;
     int steps = 0;
+    WarmStart* warm = nullptr;  // set once the tables have failed it
+    bool close = false;         // so close that they would again
     bool operator<(const MonitoredPair& other) const { return until > other.until; }
 };
 
@@ -143,7 +147,7 @@ private:
     void gather(double margin) {
         const double reach = (to_ - from_) / 2 * (1 + kChainRounding);
         move_to((from_ + to_) / 2);
-        monitored_.clear(), queued_.clear(), queue_.clear();
+        monitored_.clear(), warm_starts_.clear(), queued_.clear(), queue_.clear();
         const auto monitor = [&](const MonitoredPair& pair, double gap) {
             const double needed = pair.margin + pair.speed * reach;
             if (gap > needed) return;
@@ -215,11 +219,13 @@ private:
         const PlacedSolid a = posture_.placed(*pair.a), b = other(pair);
         const double near = resolution(pair, a, b), contact = pair.margin + near;
         const double far = contact + pair.speed * (to_ - time);
-        const RoughGap rough = queue_.alone(a, b, contact, far);
+        const RoughGap rough = pair.close ? RoughGap{} : queue_.alone(a, b, contact, far);
         double lower = rough.lower;
         // The tables' bound will do if it reaches the end, or is a fair share of the true gap.
         if (!(lower > far) && !(lower > contact && lower - contact > 0.1 * (rough.upper - contact))) {
-            const Distance found = distance(*a.solid, *b.solid, a.pose(), b.pose());
+            if (!pair.warm) pair.warm = &warm_starts_.emplace_back();
+            const Distance found = distance(*a.solid, *b.solid, a.pose(), b.pose(), pair.warm);
+            pair.close = found.lower - contact < kTablesReach * a.solid->radius;
             lower = greater(lower, found.lower);
             if (!(lower > contact)) return converged = found.distance <= pair.margin + 4 * near, false;
         }
@@ -241,6 +247,7 @@ private:
     std::vector<JointMotion> motions_;
     std::vector<double> speeds_, pair_speeds_, walk_;
     std::vector<MonitoredPair> monitored_;
+    std::deque<WarmStart> warm_starts_;
     RoughQueue queue_;
     std::vector<std::pair<MonitoredPair, double>> queued_;  // with the gap that would clear the slice
     double from_, to_;

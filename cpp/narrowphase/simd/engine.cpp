@@ -120,7 +120,8 @@ size_t screen(const PiecePair& pair, const PoseRows& rows, double margin, bool* 
 void approach(const PiecePair& pair, Goal goal, Trial* trials, size_t count, const double* margin) {
     using T = Floats;
     LaneQueue<T> lanes(pair, goal, trials, count);
-    const T last = splat<T>(lesser(kApproachSteps, iteration_limit) - 0.5), near = splat<T>(kApproached * pair.size());
+    const T last = splat<T>(lesser(kApproachSteps, iteration_limit) - 0.5);
+    const T near = splat<T>((pair.b.smooth ? kApproached : kApproachedPrimitive) * pair.size());
     while (lanes.busy) {
         const PowerStep<T> step = power_step(pair, goal, lanes.place, lanes.now, trust_after(lanes.steps), T{});
         Witnesses<T> found = step.next;

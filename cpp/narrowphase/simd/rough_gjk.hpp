@@ -8,7 +8,7 @@
 namespace sosgeom {
 namespace {
 
-constexpr int kRoughSteps = 10;
+constexpr int kRoughSteps = 14;
 // A step that could shorten the distance by less than this share of the smaller piece's size is not taken.
 constexpr float kRoughProgress = 2e-3f;
 
