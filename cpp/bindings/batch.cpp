@@ -24,20 +24,24 @@ Poses read_chunk(const Matrices& matrices, size_t begin, size_t count, Pose* buf
     return {buffer, stride, more ? matrices.data() + 16 * (begin + count) : nullptr};
 }
 
-// Long runs fill the lanes for each pair of pieces, but large unions need short ones to keep Ctrl-C prompt.
-size_t grain(const Solid& a, const Solid& b) {
+// Long runs fill the lanes for each pair of pieces. Large unions need short ones to keep Ctrl-C prompt, and a short
+// batch needs several for its threads.
+size_t grain(const Solid& a, const Solid& b, size_t count) {
     const size_t pairs = a.pieces.size() * b.pieces.size();
-    return pairs == 1 ? 2 * kChunk : lesser(greater<size_t>(128 * kChunk / pairs, 16), kChunk);
+    if (pairs == 1) return 2 * kChunk;
+    return lesser(greater<size_t>(512 * kChunk / pairs, 16), lesser(greater(count / 4, kChunk), 8 * kChunk));
 }
 
-// Calls work(first row, how many, poses of a, poses of b) for each chunk.
+// Calls work(first row, how many, poses of a, poses of b) for each `chunk` of each run.
 template <class Work>
-void over_poses(const Matrices& a, const Matrices& b, size_t count, size_t run, size_t threads, const Work& work) {
+void over_poses(const Matrices& a, const Matrices& b, size_t count, size_t run, size_t chunk, size_t threads,
+                const Work& work) {
     parallel_for(count, run, threads, [&](size_t begin, size_t end) {
-        Pose buffer_a[kChunk], buffer_b[kChunk];
-        for (size_t i = begin; i < end; i += kChunk) {
-            const size_t size = lesser(kChunk, end - i);
-            work(i, size, read_chunk(a, i, size, buffer_a), read_chunk(b, i, size, buffer_b));
+        const size_t most = lesser(chunk, end - begin);
+        const std::unique_ptr<Pose[]> buffer(new Pose[2 * most]);
+        for (size_t i = begin; i < end; i += chunk) {
+            const size_t size = lesser(chunk, end - i);
+            work(i, size, read_chunk(a, i, size, &buffer[0]), read_chunk(b, i, size, &buffer[most]));
         }
     });
 }
@@ -56,9 +60,10 @@ nb::tuple distances(const Solid& a, const Solid& b, Matrices poses_a, Matrices p
     Out<bool> converged({n});
     Out<double> gradient_a = optional(order, {n, 6}), gradient_b = optional(order, {n, 6});
     Out<double> hessian = optional(order > 1, {n, 12, 12});
-    over_poses(poses_a, poses_b, n, grain(a, b), threads, [&](size_t first, size_t count, Poses p, Poses q) {
-        Distance found[kChunk];
-        distance(a, b, p, q, count, found);
+    const size_t run = grain(a, b, n), chunk = a.pieces.size() * b.pieces.size() > 1 ? run : kChunk;
+    over_poses(poses_a, poses_b, n, run, chunk, threads, [&](size_t first, size_t count, Poses p, Poses q) {
+        const std::unique_ptr<Distance[]> found(new Distance[count]);
+        distance(a, b, p, q, count, found.get());
         for (size_t k = 0, i = first; k < count; ++k, ++i) {
             const Distance& r = found[k];
             value.data[i] = r.distance, lower.data[i] = r.lower, upper.data[i] = r.upper,
@@ -78,9 +83,9 @@ nb::object collisions(const Solid& a, const Solid& b, Matrices poses_a, Matrices
                       size_t threads) {
     const size_t n = common_length(poses_a.shape(0), poses_b.shape(0));
     Out<bool> out({n});
-    over_poses(poses_a, poses_b, n, grain(a, b), threads, [&](size_t first, size_t count, Poses p, Poses q) {
-        collide(a, b, p, q, count, margin, out.data + first);
-    });
+    over_poses(
+        poses_a, poses_b, n, lesser(grain(a, b, n), 2 * kChunk), kChunk, threads,
+        [&](size_t first, size_t count, Poses p, Poses q) { collide(a, b, p, q, count, margin, out.data + first); });
     return out.array;
 }
 
@@ -89,17 +94,18 @@ nb::tuple growths(const Solid& a, const Solid& b, Matrices poses_a, Matrices pos
     const size_t n = common_length(poses_a.shape(0), poses_b.shape(0));
     Out<double> value({n}), point({n, 3}), gradient_a = optional(order, {n, 6}), gradient_b = optional(order, {n, 6});
     Out<bool> converged({n});
-    over_poses(poses_a, poses_b, n, grain(a, b), threads, [&](size_t first, size_t count, Poses p, Poses q) {
-        Growth found[kChunk];
-        growth(scale ? Measure::scale : Measure::growth, a, b, p, q, count, found);
-        for (size_t k = 0, i = first; k < count; ++k, ++i) {
-            const Growth& r = found[k];
-            value.data[i] = r.value, converged.data[i] = r.converged, store(r.point, point.data + 3 * i);
-            if (!order) continue;
-            twist_gradient(p[k], r.point, -r.slope, gradient_a.data + 6 * i);
-            twist_gradient(q[k], r.point, r.slope, gradient_b.data + 6 * i);
-        }
-    });
+    over_poses(poses_a, poses_b, n, lesser(grain(a, b, n), 2 * kChunk), kChunk, threads,
+               [&](size_t first, size_t count, Poses p, Poses q) {
+                   Growth found[kChunk];
+                   growth(scale ? Measure::scale : Measure::growth, a, b, p, q, count, found);
+                   for (size_t k = 0, i = first; k < count; ++k, ++i) {
+                       const Growth& r = found[k];
+                       value.data[i] = r.value, converged.data[i] = r.converged, store(r.point, point.data + 3 * i);
+                       if (!order) continue;
+                       twist_gradient(p[k], r.point, -r.slope, gradient_a.data + 6 * i);
+                       twist_gradient(q[k], r.point, r.slope, gradient_b.data + 6 * i);
+                   }
+               });
     return results(value, point, converged, gradient_a, gradient_b);
 }
 

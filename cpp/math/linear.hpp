@@ -120,6 +120,25 @@ SG_INLINE Vec3 unit(const Vec3& v) {
     return length > 1e-150 ? v * (1 / length) : Vec3{0, 0, 1};
 }
 
+// Square axes with the first along `side`, and the third as near to `up` as may be.
+SG_INLINE Mat3 axes_along(const Vec3& side, const Vec3& up) {
+    const Vec3 x = unit(side);
+    const Tangents<double> across(x);
+    const double s = dot(up, across.first), t = dot(up, across.second), length = root(s * s + t * t);
+    const Vec3 z = length > 1e-150 ? across.span(s / length, t / length) : across.first;
+    return {x, cross(z, x), z};
+}
+
+// The leading eigenvector of a positive semidefinite matrix, by repeated squaring.
+SG_INLINE Vec3 leading(Mat3 m) {
+    for (int i = 0; i < 5; ++i) {
+        const double scale = 1 / (m.x.x + m.y.y + m.z.z + 1e-300);
+        m = {m.x * scale, m.y * scale, m.z * scale};
+        m = m * m;
+    }
+    return m[m.z.z > greater(m.x.x, m.y.y) ? 2 : m.y.y > m.x.x];
+}
+
 // Maps body to world: rotation * x + translation.
 struct Pose {
     Mat3 rotation;
@@ -129,5 +148,17 @@ struct Pose {
     SG_INLINE Vec3 to_body(const Vec3& x) const { return transpose(rotation) * (x - translation); }
 };
 constexpr Pose kAtOrigin{kIdentity, {0, 0, 0}};
+
+// The pose of b in the frame of a.
+SG_INLINE Pose seen_from(const Pose& a, const Pose& b) {
+    const Mat3 back = transpose(a.rotation);
+    return {back * b.rotation, back * (b.translation - a.translation)};
+}
+
+// From -half to half in the frame of `pose`.
+struct PosedBox {
+    Pose pose;
+    Vec3 half;
+};
 
 }  // namespace sosgeom

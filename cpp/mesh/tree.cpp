@@ -14,31 +14,12 @@ constexpr double kWidest = 1e30;
 // A box's axes are chosen on about this many of its triangles.
 constexpr ptrdiff_t kSample = 48;
 
-// Square axes with the first along `side`, and the third as near to `up` as may be.
-Mat3 axes_along(const Vec3& side, const Vec3& up) {
-    const Vec3 x = unit(side);
-    const Tangents<double> across(x);
-    const double s = dot(up, across.first), t = dot(up, across.second), length = root(s * s + t * t);
-    const Vec3 z = length > 1e-150 ? across.span(s / length, t / length) : across.first;
-    return {x, cross(z, x), z};
-}
-
 // In its plane, along its longest side or the one before.
 Mat3 axes_of(const Triangle& t, bool longest) {
     const Vec3 sides[3]{t[1] - t[0], t[2] - t[1], t[0] - t[2]};
     const double a = dot(sides[0], sides[0]), b = dot(sides[1], sides[1]), c = dot(sides[2], sides[2]);
     const int most = c > greater(a, b) ? 2 : b > a;
     return axes_along(sides[longest ? most : (most + 2) % 3], cross(sides[0], sides[1]));
-}
-
-// The leading eigenvector of a positive semidefinite matrix, by repeated squaring.
-Vec3 leading(Mat3 m) {
-    for (int i = 0; i < 5; ++i) {
-        const double scale = 1 / (m.x.x + m.y.y + m.z.z + 1e-300);
-        m = {m.x * scale, m.y * scale, m.z * scale};
-        m = m * m;
-    }
-    return m[m.z.z > greater(m.x.x, m.y.y) ? 2 : m.y.y > m.x.x];
 }
 
 struct Extent {

@@ -63,7 +63,12 @@ void solve_cores(const PiecePair& pair, Trial* trials, size_t count, CoreDistanc
         }
         return;
     }
-    engine->refine(pair, Goal::distance, trials, count);
+    Window windows[kChunk];
+    // A trial that leaves its window is beaten, whatever the rounding.
+    for (size_t i = 0; beat && i < count; ++i)
+        windows[i] = {-kInfinity, beat[i] + pair.radius() + 2 * tolerance(pair, trials[i].offset) +
+                                      4 * slack(pair, trials[i].offset)};
+    engine->refine(pair, Goal::distance, trials, count, beat ? windows : nullptr);
 
     const auto beaten = [&](size_t i) {
         return beat && solved(trials[i]) && answer_from(pair, trials[i]).lower - pair.radius() > beat[i];
@@ -74,7 +79,7 @@ void solve_cores(const PiecePair& pair, Trial* trials, size_t count, CoreDistanc
     size_t queued = 0;
     const auto flush = [&] {
         engine->aim(pair, extras, queued);
-        engine->refine(pair, Goal::distance, extras, queued);
+        engine->refine(pair, Goal::distance, extras, queued, windows);
         for (size_t k = 0; k < queued; ++k) {
             // Ties go to the earlier start, so rounding does not pick between mirror images.
             Trial& best = trials[owners[k]];
@@ -94,6 +99,8 @@ void solve_cores(const PiecePair& pair, Trial* trials, size_t count, CoreDistanc
         const int found = engine->scan(pair, trial, starts);
         for (int k = 0; k < found; ++k) {
             extras[queued] = trial, extras[queued].normal = starts[k], owners[queued] = i;
+            // It is given up once a whole radian at its present slope would not catch up.
+            windows[queued] = {solved(trial) ? trial.value : -kInfinity, kInfinity};
             const double gap = gap_bound(pair, extras[queued++]) + pair.radius();
             promised[i] = greater(promised[i], gap - tolerance(pair, trial.offset));
         }

@@ -65,6 +65,16 @@ struct OrderedPair {
         if (bounded(pair.b)) engine->start(pair, Goal::distance, trials, count);
     }
 
+    // Starts a related trial from a rough gap that has points, and that took the pieces as they were given.
+    SG_INLINE void start_from(const RoughGap& rough, size_t row, Trial& trial) const {
+        const Mat3 back = transpose(first[row].rotation);
+        trial.normal = unit(back * widened(swapped ? -rough.normal : rough.normal));
+        trial.on_a = back * widened(swapped ? rough.on_b : rough.on_a);
+        trial.on_b = back * widened(swapped ? rough.on_a : rough.on_b);
+        trial.value = 0, trial.error = kInfinity;
+        keep_in_core(pair, trial);
+    }
+
     SG_INLINE void write(const CoreDistance& answer, size_t row, Distance& out) const {
         const Pose& pose = first[row];
         const Vec3 n = pose.rotation * answer.normal;
@@ -78,15 +88,6 @@ struct OrderedPair {
         out.piece_a = out.piece_b = 0, out.converged = answer.converged;
     }
 };
-
-// Starts a related trial from a rough gap that has points. `axes` is the rotation of the first piece.
-SG_INLINE void start_from(const PiecePair& pair, const RoughGap& rough, const Mat3& axes, Trial& trial) {
-    const Mat3 back = transpose(axes);
-    trial.normal = unit(back * widened(rough.normal));
-    trial.on_a = back * widened(rough.on_a), trial.on_b = back * widened(rough.on_b);
-    trial.value = 0, trial.error = kInfinity;
-    keep_in_core(pair, trial);
-}
 
 // Starts a trial from the last answer, if the bodies have moved little since.
 SG_INLINE bool resume(const PiecePair& pair, const WarmStart& warm, Trial& trial) {

@@ -35,19 +35,16 @@ Distance distance(const Solid& a, const Solid& b, const Pose& pose_a, const Pose
 
 void distance(const Solid& a, const Solid& b, Poses pose_a, Poses pose_b, size_t count, Distance* out) {
     const bool unions = a.pieces.size() > 1 || b.pieces.size() > 1;
-    if (a.mesh || b.mesh || (unions && count < 4)) {
+    if (a.mesh || b.mesh || (unions && (count < 4 || a.radius + b.radius == kInfinity))) {
         for (size_t i = 0; i < count; ++i) out[i] = distance(a, b, pose_a[i], pose_b[i], nullptr);
         return;
     }
+    if (unions) return union_distances(a, b, pose_a, pose_b, count, out);
     const OrderedPair order(a.pieces[0], b.pieces[0], pose_a, pose_b);
     Trial trials[kChunk];
     CoreDistance answers[kChunk];
     for (size_t begin = 0; begin < count; begin += kChunk) {
         const size_t size = lesser(kChunk, count - begin);
-        if (unions) {
-            union_distances(a, b, pose_a.from(begin), pose_b.from(begin), size, out + begin);
-            continue;
-        }
         engine->relate(order.pair, order.rows(size, nullptr, begin), trials);
         order.start(trials, size);
         solve_cores(order.pair, trials, size, answers);

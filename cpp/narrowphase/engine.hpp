@@ -1,6 +1,9 @@
 // The hot loops. simd/engine.cpp is compiled once per instruction set, and one copy is chosen at run time.
 #pragma once
 
+#include <cstdint>
+
+#include "math/box_pack.hpp"
 #include "narrowphase/queries.hpp"
 #include "narrowphase/rough.hpp"
 #include "shapes/shapes.hpp"
@@ -54,6 +57,11 @@ SG_INLINE void keep_in_core(const PiecePair& pair, Trial& trial) {
         trial.turn * visit_known<false, Vec3>(pair.b, [&](auto core) SG_UNROLLED { return core.nearest(local); });
 }
 
+// The gaps that are of interest. A trial ends early, with a large error, once even that error leaves its value outside.
+struct Window {
+    double low, high;
+};
+
 enum class Goal { distance, scale, growth };
 
 struct Engine {
@@ -70,12 +78,14 @@ struct Engine {
     void (*start)(const PiecePair&, Goal, Trial*, size_t count);
     // Takes the points along each normal from the tables.
     void (*aim)(const PiecePair&, Trial*, size_t count);
-    // Replaces the fourth number of each row by a bound on a bounded core's support along the first three.
-    void (*bound_supports)(const Convex&, double (*rows)[4], size_t count);
+    // From a box in each of up to eight frames to the `chosen` boxes of a run of packs. `all` may be null, or gets a
+    // row of gaps for each of those.
+    void (*nearest_boxes)(Poses frames, size_t rows, const PosedBox& box, const Vec3& origin, const BoxPack* run,
+                          uint64_t chosen, NearestLanes& out, float (*all)[BoxPack::kSize]);
     // See rough.hpp.
     void (*rough_gaps)(const RoughQuery*, size_t count, RoughGap* out);
-    // Newton's method. The first piece is smooth and the second is bounded.
-    void (*refine)(const PiecePair&, Goal, Trial*, size_t count);
+    // Newton's method. The first piece is smooth and the second is bounded. The windows may be null.
+    void (*refine)(const PiecePair&, Goal, Trial*, size_t count, const Window* windows);
     // From trials started for the scale, sets hits[row] where a few cheap steps lead to a proof. Moves the other trials
     // and their rows to the front, and returns how many they are.
     size_t (*sift)(const PiecePair&, Trial*, unsigned* rows, size_t count, double margin, bool* hits);

@@ -34,7 +34,7 @@ void grow_pieces(Measure measure, const Convex& a, const Convex& b, Poses pose_a
     if (!open) return;
     const Goal goal = scale ? Goal::scale : Goal::growth;
     if (!(warm && resume(pair, *warm, trials[0]))) engine->start(pair, goal, trials, open);
-    engine->refine(pair, goal, trials, open);
+    engine->refine(pair, goal, trials, open, nullptr);
     if (warm) save_warm_start(pair, trials[0], *warm);
     for (size_t k = 0; k < open; ++k) {
         const Trial& trial = trials[k];

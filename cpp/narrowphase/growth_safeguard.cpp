@@ -69,7 +69,7 @@ Growth least_level(const Convex& a, const Convex& b, const Pose& pose_a, const P
         lower = greater(lower, level + lowest(jet.gradient).bound - dot(jet.gradient, u));
         trial.normal = unit(transpose(a.frame) * jet.gradient);
         trial.on_b = a.unframe * u - trial.offset + trial.normal * b.radius;
-        engine->refine(pair, Goal::growth, &trial, 1);
+        engine->refine(pair, Goal::growth, &trial, 1, nullptr);
         if (solved(trial)) return level_at(a, pose_a, trial.on_a, trial.value);
         if (level - lower < 1e-12 * (1 + level) || !(level < before)) break;
 

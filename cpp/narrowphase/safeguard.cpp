@@ -28,7 +28,7 @@ bool polish(const PiecePair& pair, Trial& trial, const Bracket& start, double le
     if (!newton_applies(pair)) return false;
     Trial fresh = trial;
     fresh.normal = start.normal, fresh.on_a = start.on_a, fresh.on_b = start.on_b;
-    engine->refine(pair, Goal::distance, &fresh, 1);
+    engine->refine(pair, Goal::distance, &fresh, 1, nullptr);
     if (!solved(fresh) || fresh.value < least - tolerance(pair, trial.offset)) return false;
     trial = fresh;
     return true;

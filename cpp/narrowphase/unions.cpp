@@ -1,7 +1,10 @@
 #include "narrowphase/unions.hpp"
 
 #include <algorithm>
+#include <cstring>
 #include <utility>
+
+#include "math/packs.hpp"
 
 namespace sosgeom {
 namespace {
@@ -48,14 +51,30 @@ struct NearestPieces {
 // Between the balls inside a piece and around it.
 double typical_radius(const Convex& piece) { return 0.5 * (piece.outer + piece.inner) + piece.radius; }
 
-// One pair of pieces in one row, started. `gap` bounds its distance from below.
-struct PieceTrial {
-    Trial trial;
-    double gap;
-    unsigned row;
-    int i, j;
+// A solid's pieces and their boxes, from its centre.
+struct CentredPieces {
+    std::vector<FloatPiece> pieces;
+    std::vector<PosedBox> boxes;
+    std::vector<Pose> frames;  // one a row
+
+    CentredPieces(const Solid& solid, Poses poses, size_t count) : frames(count) {
+        for (const Convex& piece : solid.pieces) {
+            pieces.emplace_back(piece, Pose{kIdentity, -solid.center});
+            boxes.push_back(piece.box);
+            boxes.back().pose.translation = piece.box.pose.translation + (piece.center - solid.center);
+        }
+        for (size_t row = 0; row < count; ++row) frames[row] = {poses[row].rotation, poses[row] * solid.center};
+    }
 };
 
+// A pair of pieces that may be the nearest in one row.
+struct PieceCandidate {
+    size_t pair;  // j * (a's pieces) + i
+    unsigned row;
+};
+
+// Boxes choose a first pair in each row, whose rough gap rules out most others. Rough gaps rule out most of the rest.
+// What is left is gathered by pair, so that it fills the lanes, and each row's likeliest is solved first.
 class UnionBatch {
 public:
     UnionBatch(const Solid& a, const Solid& b, Poses pose_a, Poses pose_b, size_t count)
@@ -64,170 +83,193 @@ public:
           pose_a_(pose_a),
           pose_b_(pose_b),
           count_(count),
-          count_a_(int(a.pieces.size())),
-          count_b_(int(b.pieces.size())),
-          centers_((count_a_ + count_b_) * count),
-          reaches_(centers_.size()) {
-        for (size_t row = 0; row < count; ++row) {
-            const Vec3 apart = pose_b[row].translation - pose_a[row].translation;
-            for (int i = 0; i < count_a_; ++i) centers_[i * count + row] = pose_a[row].rotation * a.pieces[i].center;
-            for (int j = 0; j < count_b_; ++j)
-                centers_[(count_a_ + j) * count + row] = apart + pose_b[row].rotation * b.pieces[j].center;
-        }
+          width_(a.pieces.size()),
+          pairs_(width_ * b.pieces.size()),
+          of_a_(a, pose_a, count),
+          of_b_(b, pose_b, count),
+          packs_(packs_for(width_)),
+          box_gaps_(new float[pairs_][kPack]),
+          rows_(count) {
+        for (size_t i = 0; i < width_; ++i)
+            packs_[i / kPack].set(i % kPack, {of_a_.boxes[i].pose, of_a_.boxes[i].half, {0, 0, 0}});
+        candidates_.reserve(8 * count), gaps_.reserve(8 * count);
     }
 
-    // A likely pair is solved first, and its normal rules most others out. Of the rest, the most promising goes next.
     void run(Distance* out) {
-        start_leaders();
-        solve([](const PieceTrial&) { return true; });
-        measure_reaches();
-        start_rivals();
-        const PieceTrial* best[kChunk] = {};
-        for (const PieceTrial& one : started_) {
-            if (!best[one.row] || one.gap < best[one.row]->gap) best[one.row] = &one;
-        }
-        solve([&](const PieceTrial& one) { return best[one.row] == &one; });
-        solve([&](const PieceTrial& one) { return best[one.row] != &one; });
-        for (size_t row = 0; row < count_; ++row) out[row] = nearest_[row].result(a_, b_, pose_a_[row], pose_b_[row]);
+        for (size_t first = 0; first < count_; first += kPack) shortlist(first, lesser(kPack, count_ - first));
+        measure(candidates_.size());
+        start();
+        solve(true), solve(false);
+        for (size_t row = 0; row < count_; ++row)
+            out[row] = rows_[row].nearest.result(a_, b_, pose_a_[row], pose_b_[row]);
     }
 
 private:
-    OrderedPair ordered(int i, int j) const { return {a_.pieces[i], b_.pieces[j], pose_a_, pose_b_}; }
-    Vec3 between(int i, int j, size_t row) const {
-        return centers_[(count_a_ + j) * count_ + row] - centers_[i * count_ + row];
+    static constexpr size_t kPack = BoxPack::kSize;
+
+    struct Standing {
+        double limit = kInfinity;  // the distance is at most this
+        double guess = kInfinity;
+        size_t leader = 0;  // among the started trials
+        NearestPieces nearest;
+    };
+    // `gap` bounds its distance from below.
+    struct StartedTrial {
+        Trial trial;
+        double gap;
+        PieceCandidate whose;
+    };
+
+    OrderedPair ordered(size_t pair) const {
+        return {a_.pieces[pair % width_], b_.pieces[pair / width_], pose_a_, pose_b_};
     }
 
-    void start_leaders() {
-        double least[kChunk];
-        std::fill_n(least, count_, kInfinity), std::fill_n(leaders_, count_, 0.0);
-        for (int i = 0; i < count_a_; ++i) {
-            for (int j = 0; j < count_b_; ++j) {
-                const double radii = typical_radius(a_.pieces[i]) + typical_radius(b_.pieces[j]), pair = number(i, j);
-                for (size_t row = 0; row < count_; ++row) {
-                    const double guess = norm(between(i, j, row)) - radii;
-                    leaders_[row] += (guess < least[row] ? 1.0 : 0.0) * (pair - leaders_[row]),
-                        least[row] = lesser(guess, least[row]);
+    RoughQuery query(const PieceCandidate& c) const {
+        return {&of_a_.pieces[c.pair % width_],
+                &of_b_.pieces[c.pair / width_],
+                &of_a_.frames[c.row],
+                &of_b_.frames[c.row],
+                0,
+                float_limit(rows_[c.row].limit)};
+    }
+
+    // Fills the boxes' gaps for a pack of rows, and gives the pair with the least in each.
+    void compare_boxes(size_t first, size_t rows, PieceCandidate* nearest) {
+        Pose places[kPack];
+        float least[kPack];
+        for (size_t k = 0; k < rows; ++k) {
+            places[k] = seen_from(of_a_.frames[first + k], of_b_.frames[first + k]);
+            least[k] = float(kInfinity), nearest[k] = {0, unsigned(first + k)};
+        }
+        for (size_t j = 0; j < of_b_.boxes.size(); ++j) {
+            for (size_t i = 0; i < width_; i += kPackRun * kPack) {
+                NearestLanes found;
+                engine->nearest_boxes({places, 1}, rows, of_b_.boxes[j], {0, 0, 0}, &packs_[i / kPack],
+                                      ~0ull >> (64 - lesser(width_ - i, kPackRun * kPack)), found,
+                                      &box_gaps_[j * width_ + i]);
+                for (size_t k = 0; k < rows; ++k) {
+                    nearest[k].pair =
+                        found.least[k] < least[k] ? j * width_ + i + int(found.index[k]) : nearest[k].pair;
+                    least[k] = lesser(found.least[k], least[k]);
                 }
             }
         }
-        unsigned rows[kChunk];
-        for (size_t row = 0; row < count_; ++row) rows[row] = row;
-        std::sort(rows, rows + count_,
-                  [&](unsigned p, unsigned q) { return std::pair(leaders_[p], p) < std::pair(leaders_[q], q); });
-        for (size_t begin = 0, end = 0; begin < count_; begin = end) {
-            const size_t pair = size_t(leaders_[rows[begin]]);
-            while (end < count_ && leaders_[rows[end]] == pair) ++end;
-            start(int(pair / count_b_), int(pair % count_b_), rows + begin, end - begin);
-        }
     }
 
-    // How far each piece reaches from a's origin towards the other union, along the best normal so far.
-    void measure_reaches() {
-        double local[kChunk][4];
-        for (int k = 0; k < count_a_ + count_b_; ++k) {
-            const bool of_a = k < count_a_;
-            const Convex& piece = of_a ? a_.pieces[k] : b_.pieces[k - count_a_];
-            const double side = of_a ? 1 : -1;
-            for (size_t row = 0; row < count_ && (k == 0 || k == count_a_); ++row) {
-                const Vec3 n = transpose((of_a ? pose_a_ : pose_b_)[row].rotation) * nearest_[row].best.normal * side;
-                local[row][0] = n.x, local[row][1] = n.y, local[row][2] = n.z;
-            }
-            if (bounded(piece)) engine->bound_supports(piece, local, count_);
-            const double room =
-                bounded(piece) ? piece.radius + piece.slack + kOffsetRounding * norm1(piece.center) : kInfinity;
-            for (size_t row = 0; row < count_; ++row) {
-                const Vec3& center = centers_[k * count_ + row];
-                reaches_[k * count_ + row] = side * dot(nearest_[row].best.normal, center) +
-                                             (bounded(piece) ? local[row][3] : 0) + room +
-                                             kOffsetRounding * norm1(center);
-            }
+    void shortlist(size_t first, size_t rows) {
+        PieceCandidate nearest[kPack];
+        compare_boxes(first, rows, nearest);
+        // The first pairs cannot wait, so those that do go behind them.
+        const size_t measured = gaps_.size();
+        candidates_.insert(candidates_.begin() + measured, nearest, nearest + rows);
+        measure(measured + rows);
+        float limits[kPack] = {};
+        for (size_t k = 0; k < rows; ++k) {
+            const double lengths = norm1(of_a_.frames[first + k].translation) +
+                                   norm1(of_b_.frames[first + k].translation) + norm1(a_.center) + norm1(b_.center);
+            limits[k] = float_limit(greater(rows_[first + k].limit, 0.0) + kChainRounding * lengths);
         }
+        for (size_t pair = 0; pair < pairs_; ++pair) {
+            unsigned far = 0;
+            for (size_t k = 0; k < kPack; k += kWidth<Floats>) {
+                Floats limit, gap;
+                std::memcpy(&limit, limits + k, sizeof limit), std::memcpy(&gap, box_gaps_[pair] + k, sizeof gap);
+                far |= lanes_below(limit, gap) << k;
+            }
+            for (unsigned near = ~far & ((1u << rows) - 1); near; near &= near - 1)
+                if (const unsigned k = __builtin_ctz(near); pair != nearest[k].pair)
+                    candidates_.push_back({pair, unsigned(first + k)});
+        }
+        measure(candidates_.size() - (candidates_.size() - gaps_.size()) % kPack);
     }
 
-    void start_rivals() {
-        started_.clear();
-        double beat[kChunk];
-        for (size_t row = 0; row < count_; ++row) beat[row] = nearest_[row].beat();
-        for (int i = 0; i < count_a_; ++i) {
-            for (int j = 0; j < count_b_; ++j) {
-                const Convex &p = a_.pieces[i], &q = b_.pieces[j];
-                const double *of_a = &reaches_[i * count_], *of_b = &reaches_[(count_a_ + j) * count_];
-                unsigned rows[kChunk];
-                size_t near = 0, chosen = 0;
-                for (size_t row = 0; row < count_; ++row)
-                    rows[near] = row, near += !(-of_a[row] - of_b[row] > beat[row]);
-                const double radii = reach(p) + reach(q) + kCenterRounding * (norm1(p.center) + norm1(q.center));
-                for (size_t k = 0; k < near; ++k) {
-                    const unsigned row = rows[chosen] = rows[k];
-                    chosen += (leaders_[row] != number(i, j)) &
-                              !(norm(between(i, j, row)) * (1 - kCenterRounding) - radii > beat[row]);
-                }
-                if (chosen) start(i, j, rows, chosen);
+    // Finds the rough gaps of the candidates up to `end`.
+    void measure(size_t end) {
+        for (size_t first = gaps_.size(); first < end; first += kPack) {
+            const size_t count = lesser(kPack, end - first);
+            RoughQuery queries[kPack];
+            for (size_t k = 0; k < count; ++k) queries[k] = query(candidates_[first + k]);
+            gaps_.resize(first + count);
+            engine->rough_gaps(queries, count, &gaps_[first]);
+            for (size_t k = first; k < first + count; ++k) {
+                double& limit = rows_[candidates_[k].row].limit;
+                limit = lesser(limit, greater(gaps_[k].upper, gaps_[k].lower));
             }
         }
     }
 
-    // Keeps those of the rows in which the tables leave the pair a chance.
-    void start(int i, int j, const unsigned* rows, size_t count) {
-        const OrderedPair order = ordered(i, j);
-        const PiecePair& pair = order.pair;
+    void start() {
+        std::vector<std::pair<size_t, size_t>> left;  // the pair, and the candidate
+        for (size_t k = 0; k < candidates_.size(); ++k)
+            if (!(gaps_[k].lower > rows_[candidates_[k].row].limit))
+                left.emplace_back(2 * candidates_[k].pair + !apart(gaps_[k]), k);
+        std::sort(left.begin(), left.end());
+        started_.reserve(left.size());
+        for (size_t begin = 0, end = 0; begin < left.size(); begin = end) {
+            size_t chosen[kChunk];
+            for (; end < lesser(left.size(), begin + kChunk) && left[end].first == left[begin].first; ++end)
+                chosen[end - begin] = left[end].second;
+            start(chosen, end - begin);
+        }
+    }
+
+    static bool apart(const RoughGap& gap) { return gap.lower > 0 && gap.upper < kInfinity; }
+
+    // Candidates of one pair, of which all or none are apart. The tables' points are no start in an overlap.
+    void start(const size_t* chosen, size_t count) {
+        const OrderedPair order = ordered(candidates_[chosen[0]].pair);
+        const bool separate = apart(gaps_[chosen[0]]), usable = separate && newton_applies(order.pair);
         Trial trials[kChunk];
-        double first[kChunk][4], second[kChunk][4];
-        engine->relate(pair, order.rows(count, rows), trials);
-        order.start(trials, count);
-        if (bounded(pair.b)) {
-            for (size_t k = 0; k < count; ++k) {
-                const Vec3 &n = trials[k].normal, m = transpose(trials[k].turn) * -n;
-                for (int c = 0; c < 3; ++c) first[k][c] = n[c], second[k][c] = m[c];
-            }
-            engine->bound_supports(pair.a, first, count), engine->bound_supports(pair.b, second, count);
-        }
+        unsigned rows[kChunk];
+        for (size_t k = 0; k < count; ++k) rows[k] = candidates_[chosen[k]].row;
+        engine->relate(order.pair, order.rows(count, rows), trials);
+        if (!usable) order.start(trials, count);
         for (size_t k = 0; k < count; ++k) {
-            const Trial& trial = trials[k];
-            const double gap = bounded(pair.b) ? dot(trial.normal, trial.offset) - first[k][3] - second[k][3] -
-                                                     pair.radius() - slack(pair, trial.offset)
-                                               : -kInfinity;
-            if (!(gap > nearest_[rows[k]].beat())) started_.push_back({trial, gap, rows[k], i, j});
+            const RoughGap& rough = gaps_[chosen[k]];
+            if (usable) order.start_from(rough, rows[k], trials[k]);
+            const double gap = separate ? rough.lower : greater(gap_bound(order.pair, trials[k]), rough.lower);
+            Standing& row = rows_[rows[k]];
+            if (const double guess = separate ? (gap + rough.upper) / 2 : gap; guess < row.guess)
+                row.guess = guess, row.leader = started_.size();
+            started_.push_back({trials[k], gap, candidates_[chosen[k]]});
         }
     }
 
-    template <class Wanted> void solve(const Wanted& wanted) {
+    void solve(bool leaders) {
         Trial trials[kChunk];
         CoreDistance answers[kChunk];
         double beat[kChunk];
         unsigned rows[kChunk];
-        for (auto one = started_.begin(); one != started_.end();) {
-            const int i = one->i, j = one->j;
+        for (size_t next = 0; next < started_.size();) {
+            const size_t pair = started_[next].whose.pair;
             size_t count = 0;
-            for (; one != started_.end() && one->i == i && one->j == j; ++one) {
-                const double limit = nearest_[one->row].beat();
-                if (wanted(*one) && !(one->gap > limit))
-                    trials[count] = one->trial, beat[count] = limit, rows[count++] = one->row;
+            for (; next < started_.size() && started_[next].whose.pair == pair && count < kChunk; ++next) {
+                const StartedTrial& one = started_[next];
+                const Standing& row = rows_[one.whose.row];
+                if ((row.leader == next) == leaders && !(one.gap > row.nearest.beat()))
+                    trials[count] = one.trial, beat[count] = row.nearest.beat(), rows[count++] = one.whose.row;
             }
             if (!count) continue;
-            const OrderedPair order = ordered(i, j);
-            solve_cores(order.pair, trials, count, answers, beat);
+            const OrderedPair order = ordered(pair);
+            solve_cores(order.pair, trials, count, answers, leaders ? nullptr : beat);
             for (size_t k = 0; k < count; ++k) {
                 Distance found;
                 order.write(answers[k], rows[k], found);
-                nearest_[rows[k]].add(found, i, j);
+                rows_[rows[k]].nearest.add(found, int(pair % width_), int(pair / width_));
             }
         }
     }
 
-    // As a double, so that the search for the leaders is one vector loop.
-    double number(int i, int j) const { return double(i) * count_b_ + j; }
-
     const Solid &a_, &b_;
     Poses pose_a_, pose_b_;
-    size_t count_;
-    int count_a_, count_b_;
-    // A run of rows for each piece of a and then of b. Centres are in world axes, from a's origin.
-    std::vector<Vec3> centers_;
-    std::vector<double> reaches_;
-    double leaders_[kChunk];
-    NearestPieces nearest_[kChunk];
-    std::vector<PieceTrial> started_;  // those of one pair are together
+    size_t count_, width_, pairs_;
+    CentredPieces of_a_, of_b_;
+    std::vector<BoxPack> packs_;                // of a
+    std::unique_ptr<float[][kPack]> box_gaps_;  // by pair, for one pack of rows
+    std::vector<Standing> rows_;
+    std::vector<PieceCandidate> candidates_;
+    std::vector<RoughGap> gaps_;         // of the first candidates
+    std::vector<StartedTrial> started_;  // those of one pair are together
 };
 
 }  // namespace

@@ -13,7 +13,7 @@ inline double ball_gap(const Convex& a, const Convex& b, const Pose& pose_a, con
 }
 
 Distance union_distance(const Solid& a, const Solid& b, const Pose& pose_a, const Pose& pose_b, WarmStart* warm);
-// The same over up to kChunk rows, which are gathered so that each pair of pieces fills the SIMD lanes.
+// The same for bounded solids over many rows, which are gathered so that each pair of pieces fills the SIMD lanes.
 void union_distances(const Solid& a, const Solid& b, Poses pose_a, Poses pose_b, size_t count, Distance* out);
 
 }  // namespace sosgeom

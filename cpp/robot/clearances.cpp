@@ -140,8 +140,8 @@ private:
         const bool in_lanes = checked && rows > 1;
         NearestLanes found;
         if (in_lanes)
-            robot_lanes().nearest_boxes(frames, rows, robot_.links[link].box, world_.origin(), world_.packs(), checked,
-                                        found);
+            engine->nearest_boxes(frames, rows, robot_.links[link].box, world_.origin(), world_.packs(), checked, found,
+                                  nullptr);
         for (size_t i = 0; i < rows; ++i) {
             const auto add = [&](size_t body, double gap) { out[i].add(body, gap); };
             if (in_lanes) {
@@ -236,22 +236,25 @@ private:
         Distance found[kChunk];
         for (size_t i = 0; i < count; ++i) poses[i] = *run[i]->frame * leaf.pose;
         const OrderedPair order(leaf.solid->pieces[0], obstacle.solid->pieces[0], {poses, 1}, {&at_rest, 0});
-        if (obstacle.solid->pieces.size() > 1 || obstacle.solid->mesh || order.swapped || !newton_applies(order.pair)) {
+        if (obstacle.solid->pieces.size() > 1 || obstacle.solid->mesh || leaf.solid->mesh ||
+            !newton_applies(order.pair)) {
             distance(*leaf.solid, *obstacle.solid, {poses, 1}, {&at_rest, 0}, count, found);
         } else {
             Trial trials[kChunk];
             CoreDistance answers[kChunk];
+            double beats[kChunk];
             engine->relate(order.pair, order.rows(count), trials);
             for (size_t i = 0; i < count; ++i) {
                 const RoughGap& rough = queue_.gaps()[run[i] - candidates_.data()];
                 Trial& trial = trials[i];
+                beats[i] = beat(run[i]->row);
                 if (rough.lower > 0 && rough.upper < kInfinity) {
-                    start_from(order.pair, rough, poses[i].rotation, trial);
+                    order.start_from(rough, i, trial);
                 } else {
                     order.start(&trial, 1);
                 }
             }
-            solve_cores(order.pair, trials, count, answers);
+            solve_cores(order.pair, trials, count, answers, beats);
             for (size_t i = 0; i < count; ++i) order.write(answers[i], i, found[i]);
         }
         for (size_t i = 0; i < count; ++i) keep(*run[i], found[i]);

@@ -5,7 +5,7 @@
 
 #include "narrowphase/queries.hpp"
 #include "narrowphase/rough.hpp"
-#include "scene/box_pack.hpp"
+#include "math/box_pack.hpp"
 
 namespace sosgeom {
 
@@ -23,11 +23,6 @@ constexpr double kGreatestAngle = 1e5;
 struct NearLanes {
     float gaps[BoxPack::kSize];
     unsigned near;  // a bit for each gap that is not above its limit
-};
-
-// The two least gaps, and the box of the first.
-struct NearestLanes {
-    float least[BoxPack::kSize], next[BoxPack::kSize], index[BoxPack::kSize];
 };
 
 // Within the range of the gaps between boxes. Their allowance covers its rounding.
@@ -60,9 +55,6 @@ struct RobotLanes {
                        const RowBoxes* boxes);
     // From each lane of one pack to the same lane of another, for `count` of each that are `stride` apart.
     void (*row_gaps)(const BoxPack* a, const BoxPack* b, size_t count, size_t stride, double limit, NearLanes* out);
-    // From a box in each of up to eight frames to the `chosen` boxes of a run of packs.
-    void (*nearest_boxes)(Poses frames, size_t rows, const PosedBox& box, const Vec3& origin, const BoxPack* run,
-                          uint64_t chosen, NearestLanes& out);
     // A bit for each box of a run that may be within `limit` of some box in `count` packs, which are `stride` apart.
     uint64_t (*within_reach)(const BoxPack* packs, size_t count, size_t stride, const BoxPack* run, size_t length,
                              double limit);

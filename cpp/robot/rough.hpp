@@ -45,10 +45,4 @@ private:
 // A lower bound on the signed distance from a box to the half-space z <= 0 of `plane`.
 double gap_to_plane(const Pose& pose, const Vec3& half, const Pose& plane);
 
-// The pose of b in the frame of a.
-SG_INLINE Pose seen_from(const Pose& a, const Pose& b) {
-    const Mat3 back = transpose(a.rotation);
-    return {back * b.rotation, back * (b.translation - a.translation)};
-}
-
 }  // namespace sosgeom

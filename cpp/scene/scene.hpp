@@ -8,7 +8,7 @@
 #include "narrowphase/queries.hpp"
 #include "narrowphase/rough.hpp"
 #include "math/bvh.hpp"
-#include "scene/box_pack.hpp"
+#include "math/box_pack.hpp"
 
 namespace sosgeom {
 

@@ -35,6 +35,7 @@ struct Convex {
     Vec3 proxy_center{0, 0, 0};              // an ellipsoid like the body, for first guesses
     Mat3 proxy = kIdentity;                  // its squared support is n' proxy n
     Vec3 thinnest{0, 0, 1};                  // its shortest axis
+    PosedBox box{};                          // around the piece, radius and slack included
     alignas(64) double extents[kScan] = {};  // the core's support along the scan directions
     std::shared_ptr<const SmoothSurface> owner;
     const SmoothSurface* smooth = nullptr;  // null for a primitive
@@ -92,7 +93,7 @@ SG_INLINE double reach(const Convex& piece) {
     return bounded(piece) ? piece.outer + piece.radius + piece.slack : kInfinity;
 }
 
-// For the makers of each kind: adds the general allowance for rounding, and the extents.
+// For the makers of each kind: adds the general allowance for rounding, the extents and the box.
 Solid finish_solid(Convex piece);
 // Throws std::invalid_argument unless the condition holds.
 void require(bool condition, const char* complaint);

@@ -2,6 +2,7 @@
 // Nothing here may call an inline library function: see SG_INLINE.
 #include "narrowphase/engine.hpp"
 
+#include "narrowphase/simd/box_gaps.hpp"
 #include "narrowphase/simd/power_single.hpp"
 #include "narrowphase/simd/power_screen.hpp"
 #include "narrowphase/simd/rough_gjk.hpp"
@@ -38,34 +39,45 @@ struct PowerNewton {
     }
 };
 
+// Trials, and what may end each before it is solved. Either pointer may be null.
+struct Run {
+    Trial* trials;
+    size_t count;
+    const double* margin;  // a verdict on this ends a trial of the scale
+    const Window* windows;
+    SG_INLINE Run one(size_t i) const { return {trials + i, 1, margin, windows ? windows + i : nullptr}; }
+};
+
 // The trials that the lanes are working on. Each lane takes the next as soon as its own is finished.
 template <class T> struct LaneQueue {
     RelativePose<T> place;
     Witnesses<T> now;
-    T steps{}, enough{};
+    T steps{}, enough{}, low = splat<T>(-kInfinity), high = splat<T>(kInfinity);
     Trial* owner[kWidth<T>];
     const PiecePair& pair;
     Goal goal;
-    Trial *next, *end;
+    const Run run;
+    size_t next;
     unsigned busy;
 
-    SG_INLINE LaneQueue(const PiecePair& pair, Goal goal, Trial* trials, size_t count)
-        : pair(pair),
-          goal(goal),
-          next(trials + lesser<size_t>(count, kWidth<T>)),
-          end(trials + count),
-          busy((1u << (next - trials)) - 1) {
-        for (int i = 0; i < kWidth<T>; ++i) load(i, trials[size_t(i) < count ? i : 0]);
+    SG_INLINE LaneQueue(const PiecePair& pair, Goal goal, const Run& run)
+        : pair(pair), goal(goal), run(run), next(lesser<size_t>(run.count, kWidth<T>)), busy((1u << next) - 1) {
+        for (int i = 0; i < kWidth<T>; ++i) load(i, size_t(i) < run.count ? i : 0);
+    }
+
+    SG_INLINE unsigned outside(const NewtonStep<T>& step) const {
+        return below(step.value + step.error, low) | below(high, step.value - step.error);
     }
 
     SG_INLINE void replace(int i) {
-        if (next < end) return load(i, *next++);
+        if (next < run.count) return load(i, next++);
         busy &= ~(1u << i);
     }
 
 private:
-    SG_INLINE void load(int i, Trial& trial) {
-        owner[i] = &trial;
+    SG_INLINE void load(int i, size_t index) {
+        const Trial& trial = *(owner[i] = run.trials + index);
+        if (run.windows) set_lane(low, i, run.windows[index].low), set_lane(high, i, run.windows[index].high);
         set_lane(place.into_b, i, pair.b.frame * transpose(trial.turn));
         set_lane(place.offset, i, trial.offset);
         set_lane(now.normal, i, trial.normal), set_lane(now.on_b, i, trial.on_b);
@@ -76,16 +88,16 @@ private:
     }
 };
 
-// With a margin, a verdict finishes a trial.
-template <class T, class Method>
-void refine_in(const PiecePair& pair, Method method, Trial* trials, size_t count, const double* margin) {
-    LaneQueue<T> lanes(pair, method.goal, trials, count);
+template <class T, class Method> void refine_in(const PiecePair& pair, Method method, const Run& run) {
+    LaneQueue<T> lanes(pair, method.goal, run);
+    const double* margin = run.margin;
     const T last = splat<T>(lesser(kNewtonSteps, iteration_limit) - 0.5);
     while (lanes.busy) {
         const NewtonStep<T> step = method.step(pair, lanes.place, lanes.now, trust_after(lanes.steps), lanes.enough);
         const Witnesses<T> was = lanes.now;
         lanes.now = step.next, lanes.steps += 1.0;
         unsigned solved = below(step.error, lanes.enough);
+        if (method.goal == Goal::distance && run.windows) solved |= lanes.outside(step);
         if (method.goal == Goal::scale && margin) {
             const T span = dot(was.normal, lanes.place.offset);
             solved |= below(step.error, decisive(pair, step.value, span, *margin)) & below(T{}, span);
@@ -117,9 +129,10 @@ size_t screen(const PiecePair& pair, const PoseRows& rows, double margin, bool* 
 
 // Most steps on a sum of powers go to finding the sides that meet, and single precision takes those at a third of
 // the cost. Nothing rests on the result, which is only a start. With a margin, it stops at a likely verdict.
-void approach(const PiecePair& pair, Goal goal, Trial* trials, size_t count, const double* margin) {
+void approach(const PiecePair& pair, Goal goal, const Run& run) {
     using T = Floats;
-    LaneQueue<T> lanes(pair, goal, trials, count);
+    LaneQueue<T> lanes(pair, goal, run);
+    const double* margin = run.margin;
     const T last = splat<T>(lesser(kApproachSteps, iteration_limit) - 0.5);
     const T near = splat<T>((pair.b.smooth ? kApproached : kApproachedPrimitive) * pair.size());
     while (lanes.busy) {
@@ -129,7 +142,7 @@ void approach(const PiecePair& pair, Goal goal, Trial* trials, size_t count, con
         const unsigned finite =
             below(norm1(found.normal) + norm1(found.on_a) + norm1(found.on_b), splat<T>(kInfinity)) &
             below(splat<T>(0.5), norm1(found.normal));
-        unsigned done = below(step.error, near) | below(last, lanes.steps) | ~finite;
+        unsigned done = below(step.error, near) | below(last, lanes.steps) | ~finite | lanes.outside(step);
         if (margin) {
             // Twice what the inner balls would prove, since the point is then tested against the bodies.
             const T room = (step.value - 1.0) * splat<T>(2 * (pair.a.inner + pair.b.inner + pair.radius()));
@@ -154,38 +167,38 @@ void approach(const PiecePair& pair, Goal goal, Trial* trials, size_t count, con
     }
 }
 
-template <class Method>
-void refine_by(const PiecePair& pair, Method method, Trial* trials, size_t count, const double* margin) {
-    if (count > 2) return refine_in<Lanes>(pair, method, trials, count, margin);
-    for (size_t i = 0; i < count; ++i) refine_in<double>(pair, method, trials + i, 1, margin);
+template <class Method> void refine_by(const PiecePair& pair, Method method, const Run& run) {
+    if (run.count > 2) return refine_in<Lanes>(pair, method, run);
+    for (size_t i = 0; i < run.count; ++i) refine_in<double>(pair, method, run.one(i));
 }
 
-template <Goal goal> void refine_for(const PiecePair& pair, Trial* trials, size_t count, const double* margin) {
+template <Goal goal> void refine_for(const PiecePair& pair, const Run& run) {
     if (lesser(pair.a.kind, pair.b.kind) == Kind::power_sum) {
-        if (goal == Goal::distance && count <= 4 && suits_single(pair)) {
-            for (size_t i = 0; i < count; ++i) approach_alone(pair, trials[i]);
-        } else if (!margin && suits_floats(pair, count)) {
-            approach(pair, goal, trials, count, nullptr);
+        if (goal == Goal::distance && run.count <= 4 && suits_single(pair)) {
+            for (size_t i = 0; i < run.count; ++i) approach_alone(pair, run.trials[i]);
+        } else if (!run.margin && suits_floats(pair, run.count)) {
+            approach(pair, goal, run);
         }
-        return refine_by(pair, PowerNewton{goal}, trials, count, margin);
+        return refine_by(pair, PowerNewton{goal}, run);
     }
-    if (pair.b.smooth) return refine_by(pair, PolynomialNewton<goal, true>{}, trials, count, margin);
-    refine_by(pair, PolynomialNewton<goal, false>{}, trials, count, margin);
+    if (pair.b.smooth) return refine_by(pair, PolynomialNewton<goal, true>{}, run);
+    refine_by(pair, PolynomialNewton<goal, false>{}, run);
 }
 
 size_t sift(const PiecePair& pair, Trial* trials, unsigned* rows, size_t count, double margin, bool* hits) {
     if (!suits_floats(pair, count)) return count;
-    approach(pair, Goal::scale, trials, count, &margin);
+    approach(pair, Goal::scale, {trials, count, &margin, nullptr});
     return check_scales(pair, trials, rows, count, margin, hits);
 }
 
-void refine(const PiecePair& pair, Goal goal, Trial* trials, size_t count) {
-    if (goal == Goal::distance) return refine_for<Goal::distance>(pair, trials, count, nullptr);
-    (goal == Goal::scale ? refine_for<Goal::scale> : refine_for<Goal::growth>)(pair, trials, count, nullptr);
+void refine(const PiecePair& pair, Goal goal, Trial* trials, size_t count, const Window* windows) {
+    const Run run{trials, count, nullptr, windows};
+    if (goal == Goal::distance) return refine_for<Goal::distance>(pair, run);
+    (goal == Goal::scale ? refine_for<Goal::scale> : refine_for<Goal::growth>)(pair, run);
 }
 
 void decide(const PiecePair& pair, Trial* trials, size_t count, double margin) {
-    refine_for<Goal::scale>(pair, trials, count, &margin);
+    refine_for<Goal::scale>(pair, {trials, count, &margin, nullptr});
 }
 
 template <class Surface> LevelJet<double> jet(const Surface& q, const Vec3& u) { return evaluate<2>(q, u); }
@@ -193,8 +206,7 @@ template <class Surface> double value(const Surface& q, const Vec3& u) { return 
 
 }  // namespace
 
-const Engine SG_ENGINE{SG_ENGINE_NAME, read_poses, near_rows, screen,       relate, start, aim,
-                       bound_supports, rough_gaps, refine,    sift,         decide, scan,  jet,
-                       value,          jet,        value,     find_supports};
+const Engine SG_ENGINE{SG_ENGINE_NAME, read_poses, near_rows, screen, relate, start, aim, nearest_boxes, rough_gaps,
+                       refine,         sift,       decide,    scan,   jet,    value, jet, value,         find_supports};
 
 }  // namespace sosgeom

@@ -152,15 +152,6 @@ void aim(const PiecePair& pair, Trial* trials, size_t count) {
     });
 }
 
-void bound_supports(const Convex& piece, double (*rows)[4], size_t count) {
-    in_packs(count, [&](auto type, const auto& item) SG_UNROLLED {
-        using T = decltype(type);
-        const Four<T> n = fetch(T{}, [&](int i) SG_UNROLLED { return rows[item(i)]; });
-        const T bound = support_bound(piece, Vector<T>{n.a, n.b, n.c});
-        for (int i = 0; i < kWidth<T>; ++i) rows[item(i)][3] = lane(bound, i);
-    });
-}
-
 // Negative where the point, given from the piece's centre in its axes, is inside the piece.
 template <class T> SG_INLINE T outside(const Convex& piece, const Vector<T>& x) {
     return visit_core(piece, [&](auto core) SG_UNROLLED {

@@ -2,19 +2,12 @@
 // Nothing here may call an inline library function: see SG_INLINE.
 #include "robot/lanes.hpp"
 
-#include "math/packs.hpp"
-#include "math/simd.hpp"
+#include "narrowphase/simd/box_gaps.hpp"
 
 namespace sosgeom {
 namespace {
 
 typedef double Quad __attribute__((vector_size(32)));
-
-template <class Pack, class Number> SG_INLINE Pack read(const Number* from) {
-    Pack pack;
-    __builtin_memcpy(&pack, from, sizeof pack);
-    return pack;
-}
 
 // The sum over k of (-x)^k / (first + 2k)!, to eleven terms.
 template <class T> SG_INLINE T alternating_series(T x, int first) {
@@ -84,28 +77,6 @@ SG_INLINE Affine<Lanes> local_frames(const FoldedJoint& joint, Lanes c, Lanes s)
     return {{row(0), row(1), row(2)}, {at(0, 3), at(1, 3), at(2, 3)}};
 }
 
-// As FloatBox does it, into the lanes of a pack from `first` on.
-SG_INLINE void put_boxes(const Affine<Lanes>& frame, const Vec3& half, const Vector<Lanes>& origin, size_t first,
-                         BoxPack& pack) {
-    const auto put = [first](const Vector<Lanes>& v, float (*to)[BoxPack::kSize]) SG_UNROLLED {
-        const auto one = [&](Lanes x, int i) SG_UNROLLED {
-            const HalfFloatPack narrow = __builtin_convertvector(x, HalfFloatPack);
-            __builtin_memcpy(to[i] + first, &narrow, sizeof narrow);
-        };
-        one(v.x, 0), one(v.y, 1), one(v.z, 2);
-    };
-    const Vector<Lanes> middle = frame.vector - origin;
-    const Lanes size = norm1(middle) + norm1(half),
-                pad = kFloatBoxRounding * size + kChainRounding * norm1(origin) + kLeastFloatBox;
-    const auto fits = size + pad < kGreatestFloatBox;
-    put(choose(fits, middle, {Lanes{}, Lanes{}, Lanes{}}), pack.center);
-    put(choose(fits, splat<Lanes>(half) + Vector<Lanes>{pad, pad, pad},
-               splat<Lanes>(Vec3{4, 4, 4} * kGreatestFloatBox)),
-        pack.half);
-    const Matrix<Lanes> axes = transpose(frame.matrix);
-    put(axes.x, pack.axes[0]), put(axes.y, pack.axes[1]), put(axes.z, pack.axes[2]);
-}
-
 void row_frames(const FoldedJoint* joints, size_t count, const double* values, size_t rows, Pose* out,
                 const RowBoxes* boxes) {
     // Spare lanes repeat the last row, to the end of its pack.
@@ -141,64 +112,8 @@ void pack(const Pose* frames, const Vec3* halves, size_t count, const Vec3& orig
     for (size_t i = 0; i < count; ++i) out[i / BoxPack::kSize].set(i % BoxPack::kSize, {frames[i], halves[i], origin});
 }
 
-using F = FloatPack;
-constexpr size_t kWide = sizeof(F) / sizeof(float);
-using Column = float[BoxPack::kSize];
-
-SG_INLINE F unsigned_part(F x) {
-    typedef decltype(x < x) Bits;
-    return F(Bits(x) & 0x7fffffff);
-}
-SG_INLINE Vector<F> unsigned_part(const Vector<F>& v) {
-    return {unsigned_part(v.x), unsigned_part(v.y), unsigned_part(v.z)};
-}
-SG_INLINE F squared_excess(const Vector<F>& v) {
-    const Vector<F> past{greater(v.x, F{}), greater(v.y, F{}), greater(v.z, F{})};
-    return dot(past, past);
-}
-
-SG_INLINE Vector<F> from_lane(const Column* v, size_t lane) {
-    return {read<F>(v[0] + lane), read<F>(v[1] + lane), read<F>(v[2] + lane)};
-}
-
-// A box in each lane: the same one, or those of a pack.
-struct LaneBoxes {
-    Vector<F> center, sides;
-    Matrix<F> axes;
-
-    SG_INLINE explicit LaneBoxes(const FloatBox& box) {
-        const auto all = [](const float* v) SG_UNROLLED { return Vector<F>{v[0] - F{}, v[1] - F{}, v[2] - F{}}; };
-        center = all(box.center), sides = all(box.half), axes = {all(box.axes[0]), all(box.axes[1]), all(box.axes[2])};
-    }
-    SG_INLINE LaneBoxes(const BoxPack* run, size_t index) {
-        const BoxPack& pack = run[index / BoxPack::kSize];
-        const size_t lane = index % BoxPack::kSize;
-        const auto all = [&](const Column* v)
-                             SG_UNROLLED { return Vector<F>{v[0][lane] - F{}, v[1][lane] - F{}, v[2][lane] - F{}}; };
-        center = all(pack.center), sides = all(pack.half);
-        axes = {all(pack.axes[0]), all(pack.axes[1]), all(pack.axes[2])};
-    }
-    SG_INLINE LaneBoxes(const BoxPack& pack, size_t lane)
-        : center(from_lane(pack.center, lane)),
-          sides(from_lane(pack.half, lane)),
-          axes{from_lane(pack.axes[0], lane), from_lane(pack.axes[1], lane), from_lane(pack.axes[2], lane)} {}
-};
-
-// Each box lies within an upright box in the other's axes, and the distance to that is a bound.
-SG_INLINE F gap_between(const LaneBoxes& box, const BoxPack& pack, size_t lane) {
-    const auto widest = [](const Vector<F>& v) SG_UNROLLED { return greater(v.x, greater(v.y, v.z)); };
-    const Vector<F> apart = from_lane(pack.center, lane) - box.center;
-    Vector<F> here = unsigned_part(box.axes * apart) - box.sides;
-    const auto along = [&](int i) SG_UNROLLED {
-        const Vector<F> axis = from_lane(pack.axes[i], lane), cosines = unsigned_part(box.axes * axis);
-        const F side = read<F>(pack.half[i] + lane);
-        here = here - cosines * side;
-        return unsigned_part(dot(axis, apart)) - side - dot(cosines, box.sides);
-    };
-    const Vector<F> there{along(0), along(1), along(2)};
-    return roots(greater(squared_excess(here), squared_excess(there))) +
-           lesser(greater(widest(here), widest(there)), F{});
-}
+using F = Floats;
+constexpr size_t kWide = kWidth<F>;
 
 uint64_t gaps(const Pose& pose, const Vec3& half, const Vec3& origin, const BoxPack* packs, size_t count, double limit,
               float* out) {
@@ -210,7 +125,7 @@ uint64_t gaps(const Pose& pose, const Vec3& half, const Vec3& origin, const BoxP
         for (size_t lane = 0; lane < BoxPack::kSize; lane += kWide) {
             const F gap = gap_between(box, packs[p], lane);
             __builtin_memcpy(out + p * BoxPack::kSize + lane, &gap, sizeof gap);
-            far |= lanes_below(most, gap) << lane;
+            far |= below(most, gap) << lane;
         }
         near |= uint64_t(packs[p].filled & ~far) << p * BoxPack::kSize;
     }
@@ -224,31 +139,9 @@ void row_gaps(const BoxPack* a, const BoxPack* b, size_t count, size_t stride, d
         for (size_t lane = 0; lane < BoxPack::kSize; lane += kWide) {
             const F gap = gap_between(LaneBoxes(*a, lane), *b, lane);
             __builtin_memcpy(out->gaps + lane, &gap, sizeof gap);
-            far |= lanes_below(most, gap) << lane;
+            far |= below(most, gap) << lane;
         }
         out->near = a->filled & ~far;
-    }
-}
-
-void nearest_boxes(Poses frames, size_t rows, const PosedBox& box, const Vec3& origin, const BoxPack* run,
-                   uint64_t chosen, NearestLanes& out) {
-    BoxPack pack;
-    for (size_t first = 0; first < BoxPack::kSize; first += kLanes) {
-        const auto frame =
-            Affine<Lanes>::from([&](int lane) SG_UNROLLED { return numbers(frames[lesser(first + lane, rows - 1)]); });
-        put_boxes({frame.matrix * box.pose.rotation, frame.matrix * box.pose.translation + frame.vector}, box.half,
-                  splat<Lanes>(origin), first, pack);
-    }
-    for (size_t lane = 0; lane < BoxPack::kSize; lane += kWide) {
-        F least = splat<F>(kInfinity), next = least, index{};
-        for (uint64_t left = chosen; left; left &= left - 1) {
-            const int i = __builtin_ctzll(left);
-            const F gap = gap_between(LaneBoxes(run, i), pack, lane);
-            index = gap < least ? float(i) - F{} : index, next = lesser(next, greater(gap, least)),
-            least = lesser(gap, least);
-        }
-        __builtin_memcpy(out.least + lane, &least, sizeof least), __builtin_memcpy(out.next + lane, &next, sizeof next);
-        __builtin_memcpy(out.index + lane, &index, sizeof index);
     }
 }
 
@@ -258,8 +151,8 @@ uint64_t within_reach(const BoxPack* packs, size_t count, size_t stride, const B
     for (const BoxPack* pack = packs; count--; pack += stride) {
         for (size_t lane = 0; lane < BoxPack::kSize; lane += kWide) {
             const LaneBoxes box(*pack, lane);
-            const Vector<F> reach = unsigned_part(box.axes.x) * box.sides.x + unsigned_part(box.axes.y) * box.sides.y +
-                                    unsigned_part(box.axes.z) * box.sides.z;
+            const Vector<F> reach = magnitudes(box.axes.x) * box.sides.x + magnitudes(box.axes.y) * box.sides.y +
+                                    magnitudes(box.axes.z) * box.sides.z;
             const Vector<F> from = box.center - reach, to = box.center + reach;
             low = {lesser(low.x, from.x), lesser(low.y, from.y), lesser(low.z, from.z)};
             high = {greater(high.x, to.x), greater(high.y, to.y), greater(high.z, to.z)};
@@ -280,13 +173,13 @@ uint64_t cross_gaps(const BoxPack* run, uint64_t chosen, const BoxPack& pack, co
     uint64_t open = 0, found = 0;
     for (size_t lane = 0; lane < BoxPack::kSize; lane += kWide) {
         const Vector<F> centers = from_lane(pack.center, lane), sides = from_lane(pack.half, lane);
-        const F limit = read<F>(limits + lane), reach = roots(dot(sides, sides)) + limit;
+        const F limit = read<F>(limits + lane), reach = root(dot(sides, sides)) + limit;
         const F squared = limit < 0 ? -1.0f - F{} : reach * reach;
         for (uint64_t left = chosen; left; left &= left - 1) {
             const int i = __builtin_ctzll(left);
             const LaneBoxes box(run, i);
-            const F away = squared_excess(unsigned_part(box.axes * (centers - box.center)) - box.sides);
-            open |= uint64_t(lanes_below(squared, away) != (1u << kWide) - 1) << i;
+            const F away = squared_excess(magnitudes(box.axes * (centers - box.center)) - box.sides);
+            open |= uint64_t(below(squared, away) != (1u << kWide) - 1) << i;
         }
     }
     for (; open; open &= open - 1) {
@@ -296,7 +189,7 @@ uint64_t cross_gaps(const BoxPack* run, uint64_t chosen, const BoxPack& pack, co
         for (size_t lane = 0; lane < BoxPack::kSize; lane += kWide) {
             const F gap = gap_between(box, pack, lane), limit = read<F>(limits + lane);
             __builtin_memcpy(rows[i].gaps + lane, &gap, sizeof gap);
-            near |= (~lanes_below(limit, gap) & ~lanes_below(limit, F{}) & ((1u << kWide) - 1)) << lane;
+            near |= (~below(limit, gap) & ~below(limit, F{}) & ((1u << kWide) - 1)) << lane;
         }
         rows[i].near = near, found |= uint64_t(near != 0) << i;
     }
@@ -307,7 +200,6 @@ uint64_t cross_gaps(const BoxPack* run, uint64_t chosen, const BoxPack& pack, co
 
 #define SG_JOINED(engine, suffix) engine##suffix
 #define SG_ROBOT_LANES(engine) SG_JOINED(engine, Robot)
-const RobotLanes SG_ROBOT_LANES(SG_ENGINE){frames,     pack,     gaps,          cross_gaps,
-                                           row_frames, row_gaps, nearest_boxes, within_reach};
+const RobotLanes SG_ROBOT_LANES(SG_ENGINE){frames, pack, gaps, cross_gaps, row_frames, row_gaps, within_reach};
 
 }  // namespace sosgeom

@@ -6,12 +6,6 @@
 
 namespace sosgeom {
 
-// From -half to half in the frame of `pose`.
-struct PosedBox {
-    Pose pose;
-    Vec3 half;
-};
-
 // Per unit of a box's size, which is the 1-norm of its centre plus that of its half sides. With u = 2^-24, a gap along
 // an axis errs by 6u of the centres (their rounding, their difference, the axis and a dot product), by 9u of the sides
 // (5u in each cosine, 4u in their sum), and by 3u in the last differences. The norm of three gaps and the limit that it
@@ -52,6 +46,11 @@ struct alignas(32) BoxPack {
         }
         filled |= 1u << lane;
     }
+};
+
+// For each lane, the two least of some gaps, and the box of the first.
+struct NearestLanes {
+    float least[BoxPack::kSize], next[BoxPack::kSize], index[BoxPack::kSize];
 };
 
 SG_INLINE size_t packs_for(size_t boxes) { return (boxes + BoxPack::kSize - 1) / BoxPack::kSize; }
