@@ -83,7 +83,7 @@ struct Engine {
     void (*nearest_boxes)(Poses frames, size_t rows, const PosedBox& box, const Vec3& origin, const BoxPack* run,
                           uint64_t chosen, NearestLanes& out, float (*all)[BoxPack::kSize]);
     // See rough.hpp.
-    void (*rough_gaps)(const RoughQuery*, size_t count, RoughGap* out);
+    void (*rough_gaps)(const RoughQuery*, size_t count, int steps, RoughGap* out);
     // Newton's method. The first piece is smooth and the second is bounded. The windows may be null.
     void (*refine)(const PiecePair&, Goal, Trial*, size_t count, const Window* windows);
     // From trials started for the scale, sets hits[row] where a few cheap steps lead to a proof. Moves the other trials

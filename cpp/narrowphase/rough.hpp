@@ -21,6 +21,9 @@ struct FloatPiece {
     FloatPiece(const Convex& piece, const Pose& offset);
 };
 
+// More would settle almost nothing.
+constexpr int kRoughSteps = 14;
+
 // The search ends once the distance is proved to be at most `near`, or above `far`.
 struct RoughQuery {
     const FloatPiece *a, *b;

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cstring>
+#include <numeric>
 #include <utility>
 
 #include "math/packs.hpp"
@@ -14,8 +15,9 @@ double extent(const Solid& solid, const Pose& pose, const Vec3& direction) {
     const Vec3 n = transpose(pose.rotation) * direction;
     double most = -kInfinity;
     for (const Convex& piece : solid.pieces) {
-        const double core = !bounded(piece) ? kInfinity : support_bound(piece, n);
-        most = greater(most, dot(n, piece.center) + core + piece.radius + piece.slack);
+        const double level = dot(n, piece.center);
+        if (level + reach(piece) < most) continue;
+        most = greater(most, level + support_bound(piece, n) + piece.radius + piece.slack);
     }
     return most;
 }
@@ -67,10 +69,16 @@ struct CentredPieces {
     }
 };
 
-// A pair of pieces that may be the nearest in one row.
+// A pair of pieces in one row.
+struct PieceRow {
+    unsigned i, j, row;
+};
+
+// One that may be the nearest.
 struct PieceCandidate {
-    size_t pair;  // j * (a's pieces) + i
-    unsigned row;
+    PieceRow whose;
+    RoughGap rough;
+    bool apart() const { return rough.lower > 0 && rough.upper < kInfinity; }
 };
 
 // Boxes choose a first pair in each row, whose rough gap rules out most others. Rough gaps rule out most of the rest.
@@ -92,14 +100,32 @@ public:
           rows_(count) {
         for (size_t i = 0; i < width_; ++i)
             packs_[i / kPack].set(i % kPack, {of_a_.boxes[i].pose, of_a_.boxes[i].half, {0, 0, 0}});
-        candidates_.reserve(8 * count), gaps_.reserve(8 * count);
+        candidates_.reserve(2 * count), rivals_.reserve(6 * count);
     }
 
     void run(Distance* out) {
         for (size_t first = 0; first < count_; first += kPack) shortlist(first, lesser(kPack, count_ - first));
-        measure(candidates_.size());
-        start();
-        solve(true), solve(false);
+        // Most rivals fall at their first direction, and would then idle while the other lanes go on.
+        size_t kept = 0;
+        measure(rivals_.data(), rivals_.size(), 1, [&](const PieceRow& one, const RoughGap& gap) {
+            rivals_[kept] = one, kept += !(gap.lower > rows_[one.row].limit);
+        });
+        admit(rivals_.data(), kept);
+        sort_by_pair();
+        by_pair([](const PieceCandidate& c) { return !c.apart(); },
+                [&](PieceCandidate** run, size_t count) { bound_depths(run, count); });
+        for (PieceCandidate* c : sorted_) {
+            Standing& row = rows_[c->whose.row];
+            const double guess = c->apart() ? (c->rough.lower + c->rough.upper) / 2 : c->rough.lower;
+            if (guess < row.guess) row.guess = guess, row.leader = c;
+        }
+        for (const bool leaders : {true, false}) {
+            const auto wanted = [&](const PieceCandidate& c) {
+                const Standing& row = rows_[c.whose.row];
+                return (row.leader == &c) == leaders && !(c.rough.lower > row.nearest.beat());
+            };
+            by_pair(wanted, [&](PieceCandidate** run, size_t count) { solve(run, count); });
+        }
         for (size_t row = 0; row < count_; ++row)
             out[row] = rows_[row].nearest.result(a_, b_, pose_a_[row], pose_b_[row]);
     }
@@ -110,153 +136,162 @@ private:
     struct Standing {
         double limit = kInfinity;  // the distance is at most this
         double guess = kInfinity;
-        size_t leader = 0;  // among the started trials
+        const PieceCandidate* leader = nullptr;
         NearestPieces nearest;
     };
-    // `gap` bounds its distance from below.
-    struct StartedTrial {
-        Trial trial;
-        double gap;
-        PieceCandidate whose;
-    };
-
-    OrderedPair ordered(size_t pair) const {
-        return {a_.pieces[pair % width_], b_.pieces[pair / width_], pose_a_, pose_b_};
-    }
-
-    RoughQuery query(const PieceCandidate& c) const {
-        return {&of_a_.pieces[c.pair % width_],
-                &of_b_.pieces[c.pair / width_],
-                &of_a_.frames[c.row],
-                &of_b_.frames[c.row],
-                0,
-                float_limit(rows_[c.row].limit)};
-    }
 
     // Fills the boxes' gaps for a pack of rows, and gives the pair with the least in each.
-    void compare_boxes(size_t first, size_t rows, PieceCandidate* nearest) {
+    void compare_boxes(size_t first, size_t rows, PieceRow* nearest) {
         Pose places[kPack];
         float least[kPack];
         for (size_t k = 0; k < rows; ++k) {
             places[k] = seen_from(of_a_.frames[first + k], of_b_.frames[first + k]);
-            least[k] = float(kInfinity), nearest[k] = {0, unsigned(first + k)};
+            least[k] = float(kInfinity), nearest[k] = {0, 0, unsigned(first + k)};
         }
-        for (size_t j = 0; j < of_b_.boxes.size(); ++j) {
-            for (size_t i = 0; i < width_; i += kPackRun * kPack) {
+        for (unsigned j = 0; j < of_b_.boxes.size(); ++j) {
+            for (unsigned i = 0; i < width_; i += kPackRun * kPack) {
                 NearestLanes found;
                 engine->nearest_boxes({places, 1}, rows, of_b_.boxes[j], {0, 0, 0}, &packs_[i / kPack],
                                       ~0ull >> (64 - lesser(width_ - i, kPackRun * kPack)), found,
                                       &box_gaps_[j * width_ + i]);
                 for (size_t k = 0; k < rows; ++k) {
-                    nearest[k].pair =
-                        found.least[k] < least[k] ? j * width_ + i + int(found.index[k]) : nearest[k].pair;
+                    const unsigned better = found.least[k] < least[k];
+                    nearest[k].i += better * (i + int(found.index[k]) - nearest[k].i),
+                        nearest[k].j += better * (j - nearest[k].j);
                     least[k] = lesser(found.least[k], least[k]);
                 }
             }
         }
     }
 
+    // Measures the first pairs of a pack of rows, and lists the rivals whose boxes are as near.
     void shortlist(size_t first, size_t rows) {
-        PieceCandidate nearest[kPack];
+        PieceRow nearest[kPack];
         compare_boxes(first, rows, nearest);
-        // The first pairs cannot wait, so those that do go behind them.
-        const size_t measured = gaps_.size();
-        candidates_.insert(candidates_.begin() + measured, nearest, nearest + rows);
-        measure(measured + rows);
+        admit(nearest, rows);
         float limits[kPack] = {};
         for (size_t k = 0; k < rows; ++k) {
             const double lengths = norm1(of_a_.frames[first + k].translation) +
                                    norm1(of_b_.frames[first + k].translation) + norm1(a_.center) + norm1(b_.center);
             limits[k] = float_limit(greater(rows_[first + k].limit, 0.0) + kChainRounding * lengths);
+            box_gaps_[nearest[k].j * width_ + nearest[k].i][k] = float(kInfinity);
         }
-        for (size_t pair = 0; pair < pairs_; ++pair) {
-            unsigned far = 0;
-            for (size_t k = 0; k < kPack; k += kWidth<Floats>) {
-                Floats limit, gap;
-                std::memcpy(&limit, limits + k, sizeof limit), std::memcpy(&gap, box_gaps_[pair] + k, sizeof gap);
-                far |= lanes_below(limit, gap) << k;
-            }
-            for (unsigned near = ~far & ((1u << rows) - 1); near; near &= near - 1)
-                if (const unsigned k = __builtin_ctz(near); pair != nearest[k].pair)
-                    candidates_.push_back({pair, unsigned(first + k)});
-        }
-        measure(candidates_.size() - (candidates_.size() - gaps_.size()) % kPack);
-    }
-
-    // Finds the rough gaps of the candidates up to `end`.
-    void measure(size_t end) {
-        for (size_t first = gaps_.size(); first < end; first += kPack) {
-            const size_t count = lesser(kPack, end - first);
-            RoughQuery queries[kPack];
-            for (size_t k = 0; k < count; ++k) queries[k] = query(candidates_[first + k]);
-            gaps_.resize(first + count);
-            engine->rough_gaps(queries, count, &gaps_[first]);
-            for (size_t k = first; k < first + count; ++k) {
-                double& limit = rows_[candidates_[k].row].limit;
-                limit = lesser(limit, greater(gaps_[k].upper, gaps_[k].lower));
+        const uint64_t filled = (1u << rows) - 1;
+        for (unsigned j = 0; j < of_b_.boxes.size(); ++j) {
+            // Eight pairs to a word, which saves mispredicted branches.
+            for (unsigned i = 0; i < width_; i += 8) {
+                uint64_t near = 0;
+                for (unsigned more = 0; more < lesser<size_t>(8, width_ - i); ++more)
+                    near |= (filled & ~beyond(box_gaps_[j * width_ + i + more], limits)) << kPack * more;
+                for (; near; near &= near - 1) {
+                    const unsigned bit = __builtin_ctzll(near);
+                    rivals_.push_back({unsigned(i + bit / kPack), j, unsigned(first + bit % kPack)});
+                }
             }
         }
     }
 
-    void start() {
-        std::vector<std::pair<size_t, size_t>> left;  // the pair, and the candidate
-        for (size_t k = 0; k < candidates_.size(); ++k)
-            if (!(gaps_[k].lower > rows_[candidates_[k].row].limit))
-                left.emplace_back(2 * candidates_[k].pair + !apart(gaps_[k]), k);
-        std::sort(left.begin(), left.end());
-        started_.reserve(left.size());
-        for (size_t begin = 0, end = 0; begin < left.size(); begin = end) {
-            size_t chosen[kChunk];
-            for (; end < lesser(left.size(), begin + kChunk) && left[end].first == left[begin].first; ++end)
-                chosen[end - begin] = left[end].second;
-            start(chosen, end - begin);
+    // A bit for each of a pack of gaps that is above its limit.
+    static uint64_t beyond(const float* gaps, const float* limits) {
+        unsigned far = 0;
+        for (size_t k = 0; k < kPack; k += kWidth<FloatPack>) {
+            FloatPack limit, gap;
+            std::memcpy(&limit, limits + k, sizeof limit), std::memcpy(&gap, gaps + k, sizeof gap);
+            far |= lanes_below(limit, gap) << k;
+        }
+        return far;
+    }
+
+    // Calls visit(pair, its rough gap).
+    template <class Visit> void measure(const PieceRow* pairs, size_t count, int steps, const Visit& visit) const {
+        RoughQuery queries[kPack];
+        RoughGap found[kPack];
+        for (size_t first = 0; first < count; first += kPack) {
+            const size_t size = lesser(kPack, count - first);
+            for (size_t k = 0; k < size; ++k) {
+                const auto [i, j, row] = pairs[first + k];
+                queries[k] = {&of_a_.pieces[i],
+                              &of_b_.pieces[j],
+                              &of_a_.frames[row],
+                              &of_b_.frames[row],
+                              0,
+                              float_limit(rows_[row].limit)};
+            }
+            engine->rough_gaps(queries, size, steps, found);
+            for (size_t k = 0; k < size; ++k) visit(pairs[first + k], found[k]);
         }
     }
 
-    static bool apart(const RoughGap& gap) { return gap.lower > 0 && gap.upper < kInfinity; }
+    void admit(const PieceRow* pairs, size_t count) {
+        measure(pairs, count, kRoughSteps, [&](const PieceRow& one, const RoughGap& gap) {
+            double& limit = rows_[one.row].limit;
+            limit = lesser(limit, greater(gap.upper, gap.lower));
+            if (!(gap.lower > limit)) candidates_.push_back({one, gap});
+        });
+    }
 
-    // Candidates of one pair, of which all or none are apart. The tables' points are no start in an overlap.
-    void start(const size_t* chosen, size_t count) {
-        const OrderedPair order = ordered(candidates_[chosen[0]].pair);
-        const bool separate = apart(gaps_[chosen[0]]), usable = separate && newton_applies(order.pair);
-        Trial trials[kChunk];
+    // A counting sort, of those that are still in the running.
+    void sort_by_pair() {
+        std::vector<size_t> places(pairs_ + 1);
+        const auto each = [&](const auto& act) {
+            for (PieceCandidate& c : candidates_)
+                if (!(c.rough.lower > rows_[c.whose.row].limit)) act(c, c.whose.j * width_ + c.whose.i);
+        };
+        each([&](PieceCandidate&, size_t pair) { ++places[pair + 1]; });
+        std::partial_sum(places.begin(), places.end(), places.begin());
+        sorted_.resize(places.back());
+        each([&](PieceCandidate& c, size_t pair) { sorted_[places[pair]++] = &c; });
+    }
+
+    // Calls act(candidates, how many) for the wanted ones of each pair.
+    template <class Wanted, class Act> void by_pair(const Wanted& wanted, const Act& act) {
+        for (auto next = sorted_.begin(); next != sorted_.end();) {
+            const PieceRow pair = (*next)->whose;
+            PieceCandidate* run[kChunk];
+            size_t count = 0;
+            for (; next != sorted_.end() && (*next)->whose.i == pair.i && (*next)->whose.j == pair.j && count < kChunk;
+                 ++next)
+                run[count] = *next, count += wanted(**next);
+            if (count) act(run, count);
+        }
+    }
+
+    // The tables' points are no start in an overlap, so those trials go last and start afresh.
+    OrderedPair start(PieceCandidate** run, size_t count, Trial* trials) const {
+        const OrderedPair order(a_.pieces[run[0]->whose.i], b_.pieces[run[0]->whose.j], pose_a_, pose_b_);
+        const size_t apart = !newton_applies(order.pair)
+                                 ? 0
+                                 : std::partition(run, run + count, [](auto* c) { return c->apart(); }) - run;
         unsigned rows[kChunk];
-        for (size_t k = 0; k < count; ++k) rows[k] = candidates_[chosen[k]].row;
+        for (size_t k = 0; k < count; ++k) rows[k] = run[k]->whose.row;
         engine->relate(order.pair, order.rows(count, rows), trials);
-        if (!usable) order.start(trials, count);
+        for (size_t k = 0; k < apart; ++k) order.start_from(run[k]->rough, rows[k], trials[k]);
+        order.start(trials + apart, count - apart);
+        return order;
+    }
+
+    // GJK says little of a depth, and the first guess at a way out says more.
+    void bound_depths(PieceCandidate** run, size_t count) const {
+        Trial trials[kChunk];
+        const OrderedPair order = start(run, count, trials);
         for (size_t k = 0; k < count; ++k) {
-            const RoughGap& rough = gaps_[chosen[k]];
-            if (usable) order.start_from(rough, rows[k], trials[k]);
-            const double gap = separate ? rough.lower : greater(gap_bound(order.pair, trials[k]), rough.lower);
-            Standing& row = rows_[rows[k]];
-            if (const double guess = separate ? (gap + rough.upper) / 2 : gap; guess < row.guess)
-                row.guess = guess, row.leader = started_.size();
-            started_.push_back({trials[k], gap, candidates_[chosen[k]]});
+            RoughGap& rough = run[k]->rough;
+            rough.lower = greater(gap_bound(order.pair, trials[k]), rough.lower), rough.upper = kInfinity;
         }
     }
 
-    void solve(bool leaders) {
+    void solve(PieceCandidate** run, size_t count) {
         Trial trials[kChunk];
         CoreDistance answers[kChunk];
         double beat[kChunk];
-        unsigned rows[kChunk];
-        for (size_t next = 0; next < started_.size();) {
-            const size_t pair = started_[next].whose.pair;
-            size_t count = 0;
-            for (; next < started_.size() && started_[next].whose.pair == pair && count < kChunk; ++next) {
-                const StartedTrial& one = started_[next];
-                const Standing& row = rows_[one.whose.row];
-                if ((row.leader == next) == leaders && !(one.gap > row.nearest.beat()))
-                    trials[count] = one.trial, beat[count] = row.nearest.beat(), rows[count++] = one.whose.row;
-            }
-            if (!count) continue;
-            const OrderedPair order = ordered(pair);
-            solve_cores(order.pair, trials, count, answers, leaders ? nullptr : beat);
-            for (size_t k = 0; k < count; ++k) {
-                Distance found;
-                order.write(answers[k], rows[k], found);
-                rows_[rows[k]].nearest.add(found, int(pair % width_), int(pair / width_));
-            }
+        const OrderedPair order = start(run, count, trials);
+        for (size_t k = 0; k < count; ++k) beat[k] = rows_[run[k]->whose.row].nearest.beat();
+        solve_cores(order.pair, trials, count, answers, beat);
+        for (size_t k = 0; k < count; ++k) {
+            const auto [i, j, row] = run[k]->whose;
+            Distance found;
+            order.write(answers[k], row, found);
+            rows_[row].nearest.add(found, int(i), int(j));
         }
     }
 
@@ -268,8 +303,8 @@ private:
     std::unique_ptr<float[][kPack]> box_gaps_;  // by pair, for one pack of rows
     std::vector<Standing> rows_;
     std::vector<PieceCandidate> candidates_;
-    std::vector<RoughGap> gaps_;         // of the first candidates
-    std::vector<StartedTrial> started_;  // those of one pair are together
+    std::vector<PieceRow> rivals_;
+    std::vector<PieceCandidate*> sorted_;
 };
 
 }  // namespace

@@ -60,7 +60,7 @@ void RoughQueue::push(const RoughQuery& query, bool hollow) {
 
 void RoughQueue::flush() {
     RoughGap found[kPack];
-    engine->rough_gaps(queries_, waiting_, found);
+    engine->rough_gaps(queries_, waiting_, kRoughSteps, found);
     for (size_t i = 0; i < waiting_; ++i) {
         RoughGap& gap = gaps_[owners_[i]];
         const double lower = lesser(gap.lower, found[i].lower), upper = lesser(gap.upper, found[i].upper);

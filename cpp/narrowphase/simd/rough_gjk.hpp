@@ -8,7 +8,6 @@
 namespace sosgeom {
 namespace {
 
-constexpr int kRoughSteps = 14;
 // A step that could shorten the distance by less than this share of the smaller piece's size is not taken.
 constexpr float kRoughProgress = 2e-3f;
 
@@ -139,7 +138,7 @@ struct RoughSimplex {
 };
 
 // Lengths are in units of all that enter the pair, so kFloatRounding is the allowance. A NaN moves neither bound.
-SG_INLINE void rough_pack(const RoughQuery* queries, size_t count, RoughGap* out) {
+SG_INLINE void rough_pack(const RoughQuery* queries, size_t count, int steps, RoughGap* out) {
     using T = Floats;
     const FloatPiece *first[kWidth<T>], *second[kWidth<T>];
     const Pose *frames_a[kWidth<T>], *frames_b[kWidth<T>];
@@ -171,7 +170,7 @@ SG_INLINE void rough_pack(const RoughQuery* queries, size_t count, RoughGap* out
     T lower = splat<T>(-kInfinity), length = splat<T>(kInfinity);
     const T above = rounding - depth - radius;  // from the length to the upper bound
     auto live = scale > 0;
-    for (int step = 0; step < lesser(kRoughSteps, iteration_limit); ++step) {
+    for (int step = 0; step < lesser(steps, iteration_limit); ++step) {
         Vector<T> mine, theirs;
         const LanePieces::Probe of_a(a, normal), of_b(b, -normal);
         const T gap = dot(normal, offset) - a.support(of_a, mine) - b.support(of_b, theirs);
@@ -203,9 +202,9 @@ SG_INLINE void rough_pack(const RoughQuery* queries, size_t count, RoughGap* out
     }
 }
 
-void rough_gaps(const RoughQuery* queries, size_t count, RoughGap* out) {
+void rough_gaps(const RoughQuery* queries, size_t count, int steps, RoughGap* out) {
     for (size_t first = 0; first < count; first += kWidth<Floats>)
-        rough_pack(queries + first, lesser<size_t>(count - first, kWidth<Floats>), out + first);
+        rough_pack(queries + first, lesser<size_t>(count - first, kWidth<Floats>), steps, out + first);
 }
 
 }  // namespace
