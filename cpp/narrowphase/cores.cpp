@@ -100,7 +100,7 @@ void solve_cores(const PiecePair& pair, Trial* trials, size_t count, CoreDistanc
         for (int k = 0; k < found; ++k) {
             extras[queued] = trial, extras[queued].normal = starts[k], owners[queued] = i;
             // It is given up once a whole radian at its present slope would not catch up.
-            windows[queued] = {solved(trial) ? trial.value : -kInfinity, kInfinity};
+            windows[queued] = {solved(trial) ? trial.value : -kInfinity, kInfinity, trial.normal};
             const double gap = gap_bound(pair, extras[queued++]) + pair.radius();
             promised[i] = greater(promised[i], gap - tolerance(pair, trial.offset));
         }

@@ -69,6 +69,9 @@ struct CentredPieces {
     }
 };
 
+// Of a rough search. More would cost more than they save of Newton's method.
+constexpr int kPieceSteps = 5;
+
 // A pair of pieces in one row.
 struct PieceRow {
     unsigned i, j, row;
@@ -223,7 +226,7 @@ private:
     }
 
     void admit(const PieceRow* pairs, size_t count) {
-        measure(pairs, count, kRoughSteps, [&](const PieceRow& one, const RoughGap& gap) {
+        measure(pairs, count, kPieceSteps, [&](const PieceRow& one, const RoughGap& gap) {
             double& limit = rows_[one.row].limit;
             limit = lesser(limit, greater(gap.upper, gap.lower));
             if (!(gap.lower > limit)) candidates_.push_back({one, gap});

@@ -12,6 +12,8 @@ namespace sosgeom {
 namespace {
 
 constexpr int kNewtonSteps = 48;
+// The cosine within which a normal is taken to be on its way to a known solution.
+constexpr double kSameValley = 0.99;
 
 // The error at which an inverse scale settles a collision. Past 1 the bodies overlap, if their
 // inner balls can make up for the error; short of it, they are apart along the normal.
@@ -53,6 +55,7 @@ template <class T> struct LaneQueue {
     RelativePose<T> place;
     Witnesses<T> now;
     T steps{}, enough{}, low = splat<T>(-kInfinity), high = splat<T>(kInfinity);
+    Vector<T> known{T{}, T{}, T{}};
     Trial* owner[kWidth<T>];
     const PiecePair& pair;
     Goal goal;
@@ -66,7 +69,8 @@ template <class T> struct LaneQueue {
     }
 
     SG_INLINE unsigned outside(const NewtonStep<T>& step) const {
-        return below(step.value + step.error, low) | below(high, step.value - step.error);
+        const unsigned closing = below(splat<T>(kSameValley), dot(step.next.normal, known)) & below(step.value, low);
+        return closing | below(step.value + step.error, low) | below(high, step.value - step.error);
     }
 
     SG_INLINE void replace(int i) {
@@ -77,7 +81,9 @@ template <class T> struct LaneQueue {
 private:
     SG_INLINE void load(int i, size_t index) {
         const Trial& trial = *(owner[i] = run.trials + index);
-        if (run.windows) set_lane(low, i, run.windows[index].low), set_lane(high, i, run.windows[index].high);
+        if (run.windows)
+            set_lane(low, i, run.windows[index].low), set_lane(high, i, run.windows[index].high),
+                set_lane(known, i, run.windows[index].known);
         set_lane(place.into_b, i, pair.b.frame * transpose(trial.turn));
         set_lane(place.offset, i, trial.offset);
         set_lane(now.normal, i, trial.normal), set_lane(now.on_b, i, trial.on_b);
