@@ -29,7 +29,14 @@ Poses read_chunk(const Matrices& matrices, size_t begin, size_t count, Pose* buf
 size_t grain(const Solid& a, const Solid& b, size_t count) {
     const size_t pairs = a.pieces.size() * b.pieces.size();
     if (pairs == 1) return 2 * kChunk;
-    return lesser(greater<size_t>(512 * kChunk / pairs, 16), lesser(greater(count / 4, kChunk), 8 * kChunk));
+    return lesser(greater<size_t>(1024 * kChunk / pairs, 16), lesser(greater(count / 4, kChunk), 16 * kChunk));
+}
+
+// The thread keeps it, since fresh pages for each run would add a tenth to the time of a batch of unions.
+template <class T> T* scratch(size_t count) {
+    std::vector<T>& items = of_this_thread<std::vector<T>>();
+    if (items.size() < count) items.resize(count);
+    return items.data();
 }
 
 // Calls work(first row, how many, poses of a, poses of b) for each `chunk` of each run.
@@ -38,10 +45,10 @@ void over_poses(const Matrices& a, const Matrices& b, size_t count, size_t run, 
                 const Work& work) {
     parallel_for(count, run, threads, [&](size_t begin, size_t end) {
         const size_t most = lesser(chunk, end - begin);
-        const std::unique_ptr<Pose[]> buffer(new Pose[2 * most]);
+        Pose* buffer = scratch<Pose>(2 * most);
         for (size_t i = begin; i < end; i += chunk) {
             const size_t size = lesser(chunk, end - i);
-            work(i, size, read_chunk(a, i, size, &buffer[0]), read_chunk(b, i, size, &buffer[most]));
+            work(i, size, read_chunk(a, i, size, buffer), read_chunk(b, i, size, buffer + most));
         }
     });
 }
@@ -62,8 +69,8 @@ nb::tuple distances(const Solid& a, const Solid& b, Matrices poses_a, Matrices p
     Out<double> hessian = optional(order > 1, {n, 12, 12});
     const size_t run = grain(a, b, n), chunk = a.pieces.size() * b.pieces.size() > 1 ? run : kChunk;
     over_poses(poses_a, poses_b, n, run, chunk, threads, [&](size_t first, size_t count, Poses p, Poses q) {
-        const std::unique_ptr<Distance[]> found(new Distance[count]);
-        distance(a, b, p, q, count, found.get());
+        Distance* found = scratch<Distance>(count);
+        distance(a, b, p, q, count, found);
         for (size_t k = 0, i = first; k < count; ++k, ++i) {
             const Distance& r = found[k];
             value.data[i] = r.distance, lower.data[i] = r.lower, upper.data[i] = r.upper,

@@ -82,7 +82,7 @@ struct Engine {
     // From a box in each of up to eight frames to the `chosen` boxes of a run of packs. `all` may be null, or gets a
     // row of gaps for each of those.
     void (*nearest_boxes)(Poses frames, size_t rows, const PosedBox& box, const Vec3& origin, const BoxPack* run,
-                          uint64_t chosen, NearestLanes& out, float (*all)[BoxPack::kSize]);
+                          uint64_t chosen, NearestLanes& out, float* all);
     // See rough.hpp.
     void (*rough_gaps)(const RoughQuery*, size_t count, int steps, RoughGap* out);
     // Newton's method. The first piece is smooth and the second is bounded. The windows may be null.

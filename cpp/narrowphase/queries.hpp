@@ -5,6 +5,12 @@
 
 namespace sosgeom {
 
+// Working memory that outlives a query. Out of line, so that the thread's storage is looked up once.
+template <class Search, int Copy = 0> __attribute__((noinline)) Search& of_this_thread() {
+    static thread_local Search search;
+    return search;
+}
+
 // A run of poses; a stride of 0 repeats one pose.
 struct Poses {
     const Pose* data;

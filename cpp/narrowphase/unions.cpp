@@ -10,14 +10,18 @@
 namespace sosgeom {
 namespace {
 
-// Bounds the support of a posed solid, relative to the pose's origin.
-double extent(const Solid& solid, const Pose& pose, const Vec3& direction) {
+// Bounds the support of a posed solid, relative to the pose's origin. The `likely` piece goes first.
+double extent(const Solid& solid, const Pose& pose, const Vec3& direction, int likely) {
     const Vec3 n = transpose(pose.rotation) * direction;
-    double most = -kInfinity;
+    const auto height = [&](const Convex& piece) {
+        return dot(n, piece.center) + support_bound(piece, n) + piece.radius + piece.slack;
+    };
+    double most = height(solid.pieces[likely]);
     for (const Convex& piece : solid.pieces) {
-        const double level = dot(n, piece.center);
-        if (level + reach(piece) < most) continue;
-        most = greater(most, level + support_bound(piece, n) + piece.radius + piece.slack);
+        const PosedBox& box = piece.box;
+        const double top =
+            dot(n, piece.center + box.pose.translation) + dot(absolute(transpose(box.pose.rotation) * n), box.half);
+        if (top + piece.slack > most && &piece != &solid.pieces[likely]) most = greater(most, height(piece));
     }
     return most;
 }
@@ -42,8 +46,8 @@ struct NearestPieces {
         if (lower < 0 && a.radius < kInfinity && b.radius < kInfinity) {
             // Freeing the deepest pieces may leave others caught, so only a way out for all is a bound.
             const Vec3 apart = pose_b.translation - pose_a.translation;
-            const double all =
-                dot(best.normal, apart) - extent(a, pose_a, best.normal) - extent(b, pose_b, -best.normal);
+            const double all = dot(best.normal, apart) - extent(a, pose_a, best.normal, best.piece_a) -
+                               extent(b, pose_b, -best.normal, best.piece_b);
             out.lower = lesser(lower, all - kProductRounding * norm1(apart));
         }
         return out;
@@ -59,7 +63,8 @@ struct CentredPieces {
     std::vector<PosedBox> boxes;
     std::vector<Pose> frames;  // one a row
 
-    CentredPieces(const Solid& solid, Poses poses, size_t count) : frames(count) {
+    void set(const Solid& solid, Poses poses, size_t count) {
+        pieces.clear(), boxes.clear(), frames.resize(count);
         for (const Convex& piece : solid.pieces) {
             pieces.emplace_back(piece, Pose{kIdentity, -solid.center});
             boxes.push_back(piece.box);
@@ -88,26 +93,9 @@ struct PieceCandidate {
 // What is left is gathered by pair, so that it fills the lanes, and each row's likeliest is solved first.
 class UnionBatch {
 public:
-    UnionBatch(const Solid& a, const Solid& b, Poses pose_a, Poses pose_b, size_t count)
-        : a_(a),
-          b_(b),
-          pose_a_(pose_a),
-          pose_b_(pose_b),
-          count_(count),
-          width_(a.pieces.size()),
-          pairs_(width_ * b.pieces.size()),
-          of_a_(a, pose_a, count),
-          of_b_(b, pose_b, count),
-          packs_(packs_for(width_)),
-          box_gaps_(new float[pairs_][kPack]),
-          rows_(count) {
-        for (size_t i = 0; i < width_; ++i)
-            packs_[i / kPack].set(i % kPack, {of_a_.boxes[i].pose, of_a_.boxes[i].half, {0, 0, 0}});
-        candidates_.reserve(2 * count), rivals_.reserve(6 * count);
-    }
-
-    void run(Distance* out) {
-        for (size_t first = 0; first < count_; first += kPack) shortlist(first, lesser(kPack, count_ - first));
+    void run(const Solid& a, const Solid& b, Poses pose_a, Poses pose_b, size_t count, Distance* out) {
+        prepare(a, b, pose_a, pose_b, count);
+        for (size_t first = 0; first < count; first += kPack) shortlist(first, lesser(kPack, count - first));
         // Most rivals fall at their first direction, and would then idle while the other lanes go on.
         size_t kept = 0;
         measure(rivals_.data(), rivals_.size(), 1, [&](const PieceRow& one, const RoughGap& gap) {
@@ -129,8 +117,8 @@ public:
             };
             by_pair(wanted, [&](PieceCandidate** run, size_t count) { solve(run, count); });
         }
-        for (size_t row = 0; row < count_; ++row)
-            out[row] = rows_[row].nearest.result(a_, b_, pose_a_[row], pose_b_[row]);
+        for (size_t row = 0; row < count; ++row)
+            out[row] = rows_[row].nearest.result(*a_, *b_, pose_a_[row], pose_b_[row]);
     }
 
 private:
@@ -142,6 +130,17 @@ private:
         const PieceCandidate* leader = nullptr;
         NearestPieces nearest;
     };
+
+    void prepare(const Solid& a, const Solid& b, Poses pose_a, Poses pose_b, size_t count) {
+        a_ = &a, b_ = &b, pose_a_ = pose_a, pose_b_ = pose_b, width_ = a.pieces.size();
+        of_a_.set(a, pose_a, count), of_b_.set(b, pose_b, count);
+        packs_.resize(packs_for(width_)), box_gaps_.resize(width_ * b.pieces.size() * kPack);
+        for (size_t i = 0; i < width_; ++i)
+            packs_[i / kPack].set(i % kPack, {of_a_.boxes[i].pose, of_a_.boxes[i].half, {0, 0, 0}});
+        rows_.assign(count, Standing()), candidates_.clear(), rivals_.clear();
+    }
+
+    float* box_gaps(size_t i, size_t j) { return &box_gaps_[(j * width_ + i) * kPack]; }
 
     // Fills the boxes' gaps for a pack of rows, and gives the pair with the least in each.
     void compare_boxes(size_t first, size_t rows, PieceRow* nearest) {
@@ -155,8 +154,7 @@ private:
             for (unsigned i = 0; i < width_; i += kPackRun * kPack) {
                 NearestLanes found;
                 engine->nearest_boxes({places, 1}, rows, of_b_.boxes[j], {0, 0, 0}, &packs_[i / kPack],
-                                      ~0ull >> (64 - lesser(width_ - i, kPackRun * kPack)), found,
-                                      &box_gaps_[j * width_ + i]);
+                                      ~0ull >> (64 - lesser(width_ - i, kPackRun * kPack)), found, box_gaps(i, j));
                 for (size_t k = 0; k < rows; ++k) {
                     const unsigned better = found.least[k] < least[k];
                     nearest[k].i += better * (i + int(found.index[k]) - nearest[k].i),
@@ -175,9 +173,9 @@ private:
         float limits[kPack] = {};
         for (size_t k = 0; k < rows; ++k) {
             const double lengths = norm1(of_a_.frames[first + k].translation) +
-                                   norm1(of_b_.frames[first + k].translation) + norm1(a_.center) + norm1(b_.center);
+                                   norm1(of_b_.frames[first + k].translation) + norm1(a_->center) + norm1(b_->center);
             limits[k] = float_limit(greater(rows_[first + k].limit, 0.0) + kChainRounding * lengths);
-            box_gaps_[nearest[k].j * width_ + nearest[k].i][k] = float(kInfinity);
+            box_gaps(nearest[k].i, nearest[k].j)[k] = float(kInfinity);
         }
         const uint64_t filled = (1u << rows) - 1;
         for (unsigned j = 0; j < of_b_.boxes.size(); ++j) {
@@ -185,7 +183,7 @@ private:
             for (unsigned i = 0; i < width_; i += 8) {
                 uint64_t near = 0;
                 for (unsigned more = 0; more < lesser<size_t>(8, width_ - i); ++more)
-                    near |= (filled & ~beyond(box_gaps_[j * width_ + i + more], limits)) << kPack * more;
+                    near |= (filled & ~beyond(box_gaps(i + more, j), limits)) << kPack * more;
                 for (; near; near &= near - 1) {
                     const unsigned bit = __builtin_ctzll(near);
                     rivals_.push_back({unsigned(i + bit / kPack), j, unsigned(first + bit % kPack)});
@@ -235,7 +233,7 @@ private:
 
     // A counting sort, of those that are still in the running.
     void sort_by_pair() {
-        std::vector<size_t> places(pairs_ + 1);
+        std::vector<size_t> places(width_ * b_->pieces.size() + 1);
         const auto each = [&](const auto& act) {
             for (PieceCandidate& c : candidates_)
                 if (!(c.rough.lower > rows_[c.whose.row].limit)) act(c, c.whose.j * width_ + c.whose.i);
@@ -261,7 +259,7 @@ private:
 
     // The tables' points are no start in an overlap, so those trials go last and start afresh.
     OrderedPair start(PieceCandidate** run, size_t count, Trial* trials) const {
-        const OrderedPair order(a_.pieces[run[0]->whose.i], b_.pieces[run[0]->whose.j], pose_a_, pose_b_);
+        const OrderedPair order(a_->pieces[run[0]->whose.i], b_->pieces[run[0]->whose.j], pose_a_, pose_b_);
         const size_t apart = !newton_applies(order.pair)
                                  ? 0
                                  : std::partition(run, run + count, [](auto* c) { return c->apart(); }) - run;
@@ -298,12 +296,12 @@ private:
         }
     }
 
-    const Solid &a_, &b_;
+    const Solid *a_, *b_;
     Poses pose_a_, pose_b_;
-    size_t count_, width_, pairs_;
+    size_t width_;  // a's pieces
     CentredPieces of_a_, of_b_;
-    std::vector<BoxPack> packs_;                // of a
-    std::unique_ptr<float[][kPack]> box_gaps_;  // by pair, for one pack of rows
+    std::vector<BoxPack> packs_;   // of a
+    std::vector<float> box_gaps_;  // by pair, for one pack of rows
     std::vector<Standing> rows_;
     std::vector<PieceCandidate> candidates_;
     std::vector<PieceRow> rivals_;
@@ -313,14 +311,14 @@ private:
 }  // namespace
 
 Distance union_distance(const Solid& a, const Solid& b, const Pose& pose_a, const Pose& pose_b, WarmStart* warm) {
-    const int count_a = int(a.pieces.size()), count_b = int(b.pieces.size());
+    const int counta = int(a.pieces.size()), countb = int(b.pieces.size());
     // Begin with the pair most likely to win, so that its distance prunes the others.
     std::pair<int, int> likely{0, 0};
     const bool recall = warm && warm->valid;
     if (recall) likely = {warm->piece_a, warm->piece_b};
     double least = kInfinity;
-    for (int i = 0; i < count_a && !recall; ++i) {
-        for (int j = 0; j < count_b; ++j) {
+    for (int i = 0; i < counta && !recall; ++i) {
+        for (int j = 0; j < countb; ++j) {
             const Convex &p = a.pieces[i], &q = b.pieces[j];
             const double guess = norm(between_centers(p, q, pose_a, pose_b)) - typical_radius(p) - typical_radius(q);
             if (guess < least) least = guess, likely = {i, j};
@@ -336,8 +334,8 @@ Distance union_distance(const Solid& a, const Solid& b, const Pose& pose_a, cons
         nearest.add(found, i, j);
     };
     visit(likely.first, likely.second, recall);
-    for (int i = 0; i < count_a; ++i) {
-        for (int j = 0; j < count_b; ++j) {
+    for (int i = 0; i < counta; ++i) {
+        for (int j = 0; j < countb; ++j) {
             if (std::pair(i, j) != likely) visit(i, j, false);
         }
     }
@@ -346,7 +344,7 @@ Distance union_distance(const Solid& a, const Solid& b, const Pose& pose_a, cons
 }
 
 void union_distances(const Solid& a, const Solid& b, Poses pose_a, Poses pose_b, size_t count, Distance* out) {
-    UnionBatch(a, b, pose_a, pose_b, count).run(out);
+    of_this_thread<UnionBatch>().run(a, b, pose_a, pose_b, count, out);
 }
 
 }  // namespace sosgeom

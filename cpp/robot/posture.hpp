@@ -10,12 +10,6 @@ SG_INLINE PlacedSolid placed_body(const CollisionWorld& world, size_t body) {
     return {world.bodies[body].parts[0].solid, &world.piece(body), &world.offset(body), &world.box(body).pose};
 }
 
-// Working memory that outlives a query. Out of line, so that the thread's storage is looked up once.
-template <class Search, int Copy = 0> __attribute__((noinline)) Search& of_this_thread() {
-    static thread_local Search search;
-    return search;
-}
-
 // One serves one thread, and keeps its memory from robot to robot.
 class Posture {
 public:

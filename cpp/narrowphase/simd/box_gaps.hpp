@@ -93,7 +93,7 @@ SG_INLINE void put_boxes(const Affine<Lanes>& frame, const Vec3& half, const Vec
 }
 
 inline void nearest_boxes(Poses frames, size_t rows, const PosedBox& box, const Vec3& origin, const BoxPack* run,
-                          uint64_t chosen, NearestLanes& out, float (*all)[BoxPack::kSize]) {
+                          uint64_t chosen, NearestLanes& out, float* all) {
     BoxPack pack;
     for (size_t first = 0; first < BoxPack::kSize; first += kLanes) {
         const auto frame =
@@ -106,7 +106,7 @@ inline void nearest_boxes(Poses frames, size_t rows, const PosedBox& box, const 
         for (uint64_t left = chosen; left; left &= left - 1) {
             const int i = __builtin_ctzll(left);
             const Floats gap = gap_between(LaneBoxes(run, i), pack, lane);
-            if (all) __builtin_memcpy(all[i] + lane, &gap, sizeof gap);
+            if (all) __builtin_memcpy(all + i * BoxPack::kSize + lane, &gap, sizeof gap);
             index = gap < least ? float(i) - Floats{} : index, next = lesser(next, greater(gap, least)),
             least = lesser(gap, least);
         }
