@@ -181,8 +181,8 @@ SG_INLINE bool any_lane(decltype(Floats{} < Floats{}) mask) {
     return below(mask ? Floats{} : splat<Floats>(1), splat<Floats>(1));
 }
 
-// Work that only some lanes need: a scalar branches around it, but a pack's branch would mispredict.
-template <class T> SG_INLINE bool any_may_be_below(T a, T b) { return kWidth<T> > 1 || below(a, b); }
+// Work that only some lanes need: a narrow pack branches around it, but a wide one seldom could.
+template <class T> SG_INLINE bool any_may_be_below(T a, T b) { return kWidth<T> > 4 || below(a, b); }
 
 // Across the lanes of one pack.
 template <class Pack, class Combine> SG_INLINE auto reduce(Pack x, const Combine& combine) {
