@@ -79,6 +79,8 @@ def near_poses(pose: Pose, name: str) -> Array:
 
 def one_pose(pose: Pose, name: str) -> Array:
     """A read-only 4x4 copy."""
+    if (plain := _core.pose_one(pose, LARGEST)) is not None:
+        return plain
     poses = near_poses(pose, name)
     if poses.ndim != 2:
         raise InputError(f"{name} must be one pose, not a batch of {len(poses)}")

@@ -63,11 +63,8 @@ void bind_settings(nb::module_& m) {
     m.def("rigid_poses", [](In<double, -1, 4, 4> matrices) {
         Out<double> out({matrices.shape(0), 4, 4});
         size_t good = 0;
-        for (Pose pose; good < matrices.shape(0) && read_pose(matrices.data() + 16 * good, pose); ++good) {
-            double* row = out.data + 16 * good;
-            for (int i = 0; i < 3; ++i, row += 4) store(pose.rotation[i], row), row[3] = pose.translation[i];
-            store({0, 0, 0}, row), row[3] = 1;
-        }
+        for (Pose pose; good < matrices.shape(0) && read_pose(matrices.data() + 16 * good, pose); ++good)
+            store(pose, out.data + 16 * good);
         return nb::make_tuple(out.array, good);
     });
     m.def("engines", [] {

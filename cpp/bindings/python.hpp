@@ -31,6 +31,11 @@ template <class T> struct Out {
 
 inline Vec3 load(const double* p) { return {p[0], p[1], p[2]}; }
 inline void store(const Vec3& v, double* p) { p[0] = v.x, p[1] = v.y, p[2] = v.z; }
+// As a row-major 4x4 matrix.
+inline void store(const Pose& pose, double* row) {
+    for (int i = 0; i < 3; ++i, row += 4) store(pose.rotation[i], row), row[3] = pose.translation[i];
+    store(Vec3{0, 0, 0}, row), row[3] = 1;
+}
 
 // Calls work(begin, end) over [0, count) in runs of at most `grain`, on up to `threads` threads,
 // without the GIL. Call it with the GIL held. Ctrl-C and exceptions stop it and are rethrown.

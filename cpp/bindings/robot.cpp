@@ -78,11 +78,7 @@ nb::object poses(const KinematicTree& tree, Configurations q, size_t threads) {
     each_block(tree, q, 0, threads, [&](size_t begin, size_t count, const Pose* frames) {
         double* m = out.data + begin * links * 16;
         for (size_t row = 0; row < count; ++row) {
-            for (size_t link = 0; link < links; ++link, m += 16) {
-                const Pose& pose = tree.link(link, frames).poses[row];
-                for (int i = 0; i < 3; ++i) store(pose.rotation[i], m + 4 * i), m[4 * i + 3] = pose.translation[i];
-                store({0, 0, 0}, m + 12), m[15] = 1;
-            }
+            for (size_t link = 0; link < links; ++link, m += 16) store(tree.link(link, frames).poses[row], m);
         }
     });
     return out.array;

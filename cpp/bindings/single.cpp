@@ -73,13 +73,25 @@ nb::object gradient(const Pose& pose, const Vec3& point, const Vec3& slope, bool
     return frozen(std::move(out.array));
 }
 
+bool read_matrix(nb::handle matrix, Pose& pose) {
+    if (matrix.is_none()) return pose = kAtOrigin, true;
+    if (!PyArray_CheckExact(matrix.ptr())) return false;
+    PyArrayObject* array = as_array(matrix);
+    if (PyArray_NDIM(array) != 2 || PyArray_DIM(array, 0) != 4 || PyArray_DIM(array, 1) != 4) return false;
+    if (PyArray_TYPE(array) != NPY_DOUBLE || !PyArray_ISNOTSWAPPED(array)) return false;
+    if (PyArray_ISCARRAY_RO(array)) return read_pose(static_cast<const double*>(PyArray_DATA(array)), pose);
+    double copy[16];
+    for (int k = 0; k < 16; ++k) std::memcpy(copy + k, PyArray_GETPTR2(array, k / 4, k % 4), sizeof(double));
+    return read_pose(copy, pose);
+}
+
 struct Operand {
     nb::object owner;
     const Solid* solid;
     Pose pose;
 
     bool read(nb::handle body, nb::handle matrix) {
-        if (!read_matrix(matrix)) return false;
+        if (!read_matrix(matrix, pose)) return false;
         owner = nb::steal(PyObject_GetAttr(body.ptr(), solid_name));
         if (!owner && !PyErr_ExceptionMatches(PyExc_AttributeError)) throw nb::python_error();
         if (!owner) return PyErr_Clear(), false;
@@ -88,19 +100,16 @@ struct Operand {
         solid = nb::inst_ptr<Solid>(owner);
         return true;
     }
-
-    bool read_matrix(nb::handle matrix) {
-        if (matrix.is_none()) return pose = kAtOrigin, true;
-        if (!PyArray_CheckExact(matrix.ptr())) return false;
-        PyArrayObject* array = as_array(matrix);
-        if (PyArray_NDIM(array) != 2 || PyArray_DIM(array, 0) != 4 || PyArray_DIM(array, 1) != 4) return false;
-        if (PyArray_TYPE(array) != NPY_DOUBLE || !PyArray_ISNOTSWAPPED(array)) return false;
-        if (PyArray_ISCARRAY_RO(array)) return read_pose(static_cast<const double*>(PyArray_DATA(array)), pose);
-        double copy[16];
-        for (int k = 0; k < 16; ++k) std::memcpy(copy + k, PyArray_GETPTR2(array, k / 4, k % 4), sizeof(double));
-        return read_pose(copy, pose);
-    }
 };
+
+// A read-only copy with its rotation made exact, if no coordinate reaches `largest`.
+nb::object pose_one(nb::handle matrix, double largest) {
+    Pose pose;
+    if (!read_matrix(matrix, pose) || !(norm1(pose.translation) < largest)) return nb::none();
+    Out<double> out({4, 4});
+    store(pose, out.data);
+    return frozen(std::move(out.array));
+}
 
 // A warm start names pieces by index, so it must not be carried over to smaller solids.
 WarmStart* fitting(WarmStart* warm, const Operand& a, const Operand& b) {
@@ -156,6 +165,7 @@ void bind_single_queries(nb::module_& m) {
         growth_record.learn(growth, {"value", "point", "converged", "gradient_a", "gradient_b"});
     });
     const auto any = nb::arg().none();
+    m.def("pose_one", &pose_one, any, nb::arg());
     m.def("distance_one", &distance_one, any, any, any, any, nb::arg(), any);
     m.def("collide_one", &collide_one, any, any, any, any, any);
     m.def("growth_one", &growth_one, any, any, any, any, nb::arg(), nb::arg(), any);

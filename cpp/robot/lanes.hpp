@@ -31,8 +31,8 @@ SG_INLINE float box_limit(double limit) { return float_limit(greater(limit, -kGr
 // Where the boxes of many configurations go: for each eight of them, a pack for each group.
 struct RowBoxes {
     const Vec3* halves;
-    const Vec3*
-        origin;  // if null, each configuration's is at its group `anchor`, and earlier groups' boxes mean nothing
+    // If null, each configuration's is at its group `anchor`, and the boxes of earlier groups mean nothing.
+    const Vec3* origin;
     size_t anchor;
     BoxPack* packs;
 };
@@ -55,9 +55,8 @@ struct RobotLanes {
                        const RowBoxes* boxes);
     // From each lane of one pack to the same lane of another, for `count` of each that are `stride` apart.
     void (*row_gaps)(const BoxPack* a, const BoxPack* b, size_t count, size_t stride, double limit, NearLanes* out);
-    // A bit for each box of a run that may be within `limit` of some box in `count` packs, which are `stride` apart.
-    uint64_t (*within_reach)(const BoxPack* packs, size_t count, size_t stride, const BoxPack* run, size_t length,
-                             double limit);
+    // An upright box in the world around all those of `count` such packs, unless it is as large as kGreatestFloatBox.
+    PosedBox (*row_bounds)(const BoxPack* packs, size_t count, size_t stride, const Vec3& origin);
 };
 
 extern const RobotLanes kBaselineRobot, kAvx2Robot;

@@ -124,8 +124,27 @@ public:
         const auto open = [&](size_t index, size_t body, double gap) {
             return leaves_at(around, index, body, gap, limit(index), visit);
         };
-        return planes(around, limit, visit) ||
-               (world.small() ? among_few(world, widest, open) : among_many(world, widest, open));
+        if (planes(around, limit, visit)) return true;
+        if (world.small()) return among_few(world, widest, open);
+        for (size_t index = robot_->groups.size(); index--;)
+            if (widest(index) >= 0 && among_many(around, index, limit(index), visit)) return true;
+        return false;
+    }
+
+    // The same for one group and the bounded bodies, with the bodies in the lanes.
+    template <class Visit>
+    bool among_many(const Surroundings& around, size_t index, double limit, const Visit& visit) const {
+        const CollisionWorld& world = *around.world;
+        const Vec3& half = robot_->halves[index];
+        double widest = limit + robot_->groups[index].padding;
+        bool ended = false;
+        world.packs_near(frames[index], half, widest, [&](const BoxPack* packs, size_t count, const size_t* bodies) {
+            ended = boxes_near(frames[index], half, world.origin(), packs, count, widest, [&](size_t lane, double gap) {
+                return leaves_at(around, index, bodies[lane], gap, limit, visit);
+            });
+            if (ended) widest = -kInfinity;
+        });
+        return ended;
     }
 
     // What taking one pose into the frame of another can cost.
@@ -157,23 +176,6 @@ private:
             }
         }
         return false;
-    }
-
-    // With the bodies in the lanes.
-    template <class Widest, class Open>
-    bool among_many(const CollisionWorld& world, const Widest& widest, const Open& open) const {
-        bool ended = false;
-        for (size_t index = robot_->groups.size(); !ended && index--;) {
-            double limit = widest(index);
-            if (limit < 0) continue;
-            const Vec3& half = robot_->halves[index];
-            world.packs_near(frames[index], half, limit, [&](const BoxPack* packs, size_t count, const size_t* bodies) {
-                ended = boxes_near(frames[index], half, world.origin(), packs, count, limit,
-                                   [&](size_t lane, double gap) { return open(index, bodies[lane], gap); });
-                if (ended) limit = -kInfinity;
-            });
-        }
-        return ended;
     }
 
     template <class Visit>

@@ -173,17 +173,23 @@ void RefittedTree::refit(size_t item, const Aabb& box) {
 }
 
 void CollisionWorld::index() {
-    std::vector<BoxTree::Leaf> items, groups;
-    unbounded_.clear(), packed_.clear(), strays_ = 0;
-    strayed_.assign(bodies.size(), false);
+    std::vector<BoxTree::Leaf> items;
     boxes_.resize(bodies.size());
     for (size_t body = 0; body < bodies.size(); ++body) {
         place(body);
+        boxes_[body].piece = FloatPiece(bodies[body].parts[0].solid->pieces[0], offset(body));
         if (bodies[body].bounded())
             items.emplace_back(bodies[body].box_at(poses[body]), body);
         else
             unbounded_.push_back(body);
     }
+    build(std::move(items));
+}
+
+void CollisionWorld::build(std::vector<BoxTree::Leaf> items) {
+    std::vector<BoxTree::Leaf> groups;
+    packed_.clear(), strays_ = 0;
+    strayed_.assign(bodies.size(), false);
     tree_ = RefittedTree(std::move(items), bodies.size());
     lanes_.resize(bodies.size());
     for (const BoxTree::Node& node : tree_.nodes)
@@ -207,16 +213,21 @@ void CollisionWorld::move(size_t body, const Pose& pose) {
 
 // Each stray slows every query, and a build takes time in proportion to the bodies. This balances the two.
 void CollisionWorld::refresh() {
-    if (strays_ * strays_ > 4 * bodies.size()) index();
+    if (strays_ * strays_ <= 4 * bodies.size()) return;
+    // In the old order, which is nearly sorted.
+    std::vector<BoxTree::Leaf> items;
+    items.reserve(packed_.size());
+    for (const size_t body : packed_) items.emplace_back(tree_.box(body), body);
+    build(std::move(items));
 }
 
 void CollisionWorld::place(size_t body) {
     const Pose &pose = poses[body], &offset = bodies[body].parts[0].offset;
     const Aabb& own = bodies[body].box;
-    boxes_[body] = {{{pose.rotation, pose * own.middle()}, own.half()},
-                    {offset.rotation, offset.translation - own.middle()}};
-    if (!bodies[body].bounded()) boxes_[body] = {{pose * offset, {0, 0, 0}}, kAtOrigin};
-    boxes_[body].piece = FloatPiece(bodies[body].parts[0].solid->pieces[0], boxes_[body].offset);
+    BodyBox& to = boxes_[body];
+    to.box = {{pose.rotation, pose * own.middle()}, own.half()};
+    to.offset = {offset.rotation, offset.translation - own.middle()};
+    if (!bodies[body].bounded()) to.box = {pose * offset, {0, 0, 0}}, to.offset = kAtOrigin;
 }
 
 void CollisionWorld::pack(size_t lane) {

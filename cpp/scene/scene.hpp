@@ -106,7 +106,7 @@ public:
 
     mutable size_t readers = 0;  // queries that are running, as counted by whoever shares the world
 
-    // Call after the bodies are in. Each has one part.
+    // Call once, after the bodies are in. Each has one part.
     void index();
     // In logarithmic time. Queries stay right, but grow slower until `refresh` builds the trees anew.
     void move(size_t body, const Pose& pose);
@@ -161,6 +161,7 @@ private:
         Pose offset;
         FloatPiece piece;
     };
+    void build(std::vector<BoxTree::Leaf> items);
     void place(size_t body);
     void pack(size_t lane);
     Aabb pack_bounds(size_t pack) const;

@@ -145,8 +145,7 @@ void row_gaps(const BoxPack* a, const BoxPack* b, size_t count, size_t stride, d
     }
 }
 
-uint64_t within_reach(const BoxPack* packs, size_t count, size_t stride, const BoxPack* run, size_t length,
-                      double limit) {
+PosedBox row_bounds(const BoxPack* packs, size_t count, size_t stride, const Vec3& origin) {
     Vector<F> low = splat<F>(Vec3{1, 1, 1} * kInfinity), high = -low;
     for (const BoxPack* pack = packs; count--; pack += stride) {
         for (size_t lane = 0; lane < BoxPack::kSize; lane += kWide) {
@@ -162,10 +161,8 @@ uint64_t within_reach(const BoxPack* packs, size_t count, size_t stride, const B
                           SG_UNROLLED { return Vec3{greatest_of(v.x), greatest_of(v.y), greatest_of(v.z)}; };
     const Vec3 top = most(high), bottom = -most(-low);
     // For the rounding of the corners.
-    const double pad = kFloatBoxRounding * (norm1(top) + norm1(bottom));
-    float found[kPackRun * BoxPack::kSize];
-    return gaps({kIdentity, (top + bottom) * 0.5}, (top - bottom) * 0.5 + Vec3{pad, pad, pad}, {0, 0, 0}, run, length,
-                limit, found);
+    const double pad = kFloatBoxRounding * (norm1(top) + norm1(bottom)) + kChainRounding * norm1(origin);
+    return {{kIdentity, origin + (top + bottom) * 0.5}, (top - bottom) * 0.5 + Vec3{pad, pad, pad}};
 }
 
 // Balls around the lanes' boxes go first, at a quarter of the cost. Their test has fewer roundings than the boxes'.
@@ -200,6 +197,6 @@ uint64_t cross_gaps(const BoxPack* run, uint64_t chosen, const BoxPack& pack, co
 
 #define SG_JOINED(engine, suffix) engine##suffix
 #define SG_ROBOT_LANES(engine) SG_JOINED(engine, Robot)
-const RobotLanes SG_ROBOT_LANES(SG_ENGINE){frames, pack, gaps, cross_gaps, row_frames, row_gaps, within_reach};
+const RobotLanes SG_ROBOT_LANES(SG_ENGINE){frames, pack, gaps, cross_gaps, row_frames, row_gaps, row_bounds};
 
 }  // namespace sosgeom
