@@ -1,5 +1,5 @@
-// The queries of a planner. Those that end in _one return None unless their arguments are of the plain kind and valid;
-// Python then converts them, or explains what is wrong.
+// The queries of a planner. Those that end in _one or _plain return None unless their arguments are of the plain kind
+// and valid; Python then converts them, or explains what is wrong.
 #include "robot/checker.hpp"
 
 #include <cstring>
@@ -12,8 +12,9 @@ namespace {
 
 using Configurations = In<double, -1, -1>;
 
-// What Python accepts as a joint's value.
+// What Python accepts as a joint's value, and as a number of threads.
 constexpr double kLargestGiven = 1e30;
+constexpr long kMostThreads = 1024;
 
 RobotChecker* make_checker(const KinematicTree& tree, PairsIn given, In<double, -1> pair_paddings,
                            In<double, -1> link_paddings) {
@@ -50,6 +51,10 @@ bool plain_margin(nb::handle given, double& margin) {
     return margin >= 0 && margin < kInfinity;
 }
 
+bool within_range(const double* values, size_t count) {
+    return std::all_of(values, values + count, [](double value) { return magnitude(value) < kLargestGiven; });
+}
+
 struct PlainConfiguration {
     static constexpr size_t kMost = 256;
     double values[kMost];
@@ -72,7 +77,7 @@ struct PlainConfiguration {
         } else {
             return false;
         }
-        return std::all_of(values, values + count, [](double value) { return magnitude(value) < kLargestGiven; });
+        return within_range(values, count);
     }
 };
 
@@ -84,25 +89,44 @@ const double* checked_rows(const RobotChecker& robot, const Configurations& q) {
     return q.data();
 }
 
-nb::object collides_many(const RobotChecker& robot, Configurations q, const CollisionWorld* world, nb::handle skip,
-                         bool own, double margin, size_t threads) {
-    const CheckedSurroundings around(robot, world, skip);
-    const double* rows = checked_rows(robot, q);
-    checked_length(margin);
-    Out<bool> out({q.shape(0)});
-    const size_t grain = run_length(robot.pairs.size() + robot.groups.size(), kBlock);
-    parallel_for(q.shape(0), grain, threads, [&](size_t begin, size_t end) {
-        collides(robot, rows + begin * q.shape(1), end - begin, around, own, margin, out.data + begin);
+size_t collides_grain(const RobotChecker& robot) {
+    return run_length(robot.pairs.size() + robot.groups.size(), kBlock);
+}
+
+nb::object collides_rows(const RobotChecker& robot, const double* q, size_t count, const Surroundings& around, bool own,
+                         double margin, size_t threads) {
+    Out<bool> out({count});
+    parallel_for(count, collides_grain(robot), threads, [&](size_t begin, size_t end) {
+        collides(robot, q + begin * robot.tree.freedoms, end - begin, around, own, margin, out.data + begin);
     });
     return out.array;
 }
 
-nb::object collides_one(const RobotChecker& robot, nb::handle given, const CollisionWorld* world, nb::handle skip,
-                        bool own, nb::handle wanted) {
-    PlainConfiguration q;
+nb::object collides_many(const RobotChecker& robot, Configurations q, const CollisionWorld* world, nb::handle skip,
+                         bool own, double margin, size_t threads) {
+    return collides_rows(robot, checked_rows(robot, q), q.shape(0), CheckedSurroundings(robot, world, skip), own,
+                         checked_length(margin), threads);
+}
+
+// One configuration, or an array of them. A batch that is long enough to share needs its number of threads.
+nb::object collides_plain(const RobotChecker& robot, nb::handle given, const CollisionWorld* world, nb::handle skip,
+                          bool own, nb::handle wanted, nb::handle workers) {
+    const size_t n = robot.tree.freedoms;
     double margin;
-    if (!plain_margin(wanted, margin) || !q.read(given, robot.tree.freedoms)) return nb::none();
-    return nb::bool_(collides(robot, q.values, CheckedSurroundings(robot, world, skip), own, margin));
+    int overflow;
+    const long threads = workers.is_none()                  ? 1
+                         : PyLong_CheckExact(workers.ptr()) ? PyLong_AsLongAndOverflow(workers.ptr(), &overflow)
+                                                            : 0;
+    if (!plain_margin(wanted, margin) || threads < 1 || threads > kMostThreads) return nb::none();
+    if (PlainConfiguration q; q.read(given, n))
+        return nb::bool_(collides(robot, q.values, CheckedSurroundings(robot, world, skip), own, margin));
+    PyArrayObject* array = as_array(given);
+    if (!PyArray_CheckExact(array) || PyArray_NDIM(array) != 2 || size_t(PyArray_DIM(array, 1)) != n) return nb::none();
+    if (PyArray_TYPE(array) != NPY_DOUBLE || !PyArray_ISCARRAY_RO(array)) return nb::none();
+    const double* q = static_cast<const double*>(PyArray_DATA(array));
+    const size_t count = PyArray_DIM(array, 0);
+    if ((workers.is_none() && count >= 4 * collides_grain(robot)) || !within_range(q, count * n)) return nb::none();
+    return collides_rows(robot, q, count, CheckedSurroundings(robot, world, skip), own, margin, threads);
 }
 
 // Rows of time, converged, and the two members of the pair.
@@ -164,7 +188,7 @@ void bind_checkers(nb::module_& module) {
     const auto any = nb::arg().none();
     nb::class_<RobotChecker>(module, "Checker")
         .def("collides", collides_many, given, any, any, given, given, given)
-        .def("collides_one", collides_one, any, any, any, given, any)
+        .def("collides_plain", collides_plain, any, any, any, given, any, any)
         .def("segments", segments, given, given, any, any, given, given)
         .def("segment_one", segment_one, any, any, any, any, any)
         .def("clearances", link_clearances, given, given, given, any, given);

@@ -21,7 +21,7 @@ constexpr double kSpareStep = 1.0 / 16;
 
 }  // namespace
 
-Verdict RobotChecker::look_up(const GroupPair& pair, const double* values, double margin) const {
+Verdict RobotChecker::look_up(const GroupPair& pair, const double* values, double margin, int patience) const {
     const AngleTable& table = *pair.table;
     const double steps = margin / table.step - kSpareStep;
     if (!(steps < 250)) return Verdict::open;
@@ -32,10 +32,14 @@ Verdict RobotChecker::look_up(const GroupPair& pair, const double* values, doubl
         if (!(magnitude(angle) < kGreatestAngle)) return Verdict::open;
         cell[i] = int64_t(angle * (1 / AngleTable::kCell) + (AngleTable::kSide << 14)) & (AngleTable::kSide - 1);
     }
+    bool waiting = false;
     const auto consult = [&](AngleTable::Cell& entry, int width) {
         const uint8_t free = entry.free.load(std::memory_order_relaxed);
         if (level < free) return free == entry.kHit ? Verdict::hit : Verdict::free;
         if (level >= 255 - entry.stuck.load(std::memory_order_relaxed)) return Verdict::open;
+        const uint8_t visits = entry.visits.load(std::memory_order_relaxed);
+        entry.visits.store(visits < patience ? visits + 1 : 0, std::memory_order_relaxed);
+        if ((waiting = visits < patience)) return Verdict::open;
         const Verdict found = fill_cell(pair, cell, width, level);
         if (found == Verdict::open) {
             entry.stuck.store(255 - level, std::memory_order_relaxed);
@@ -46,7 +50,8 @@ Verdict RobotChecker::look_up(const GroupPair& pair, const double* values, doubl
     };
     const size_t index = (cell[0] >> 1) + AngleTable::kSide / 2 * (cell[1] >> 1);
     const Verdict found = consult(table.large[index], 2);
-    return found != Verdict::open ? found : consult(table.small[4 * index + (cell[0] & 1) + 2 * (cell[1] & 1)], 1);
+    return found != Verdict::open || waiting ? found
+                                             : consult(table.small[4 * index + (cell[0] & 1) + 2 * (cell[1] & 1)], 1);
 }
 
 // Checks the cell's centre, with the margin widened by how much the distance can change within the cell.

@@ -9,7 +9,7 @@
 namespace sosgeom {
 namespace {
 
-// Bounds the memory of a robot with very many joints, at 160 kB a table.
+// Bounds the memory of a robot with very many joints, at 240 kB a table.
 constexpr size_t kMostTables = 64;
 // A table's step of margin, per unit of the smaller group's size.
 constexpr double kTableStep = 1.0 / 256;

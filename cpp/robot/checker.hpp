@@ -39,9 +39,8 @@ struct LinkLeaves {
     double padding = 0;  // towards the world
 };
 
-// Over the angles of the one or two joints between two groups: for which margins a whole cell is free, or that
-// it all collides. It is filled as
-// queries come, by any thread, and each entry is true by itself.
+// Over the angles of the one or two joints between two groups: for which margins a whole cell is free, or that it all
+// collides. It is filled as queries come, by any thread, and each entry is true by itself.
 struct AngleTable {
     // A cell that proves nothing is tried again as four. These are the small cells.
     static constexpr int64_t kSide = 256;
@@ -50,6 +49,7 @@ struct AngleTable {
         // With the margin in steps: it is free for fewer than `free`, and no proof was found from 255 - `stuck` up.
         static constexpr uint8_t kHit = 255;  // for `free`
         std::atomic<uint8_t> free{0}, stuck{0};
+        std::atomic<uint8_t> visits{0};  // that found no answer, since the last proof
     };
     size_t joints[2];  // the root stands for none
     double step;
@@ -63,6 +63,9 @@ struct GroupPair {
     std::vector<double> paddings;  // by the members of a and b; negative where they are not checked
     std::unique_ptr<AngleTable> table;
 };
+
+// Proving a cell costs several checks of its pair, so a cell that is seldom met is not worth it.
+constexpr int kCheckPatience = 3;
 
 enum class Verdict : uint8_t { open, free, hit };
 
@@ -84,8 +87,9 @@ public:
 
     // Writes the value of each group's joint. Throws std::invalid_argument unless all are below kLargest.
     void read_values(const double* q, double* values) const;
-    // What the pair's table proves at these values of the joints.
-    Verdict look_up(const GroupPair& pair, const double* values, double margin) const;
+    // What the pair's table proves at these values of the joints. A cell is proved once it has been asked for more than
+    // `patience` times.
+    Verdict look_up(const GroupPair& pair, const double* values, double margin, int patience) const;
 
 private:
     void add_pairs(const std::vector<IndexPair>& given, const double* paddings, const Indices& members);

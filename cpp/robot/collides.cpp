@@ -52,7 +52,7 @@ private:
         for (size_t first = 0; first < rows_; first += BoxPack::kSize) {
             each_row(first, near[first / BoxPack::kSize], [&](size_t row, double) {
                 const Verdict known =
-                    pair.table ? robot_->look_up(pair, &values_[row * count_], margin) : Verdict::open;
+                    pair.table ? robot_->look_up(pair, &values_[row * count_], margin, kCheckPatience) : Verdict::open;
                 if (known == Verdict::open) search_.pair_collides(pair, margin);
                 hits_[row] |= known == Verdict::hit;
             });
@@ -137,7 +137,8 @@ bool collides(const RobotChecker& robot, const double* q, const Surroundings& ar
     if (own) {
         search.verdicts.assign(robot.pairs.size(), Verdict::open);
         for (const size_t i : robot.tabled)
-            if ((search.verdicts[i] = robot.look_up(robot.pairs[i], posture.values.data(), margin)) == Verdict::hit)
+            if ((search.verdicts[i] = robot.look_up(robot.pairs[i], posture.values.data(), margin, kCheckPatience)) ==
+                Verdict::hit)
                 return true;
     }
     posture.update();

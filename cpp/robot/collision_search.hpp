@@ -76,15 +76,11 @@ private:
 
     // The deepest boxes go first.
     void solve() {
-        for (; !open_.empty(); open_.pop_back()) {
-            OpenPair* next = &open_.back();
-            for (OpenPair* other = next; other-- != &open_[0] && &open_.back() - other < 32;)
-                if (other->room < next->room) next = other;
-            if (!hits_[next->row])
-                hits_[next->row] =
-                    collide(*next->a.solid, *next->b.solid, next->a.pose(), next->b.pose(), next->margin);
-            *next = open_.back();
-        }
+        std::sort(open_.begin(), open_.end(), [](const OpenPair& p, const OpenPair& q) { return p.room < q.room; });
+        for (const OpenPair& pair : open_)
+            if (!hits_[pair.row])
+                hits_[pair.row] = collide(*pair.a.solid, *pair.b.solid, pair.a.pose(), pair.b.pose(), pair.margin);
+        open_.clear();
     }
 
     bool* hits_;

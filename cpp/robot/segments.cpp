@@ -133,7 +133,7 @@ private:
         if (!(cells < kLongestWalk)) return false;
         const auto free = [&](double s, double t) {
             walk_[first] = value_at(first, s), walk_[second] = value_at(second, t);
-            return robot_->look_up(pair, walk_.data(), margin) == Verdict::free;
+            return robot_->look_up(pair, walk_.data(), margin, 0) == Verdict::free;
         };
         const int count = int(cells) + 1;
         for (int k = 0; k < count; ++k) {

@@ -63,9 +63,16 @@ class Checker:
     def collides(
         self, q: Array, world: World | None, skip: Array | None, own: bool, margin: float, threads: int, /
     ) -> Array: ...
-    def collides_one(
-        self, q: object, world: World | None, skip: Array | None, own: bool, margin: object, /
-    ) -> bool | None: ...
+    def collides_plain(
+        self,
+        q: object,
+        world: World | None,
+        skip: Array | None,
+        own: bool,
+        margin: object,
+        threads: object,
+        /,
+    ) -> bool | Array | None: ...
     def segments(
         self,
         starts: Array,

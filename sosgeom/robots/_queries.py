@@ -6,7 +6,7 @@ import numpy as np
 
 from sosgeom._checks import as_margin, thread_count
 from sosgeom._errors import InputError
-from sosgeom._types import Array
+from sosgeom._types import Array, Bools
 from sosgeom.queries import distance_fields, index_pairs, unbatched
 from sosgeom.robots._model import Model
 from sosgeom.scene import NamePair, Posed, Scene, SegmentCheck, Snapshot, closest, closest_among, touches
@@ -90,14 +90,12 @@ class Workcell:
             hits[chosen] = self._hits(q, pairs[chosen], margin + padding)
         return hits
 
-    def collides(self, q: Any, own: bool, margin: float, threads: int | None) -> bool | Array:
+    def collides(self, q: Any, own: bool, margin: float, threads: int | None) -> Bools:
         """With the scene and, if `own`, with itself. The arguments are as the user gave them."""
         checker = self.model.checker
-        if threads is not None:
-            threads = thread_count(threads)
-        hit: bool | None = checker.collides_one(q, self.world, self.skipped, own, margin)
-        if hit is False or (hit and not self.nonconvex):
-            return hit
+        found: Bools | None = checker.collides_plain(q, self.world, self.skipped, own, margin, threads)
+        if found is False or (found is not None and not self.nonconvex):
+            return found
         (rows, batch), margin = self.model.configurations(q), as_margin(margin)
         hits = checker.collides(rows, self.world, self.skipped, own, margin, thread_count(threads))
         if self.nonconvex:
