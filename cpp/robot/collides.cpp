@@ -150,6 +150,7 @@ bool collides(const RobotChecker& robot, const double* q, const Surroundings& ar
         return !(gap > margin + pair.padding) && search.pair_collides(pair, margin);
     };
     if (own && posture.group_pairs(open, meets)) return true;
+    if (search.screen(), hit) return true;
     if (around.world && posture.obstacles(around, [&](size_t) { return margin; }, search.in_world(around, margin)))
         return true;
     search.finish();

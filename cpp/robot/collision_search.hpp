@@ -46,6 +46,16 @@ public:
         return deep;
     }
 
+    void screen() {
+        const RoughGap* found = queue_.gaps().data();
+        for (OpenPair& pair : queued_) {
+            hits_[pair.row] |= found->upper <= pair.margin;
+            if (!hits_[pair.row] && !(found->lower > pair.margin)) open_.push_back(pair);
+            ++found;
+        }
+        queue_.clear(), queued_.clear();
+    }
+
     void finish() { screen(), solve(); }
 
 private:
@@ -62,16 +72,6 @@ private:
         if (queue_.size() == RoughQueue::kPack) screen();
         if (open_.size() > kMostOpen) solve();
         return hits_[row_];
-    }
-
-    void screen() {
-        const RoughGap* found = queue_.gaps().data();
-        for (OpenPair& pair : queued_) {
-            hits_[pair.row] |= found->upper <= pair.margin;
-            if (!hits_[pair.row] && !(found->lower > pair.margin)) open_.push_back(pair);
-            ++found;
-        }
-        queue_.clear(), queued_.clear();
     }
 
     // The deepest boxes go first.

@@ -15,6 +15,27 @@ NO_PAIRS = index_pairs(())
 _FREE_SEGMENT = SegmentCheck(True, np.inf, None, True)
 
 
+def collides(
+    model: Model, q: Any, scene: Scene | None, own: bool, margin: float, threads: int | None
+) -> Bools:
+    """With the scene and, if `own`, with itself. The arguments are as the user gave them.
+
+    A planner calls this most, so plain arguments go straight to the kernel. Nonconvex bodies can only clear a hit.
+    """
+    found: Bools | None
+    if isinstance(scene, Scene):
+        built = scene._built or scene._snapshot()
+        skipped = built.ignored_links(model.tree.links) if built.partners else None
+        found = model.checker.collides_plain(q, built.world, skipped, own, margin, threads)
+        if found is False or (found is not None and not (model.nonconvex or built.nonconvex)):
+            return found
+    elif scene is None and own:
+        found = model.checker.collides_plain(q, None, None, own, margin, threads)
+        if found is False or (found is not None and not model.nonconvex):
+            return found
+    return Workcell(model, scene, required=not own).collides(q, own, margin, threads)
+
+
 class Workcell:
     """A robot, and perhaps a scene. Its members are numbered: the links, then the scene's bodies."""
 
@@ -91,11 +112,8 @@ class Workcell:
         return hits
 
     def collides(self, q: Any, own: bool, margin: float, threads: int | None) -> Bools:
-        """With the scene and, if `own`, with itself. The arguments are as the user gave them."""
+        """As the function of this name, for any arguments."""
         checker = self.model.checker
-        found: Bools | None = checker.collides_plain(q, self.world, self.skipped, own, margin, threads)
-        if found is False or (found is not None and not self.nonconvex):
-            return found
         (rows, batch), margin = self.model.configurations(q), as_margin(margin)
         hits = checker.collides(rows, self.world, self.skipped, own, margin, thread_count(threads))
         if self.nonconvex:

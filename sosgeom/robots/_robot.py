@@ -16,7 +16,7 @@ from sosgeom._types import Array, Bools, Configuration, FitOptions, LinkOptions,
 from sosgeom.queries import INDEX, index_pairs, unbatched
 from sosgeom.robots._editing import Editing
 from sosgeom.robots._points import PointDistances, point_distances
-from sosgeom.robots._queries import Workcell
+from sosgeom.robots._queries import Workcell, collides
 from sosgeom.robots._report import RobotReport
 from sosgeom.robots._state import model_from_state, model_state
 from sosgeom.robots.formats import PackageDirs, RobotSource, export, write_srdf
@@ -280,7 +280,7 @@ class Robot(Editing):
         Raises:
             InputError: `q` does not fit the joints, or is not finite.
         """
-        return Workcell(self._model).collides(q, True, margin, threads)
+        return collides(self._model, q, None, True, margin, threads)
 
     def scene_collides(
         self, q: Configuration, scene: Scene, *, margin: float = 0.0, threads: int | None = None
@@ -299,7 +299,7 @@ class Robot(Editing):
         Raises:
             InputError: `q` does not fit the joints, or is not finite.
         """
-        return Workcell(self._model, scene, required=True).collides(q, False, margin, threads)
+        return collides(self._model, q, scene, False, margin, threads)
 
     def collides(
         self, q: Configuration, scene: Scene | None = None, *, margin: float = 0.0, threads: int | None = None
@@ -318,7 +318,7 @@ class Robot(Editing):
         Raises:
             InputError: `q` does not fit the joints, or is not finite.
         """
-        return Workcell(self._model, scene).collides(q, True, margin, threads)
+        return collides(self._model, q, scene, True, margin, threads)
 
     def colliding_pairs(
         self, q: Configuration, scene: Scene | None = None, *, margin: float = 0.0

@@ -116,7 +116,8 @@ def test_random_configurations(bodies, engine, seed):
     for margin in (0.01, 0.0, 0.03):
         expected = plainly(robot, q, scene, margin)
         assert margin or 0.05 < expected.mean() < 0.95
-        assert (robot.collides(q, scene, margin=margin) == expected).all()
+        # A table's cell is proved only after several visits, and its quarters after several more.
+        assert (robot.collides(np.tile(q, (10, 1)), scene, margin=margin).reshape(10, -1) == expected).all()
         assert [robot.collides(row, scene, margin=margin) for row in q] == expected.tolist()
         apart = robot.self_collides(q, margin=margin) | robot.scene_collides(q, scene, margin=margin)
         assert (apart == expected).all()
@@ -132,6 +133,53 @@ def test_a_hair_either_side_of_contact(bodies, seed, centre):
     for row, gap in free:
         assert not robot.collides(row, scene, margin=gap - hair)
         assert robot.collides(row, scene, margin=gap + hair)
+        assert not robot.collides([row] * 9, scene, margin=gap - hair).any()
+        assert robot.collides([row] * 9, scene, margin=gap + hair).all()
+
+
+@pytest.mark.parametrize("count", [0, 1, 2, 3, 7, 8, 9, 127, 129, 259])
+def test_batches_that_do_not_fill_the_lanes(bodies, engine, count):
+    robot, scene = workcell(bodies, 1)
+    q = robot.random_configurations(300, seed=2)[:count]
+    assert robot.collides(q, scene).tolist() == plainly(robot, q, scene).tolist()
+    found = robot.clearances(q[:9], scene).distance
+    alone = np.reshape([robot.clearances(row, scene).distance for row in q[:9]], found.shape)
+    assert np.maximum(found, 0) == pytest.approx(np.maximum(alone, 0), abs=1e-9)
+
+
+@pytest.mark.parametrize(("count", "reach"), [(65, 0.8), (150, 0.8), (1500, 0.8), (1500, 6)])
+def test_many_small_obstacles(bodies, count, reach):
+    """Few within reach are tested across the configurations, and many by a search for each."""
+    (robot, _), scene, rng = workcell(bodies, 0), sg.Scene(), np.random.default_rng(count)
+    grains = sg.Sphere(0.004), sg.Box((0.01, 0.005, 0.02))
+    for i in range(count):
+        place = pose(rng, reach)
+        if np.linalg.norm(place[:3, 3]) > 0.5 or count < 100:
+            scene.add(f"b{i}", grains[i % 2], place)
+    q = robot.random_configurations(150, seed=0)
+    expected = plainly(robot.with_ignored(robot.pairs), q, scene, 0.01)
+    assert 0 < expected.sum() < len(q)
+    assert (robot.scene_collides(q, scene, margin=0.01) == expected).all()
+
+
+@pytest.mark.parametrize("obstacles", [2, 100])
+def test_a_link_that_slides_beyond_the_range_of_floats(urdf, at, obstacles):
+    ball = '<collision><geometry><sphere radius="1e18"/></geometry></collision>'
+    slide = ("x", "prismatic", "rail", "ball", '<axis xyz="1 0 0"/><limit lower="-1" upper="1"/>')
+    robot, scene = sg.Robot.from_urdf(urdf({"rail": "", "ball": ball}, [slide])), sg.Scene()
+    for i in range(obstacles):
+        scene.add(f"b{i}", sg.Sphere(1), at(1e22 * i))
+    q = np.array([[0], [0.5e22], [1e22], [-1e22]])
+    assert robot.collides(q, scene).tolist() == [True, False, True, False]
+
+
+def test_a_fixed_link_has_its_clearance_in_every_row(bodies):
+    robot, scene = workcell(bodies, 0)
+    q = robot.random_configurations(600, seed=0)
+    found = robot.clearances(q, scene)
+    column, last = found.links.index("l0"), robot.scene_distances(q[-1], scene)
+    least = min(gap for (link, _), gap in zip(last.pairs, last.distance, strict=True) if link == "l0")
+    assert found.distance[:, column] == pytest.approx(least, abs=1e-9)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -267,3 +315,22 @@ def test_one_configuration_in_any_form(arm, cell):
             arm.collides(row, cell, **options)
         with pytest.raises(sg.InputError):
             arm.check_segment(q[1], row, cell, **options)
+
+
+def test_a_batch_in_any_form(arm, cell):
+    q = arm.random_configurations(1500, seed=0).astype(np.float32).astype(float)
+    expected = arm.collides(q.tolist(), cell)
+    assert (expected[:100] == plainly(arm, q[:100], cell)).all()
+    forms = (
+        q,
+        q[:50],
+        np.asfortranarray(q),
+        np.repeat(q, 2, axis=0)[::2],
+        q.astype(">f8"),
+        q.astype(np.float32),
+    )
+    for rows, threads in itertools.product(forms, (None, 1, 2, np.int64(2), 10**30)):
+        assert (arm.collides(rows, cell, threads=threads) == expected[: len(rows)]).all()
+    q[1400, 1] = np.nan
+    with pytest.raises(sg.InputError, match="nan in row 1400"):
+        arm.collides(q, cell, threads=1)

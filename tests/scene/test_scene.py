@@ -20,6 +20,17 @@ def crowd(assorted, at):
     return scene
 
 
+def test_a_pose_is_copied_and_made_exact(at):
+    scene, pose = sg.Scene(), at(1.0)
+    pose[:2, :2] = [[0.7071, -0.7071], [0.7071, 0.7071]]
+    scene.add("a", sg.Sphere(1), pose)
+    scene.add("b", sg.Sphere(1), pose.tolist())
+    pose[0, 3] = 9
+    kept = scene.pose("a")
+    assert (kept == scene.pose("b")).all() and kept[0, 3] == 1 and not kept.flags.writeable
+    assert kept[0, 0] == pytest.approx(0.5**0.5, abs=1e-15)
+
+
 def test_pairs_match_a_search_of_all(crowd):
     gaps = {
         (a, b): sg.distance(crowd.body(a), crowd.body(b), crowd.pose(a), crowd.pose(b)).distance
