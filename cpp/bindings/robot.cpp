@@ -100,8 +100,8 @@ nb::object link_jacobians(const KinematicTree& tree, Configurations q, int64_t l
     return out.array;
 }
 
-nb::object distances(const KinematicTree& tree, Configurations q, PairsIn given, const CollisionWorld* world,
-                     size_t threads) {
+nb::object link_distances(const KinematicTree& tree, Configurations q, PairsIn given, const CollisionWorld* world,
+                          size_t threads) {
     const WorldReader reader(world);
     const auto pairs = pairs_of(tree, given, world);
     Out<double> out({q.shape(0), pairs.size(), kRecord});
@@ -150,8 +150,8 @@ nb::object distance_jacobians(const KinematicTree& tree, Configurations q, Pairs
 }
 
 // One answer for each pair.
-nb::object hits(const KinematicTree& tree, Configurations q, PairsIn given, const CollisionWorld* world, double margin,
-                size_t threads) {
+nb::object link_hits(const KinematicTree& tree, Configurations q, PairsIn given, const CollisionWorld* world,
+                     double margin, size_t threads) {
     const WorldReader reader(world);
     const auto pairs = pairs_of(tree, given, world);
     checked_margin(margin);
@@ -176,9 +176,9 @@ void bind_robots(nb::module_& module) {
     nb::class_<KinematicTree>(module, "Rig")
         .def("poses", poses)
         .def("link_jacobians", link_jacobians)
-        .def("distances", distances, arg(), arg(), arg().none(), arg())
+        .def("distances", link_distances, arg(), arg(), arg().none(), arg())
         .def("distance_jacobians", distance_jacobians)
-        .def("hits", hits, arg(), arg(), arg().none(), arg(), arg());
+        .def("hits", link_hits, arg(), arg(), arg().none(), arg(), arg());
     module.def("rig", make_tree);
 }
 

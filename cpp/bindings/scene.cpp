@@ -43,7 +43,7 @@ nb::object candidates(const CollisionWorld& world, double limit) {
     return out.array;
 }
 
-nb::object distances(const CollisionWorld& world, PairsIn given, size_t threads) {
+nb::object body_distances(const CollisionWorld& world, PairsIn given, size_t threads) {
     const WorldReader reader(&world);
     const auto pairs = checked_pairs(given, world.bodies.size(), world.bodies.size());
     Out<double> out({pairs.size(), kRecord});
@@ -58,7 +58,7 @@ nb::object distances(const CollisionWorld& world, PairsIn given, size_t threads)
     return out.array;
 }
 
-nb::object hits(const CollisionWorld& world, PairsIn given, double margin, size_t threads) {
+nb::object body_hits(const CollisionWorld& world, PairsIn given, double margin, size_t threads) {
     const WorldReader reader(&world);
     const auto pairs = checked_pairs(given, world.bodies.size(), world.bodies.size());
     checked_margin(margin);
@@ -89,8 +89,8 @@ void probe(nb::handle solid, const In<double, 4, 4>& offset, const PosesIn& pose
     });
 }
 
-nb::object nearest(const CollisionWorld& world, nb::handle solid, In<double, 4, 4> offset, PosesIn poses, PairsIn skip,
-                   size_t threads) {
+nb::object nearest_bodies(const CollisionWorld& world, nb::handle solid, In<double, 4, 4> offset, PosesIn poses,
+                          PairsIn skip, size_t threads) {
     const WorldReader reader(&world);
     const IgnoredPairs ignored = checked_ignored(skip, 1, &world);
     Out<double> out({poses.shape(0), kRecord});
@@ -106,8 +106,8 @@ nb::object nearest(const CollisionWorld& world, nb::handle solid, In<double, 4, 
     return out.array;
 }
 
-nb::object collides(const CollisionWorld& world, nb::handle solid, In<double, 4, 4> offset, PosesIn poses, PairsIn skip,
-                    double margin, size_t threads) {
+nb::object solid_collides(const CollisionWorld& world, nb::handle solid, In<double, 4, 4> offset, PosesIn poses,
+                          PairsIn skip, double margin, size_t threads) {
     const WorldReader reader(&world);
     const IgnoredPairs ignored = checked_ignored(skip, 1, &world);
     checked_margin(margin);
@@ -147,10 +147,10 @@ void bind_scenes(nb::module_& module) {
     nb::class_<CollisionWorld>(module, "World")
         .def("move", move_body)
         .def("candidates", candidates)
-        .def("distances", distances)
-        .def("hits", hits)
-        .def("nearest", nearest)
-        .def("collides", collides)
+        .def("distances", body_distances)
+        .def("hits", body_hits)
+        .def("nearest", nearest_bodies)
+        .def("collides", solid_collides)
         .def("raycast", rays);
     module.def("world", make_world);
 }

@@ -20,7 +20,7 @@ def collides(
 ) -> Bools:
     """With the scene and, if `own`, with itself. The arguments are as the user gave them.
 
-    A planner calls this most, so plain arguments go straight to the kernel. Nonconvex bodies can only clear a hit.
+    Plain ones go straight to the kernel. It sees a nonconvex body as a box, so such hits need a second look.
     """
     found: Bools | None
     if isinstance(scene, Scene):

@@ -1,4 +1,4 @@
-"""A batch of unions, which bounds most pairs of pieces in single precision, against each pair solved by itself."""
+"""A batch of unions, which bounds most pairs of pieces roughly, against each pair solved by itself."""
 
 import numpy as np
 import pytest
