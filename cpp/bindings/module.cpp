@@ -36,7 +36,7 @@ void bind_solids(nb::module_& m) {
         return nb::make_tuple(points.array, bounds.array);
     });
     m.def("polynomial", [](int degree, In<double, -1> coefficients, In<double, 3> origin, In<double, 3, 3> frame) {
-        if (degree < 0 || degree > kMaxDegree || coefficients.shape(0) != size_t(term_index(0, 0, degree) + 1)) {
+        if (degree < 0 || degree > kMaxDegree || coefficients.shape(0) != size_t(term_count(degree))) {
             throw std::invalid_argument("the number of coefficients does not match a degree from 2 to 12");
         }
         const double* f = frame.data();

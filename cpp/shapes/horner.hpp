@@ -1,7 +1,5 @@
-// A polynomial's value, gradient and Hessian in one nested Horner pass, unrolled on the degree.
+// A polynomial's value, gradient and Hessian in one nested Horner pass, written out in full.
 #pragma once
-
-#include <type_traits>
 
 #include "math/simd.hpp"
 #include "shapes/polynomial.hpp"
@@ -17,8 +15,6 @@
 namespace sosgeom {
 namespace {
 
-template <int N> using Fixed = std::integral_constant<int, N>;
-
 // A derivative of order k is zero for the first k steps, and those operations are left out.
 template <int Order, int Wanted, class T> SG_INLINE void push(int step, T& sum, const T& x, const T& term) {
     if constexpr (Order <= Wanted) {
@@ -26,14 +22,13 @@ template <int Order, int Wanted, class T> SG_INLINE void push(int step, T& sum, 
     }
 }
 
-// Derivatives up to order Wanted. terms[index] gives a coefficient as a T. The compiler writes the loops out once
-// the degree is known, in a fraction of the time that templates would take to.
-template <int Wanted, class Degree, class T, class Terms>
-SG_INLINE LevelJet<T> horner(Degree degree, const Terms& terms, const Vector<T>& u) {
+// Derivatives up to order Wanted. terms[index] gives a coefficient as a T, counting from the slab of x^degree. The
+// compiler writes the loops out once, for the highest degree, and a lower one leaves early.
+template <int Wanted, class T, class Terms>
+SG_INLINE LevelJet<T> horner(int degree, const Terms& terms, const Vector<T>& u) {
     T f{}, fx{}, fy{}, fz{}, fxx{}, fxy{}, fxz{}, fyy{}, fyz{}, fzz{};
-    const int last = degree;
     SG_WRITTEN_OUT
-    for (int i = 0; i <= last; ++i) {
+    for (int i = 0; i <= kMaxDegree; ++i) {
         T g{}, gy{}, gz{}, gyy{}, gyz{}, gzz{};
         SG_WRITTEN_OUT
         for (int j = 0; j <= i; ++j) {
@@ -42,7 +37,7 @@ SG_INLINE LevelJet<T> horner(Degree degree, const Terms& terms, const Vector<T>&
             for (int k = 0; k <= j; ++k) {
                 push<2, Wanted>(k, hzz, u.z, hz);
                 push<1, Wanted>(k, hz, u.z, h);
-                push<0, Wanted>(k, h, u.z, terms[term_index(last - i, i - j, j - k)]);
+                push<0, Wanted>(k, h, u.z, terms[term_index(-i, i - j, j - k)]);
             }
             push<2, Wanted>(j, gyy, u.y, gy), push<2, Wanted>(j, gyz, u.y, gz), push<2, Wanted>(j, gzz, u.y, hzz);
             push<1, Wanted>(j, gy, u.y, g), push<1, Wanted>(j, gz, u.y, hz);
@@ -52,6 +47,7 @@ SG_INLINE LevelJet<T> horner(Degree degree, const Terms& terms, const Vector<T>&
         push<2, Wanted>(i, fyy, u.x, gyy), push<2, Wanted>(i, fyz, u.x, gyz), push<2, Wanted>(i, fzz, u.x, gzz);
         push<1, Wanted>(i, fx, u.x, f), push<1, Wanted>(i, fy, u.x, gy), push<1, Wanted>(i, fz, u.x, gz);
         push<0, Wanted>(i, f, u.x, g);
+        if (i > 0 && i % 2 == 0 && i == degree) break;
     }
     return {f, {fx, fy, fz}, fxx + fxx, fxy, fxz, fyy + fyy, fyz, fzz + fzz};
 }
@@ -65,40 +61,18 @@ struct PairedTerms {
     SG_INLINE Duo operator[](int k) const { return Duo{a[k], b[k]}; }
 };
 
-template <class Body> SG_INLINE auto with_degree(int degree, const Body& body) {
-#ifdef SG_COMPACT
-    return body(degree);
-#else
-    switch (degree) {
-        case 2:
-            return body(Fixed<2>{});
-        case 4:
-            return body(Fixed<4>{});
-        case 6:
-            return body(Fixed<6>{});
-        case 8:
-            return body(Fixed<8>{});
-        case 10:
-            return body(Fixed<10>{});
-        default:
-            return body(Fixed<kMaxDegree>{});
-    }
-#endif
-}
-
 template <int Wanted, class T>
 __attribute__((noinline)) LevelJet<T> evaluate(const PolynomialSurface& q, const Vector<T>& at) {
     const Vector<T> u = at;
-    return with_degree(q.degree,
-                       [&](auto degree) SG_UNROLLED { return horner<Wanted>(degree, SplatTerms<T>{q.terms}, u); });
+    return horner<Wanted>(q.degree, SplatTerms<T>{q.terms + q.degree * kSlab}, u);
 }
 
 // Two polynomials at once. Coefficients past a polynomial's degree are zero.
 __attribute__((noinline)) LevelJet<Duo> evaluate(const PolynomialSurface& a, const PolynomialSurface& b,
                                                  const Vector<Duo>& at) {
     const Vector<Duo> u = at;
-    return with_degree(greater(a.degree, b.degree),
-                       [&](auto degree) SG_UNROLLED { return horner<2>(degree, PairedTerms{a.terms, b.terms}, u); });
+    const int degree = greater(a.degree, b.degree);
+    return horner<2>(degree, PairedTerms{a.terms + degree * kSlab, b.terms + degree * kSlab}, u);
 }
 
 }  // namespace

@@ -7,15 +7,15 @@ namespace sosgeom {
 
 constexpr int kMaxDegree = 12;
 
-// Graded order, so that a lower degree is a prefix of a higher one.
-SG_INLINE constexpr int term_index(int i, int j, int k) {
-    const int d = i + j + k, e = j + k;
-    return d * (d + 1) * (d + 2) / 6 + e * (e + 1) / 2 + k;
-}
+// Each power of x has a slab of terms in y and z, in graded order. So any degree has its terms at the same offsets
+// from the slab of its highest power.
+constexpr int kSlab = (kMaxDegree + 1) * (kMaxDegree + 2) / 2;
+SG_INLINE constexpr int term_index(int i, int j, int k) { return i * kSlab + (j + k) * (j + k + 1) / 2 + k; }
+constexpr int term_count(int degree) { return (degree + 1) * (degree + 2) * (degree + 3) / 6; }
 
 struct PolynomialSurface : SmoothSurface {
     int degree;
-    double terms[term_index(0, 0, kMaxDegree) + 1];
+    double terms[(kMaxDegree + 1) * kSlab];
 };
 
 // Coefficients are ordered by the exponent of x, then y, then z. Convexity is the caller's promise.

@@ -22,22 +22,24 @@ template <class T> SG_INLINE T decisive(const PiecePair& pair, T inverse_scale, 
     return 0.9 * greater((inverse_scale - 1.0) * inner, (1.0 - inverse_scale) * span - margin);
 }
 
-template <Goal Wanted, bool Smooth> struct PolynomialNewton {
-    static constexpr Goal goal = Wanted;
+// Two polynomials have so short a step that the distance gets a copy of its own.
+template <bool Smooth, bool OnlyDistance = false> struct PolynomialNewton {
+    Goal wanted;
+    SG_INLINE Goal goal() const { return OnlyDistance ? Goal::distance : wanted; }
     template <class T>
     SG_INLINE NewtonStep<T> step(const PiecePair& pair, const RelativePose<T>& place, Witnesses<T>& now, T trust,
                                  T) const {
-        return newton_step<goal, Smooth>(pair, place, now, trust);
+        return newton_step<Smooth>(pair, goal(), place, now, trust);
     }
 };
 
-// Its steps are long enough that branching on the goal and the kinds costs nothing, and one copy compiles faster.
 struct PowerNewton {
-    Goal goal;
+    Goal wanted;
+    SG_INLINE Goal goal() const { return wanted; }
     template <class T>
     SG_INLINE NewtonStep<T> step(const PiecePair& pair, const RelativePose<T>& place, Witnesses<T>& now, T trust,
                                  T enough) const {
-        return power_step(pair, goal, place, now, trust, enough);
+        return power_step(pair, wanted, place, now, trust, enough);
     }
 };
 
@@ -94,8 +96,9 @@ private:
     }
 };
 
-template <class T, class Method> void refine_in(const PiecePair& pair, Method method, const Run& run) {
-    LaneQueue<T> lanes(pair, method.goal, run);
+template <class T, class Method>
+__attribute__((noinline)) void refine_in(const PiecePair& pair, Method method, const Run& run) {
+    LaneQueue<T> lanes(pair, method.goal(), run);
     const double* margin = run.margin;
     const T last = splat<T>(lesser(kNewtonSteps, iteration_limit) - 0.5);
     while (lanes.busy) {
@@ -103,8 +106,8 @@ template <class T, class Method> void refine_in(const PiecePair& pair, Method me
         const Witnesses<T> was = lanes.now;
         lanes.now = step.next, lanes.steps += 1.0;
         unsigned solved = below(step.error, lanes.enough);
-        if (method.goal == Goal::distance && run.windows) solved |= lanes.outside(step);
-        if (method.goal == Goal::scale && margin) {
+        if (method.goal() == Goal::distance && run.windows) solved |= lanes.outside(step);
+        if (method.goal() == Goal::scale && margin) {
             const T span = dot(was.normal, lanes.place.offset);
             solved |= below(step.error, decisive(pair, step.value, span, *margin)) & below(T{}, span);
         }
@@ -178,7 +181,7 @@ template <class Method> void refine_by(const PiecePair& pair, Method method, con
     for (size_t i = 0; i < run.count; ++i) refine_in<double>(pair, method, run.one(i));
 }
 
-template <Goal goal> void refine_for(const PiecePair& pair, const Run& run) {
+void refine_for(const PiecePair& pair, Goal goal, const Run& run) {
     if (lesser(pair.a.kind, pair.b.kind) == Kind::power_sum) {
         if (goal == Goal::distance && run.count <= 4 && suits_single(pair)) {
             for (size_t i = 0; i < run.count; ++i) approach_alone(pair, run.trials[i]);
@@ -187,8 +190,9 @@ template <Goal goal> void refine_for(const PiecePair& pair, const Run& run) {
         }
         return refine_by(pair, PowerNewton{goal}, run);
     }
-    if (pair.b.smooth) return refine_by(pair, PolynomialNewton<goal, true>{}, run);
-    refine_by(pair, PolynomialNewton<goal, false>{}, run);
+    if (!pair.b.smooth) return refine_by(pair, PolynomialNewton<false>{goal}, run);
+    if (goal == Goal::distance) return refine_by(pair, PolynomialNewton<true, true>{goal}, run);
+    refine_by(pair, PolynomialNewton<true>{goal}, run);
 }
 
 size_t sift(const PiecePair& pair, Trial* trials, unsigned* rows, size_t count, double margin, bool* hits) {
@@ -198,13 +202,11 @@ size_t sift(const PiecePair& pair, Trial* trials, unsigned* rows, size_t count, 
 }
 
 void refine(const PiecePair& pair, Goal goal, Trial* trials, size_t count, const Window* windows) {
-    const Run run{trials, count, nullptr, windows};
-    if (goal == Goal::distance) return refine_for<Goal::distance>(pair, run);
-    (goal == Goal::scale ? refine_for<Goal::scale> : refine_for<Goal::growth>)(pair, run);
+    refine_for(pair, goal, {trials, count, nullptr, windows});
 }
 
 void decide(const PiecePair& pair, Trial* trials, size_t count, double margin) {
-    refine_for<Goal::scale>(pair, {trials, count, &margin, nullptr});
+    refine_for(pair, Goal::scale, {trials, count, &margin, nullptr});
 }
 
 template <class Surface> LevelJet<double> jet(const Surface& q, const Vec3& u) { return evaluate<2>(q, u); }

@@ -74,9 +74,9 @@ SG_INLINE void both_patches(const PiecePair& pair, const RelativePose<double>& p
 }
 
 // Steps are cut to the fraction `trust` of the usual limits. Smooth: b is a polynomial too.
-template <Goal goal, bool Smooth, class T>
-SG_INLINE NewtonStep<T> newton_step(const PiecePair& pair, const RelativePose<T>& place, const Witnesses<T>& now,
-                                    T trust) {
+template <bool Smooth, class T>
+SG_INLINE NewtonStep<T> newton_step(const PiecePair& pair, Goal goal, const RelativePose<T>& place,
+                                    const Witnesses<T>& now, T trust) {
     const Vector<T>& n = now.normal;
     const Tangents<T> plane(n);
     const double radius = pair.b.radius;
@@ -89,7 +89,7 @@ SG_INLINE NewtonStep<T> newton_step(const PiecePair& pair, const RelativePose<T>
         const Vector<T> local = place.into_b * -n;
         b.error = dot(primitive_support(pair.b, local), local) + dot(n, now.on_b);
     }
-    if constexpr (goal == Goal::growth) {
+    if (goal == Goal::growth) {
         // The point of a is the point of b, on whichever level set passes through it.
         if constexpr (Smooth) {
             b = patch_of(pair.b, evaluate<2>(polynomial(pair.b), place.into_b * now.on_b), place.into_b, plane, n, -1);
@@ -111,15 +111,15 @@ SG_INLINE NewtonStep<T> newton_step(const PiecePair& pair, const RelativePose<T>
     Vector<T> offset = place.offset;
     T gap = splat<T>(radius);
     const T width = dot(n, now.on_a - now.on_b) + a.rise + b.rise;
-    if constexpr (goal == Goal::distance) out.value = gap = dot(n, offset) - width;
-    if constexpr (goal == Goal::scale) {
+    if (goal == Goal::distance) out.value = gap = dot(n, offset) - width;
+    if (goal == Goal::scale) {
         // Growing both bodies is the same as drawing their centres together until they touch.
         out.value = (width + radius) / dot(n, offset);
         offset = offset * out.value;
     }
     const Vector2<T> apart = project(plane, offset + now.on_b - now.on_a);
     out.error = a.error + b.error + apart.norm1();
-    if constexpr (goal == Goal::scale) out.error = out.value > 0 ? out.error : splat<T>(kInfinity);
+    if (goal == Goal::scale) out.error = out.value > 0 ? out.error : splat<T>(kInfinity);
 
     const Vector2<T> pull = a.radii * a.tilt + a.shear * a.rise;
     Vector2<T> turn, step_b{};
@@ -157,7 +157,7 @@ SG_INLINE NewtonStep<T> newton_step(const PiecePair& pair, const RelativePose<T>
     } else {
         out.next.on_b = now.on_b + (target - now.on_b) * part;
     }
-    if constexpr (goal == Goal::growth) {
+    if (goal == Goal::growth) {
         out.next.on_a = offset + out.next.on_b - out.next.normal * radius;
     } else {
         out.next.on_a = now.on_a + a.move(plane, n, step_a, turn, part);
