@@ -1,5 +1,4 @@
 // The module: solids, poses, and the choice of engine.
-#define SG_IMPORTS_NUMPY
 #include <nanobind/stl/string.h>
 #include <nanobind/stl/vector.h>
 

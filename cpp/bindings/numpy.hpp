@@ -1,13 +1,10 @@
-// NumPy's C interface. Going through it directly is what makes a single call cheap.
+// NumPy's C interface. Going through it directly is what makes a single call cheap. Its table of functions
+// is private to a translation unit, so the bindings must be compiled as one.
 #pragma once
 
 #include "bindings/python.hpp"
 
 #define NPY_NO_DEPRECATED_API NPY_2_0_API_VERSION
-#define PY_ARRAY_UNIQUE_SYMBOL sosgeom_numpy_api
-#ifndef SG_IMPORTS_NUMPY
-#define NO_IMPORT_ARRAY
-#endif
 #include <numpy/arrayobject.h>
 
 namespace sosgeom {

@@ -4,12 +4,6 @@
 #include <nanobind/nanobind.h>
 #include <nanobind/ndarray.h>
 
-#include <atomic>
-#include <chrono>
-#include <exception>
-#include <mutex>
-#include <system_error>
-#include <thread>
 #include <vector>
 
 #include "narrowphase/queries.hpp"
@@ -39,39 +33,11 @@ inline void store(const Pose& pose, double* row) {
 
 // Calls work(begin, end) over [0, count) in runs of at most `grain`, on up to `threads` threads,
 // without the GIL. Call it with the GIL held. Ctrl-C and exceptions stop it and are rethrown.
+void parallel_for(size_t count, size_t grain, size_t threads, void (*call)(const void*, size_t, size_t),
+                  const void* work);
 template <class Work> void parallel_for(size_t count, size_t grain, size_t threads, const Work& work) {
-    using Clock = std::chrono::steady_clock;
-    std::atomic<size_t> next{0};
-    std::exception_ptr failure;
-    std::mutex failure_lock;
-    auto drain = [&](bool watch_signals) {
-        try {
-            auto checked = Clock::now();
-            for (size_t begin; (begin = next.fetch_add(grain)) < count;) {
-                work(begin, lesser(begin + grain, count));
-                if (!watch_signals || Clock::now() - checked < std::chrono::milliseconds(50)) continue;
-                nb::gil_scoped_acquire held;
-                if (PyErr_CheckSignals()) throw nb::python_error();
-                checked = Clock::now();
-            }
-        } catch (...) {
-            next = count;
-            std::lock_guard<std::mutex> guard(failure_lock);
-            if (!failure) failure = std::current_exception();
-        }
-    };
-    {
-        nb::gil_scoped_release released;
-        std::vector<std::thread> helpers;
-        try {
-            for (size_t i = 1; i < lesser(threads, count / (2 * grain)); ++i) helpers.emplace_back(drain, false);
-        } catch (const std::system_error&) {
-            // The threads that did start do all the work.
-        }
-        drain(true);
-        for (std::thread& helper : helpers) helper.join();
-    }
-    if (failure) std::rethrow_exception(failure);
+    const auto call = [](const void* own, size_t begin, size_t end) { (*static_cast<const Work*>(own))(begin, end); };
+    parallel_for(count, grain, threads, call, &work);
 }
 
 void bind_single_queries(nb::module_& module);

@@ -16,6 +16,15 @@
 #define SG_UNROLLED
 #endif
 
+// Before a loop of up to 13 rounds whose number is known.
+#if defined(SG_COMPACT)
+#define SG_WRITTEN_OUT
+#elif defined(__clang__)
+#define SG_WRITTEN_OUT _Pragma("unroll")
+#else
+#define SG_WRITTEN_OUT _Pragma("GCC unroll 13")
+#endif
+
 namespace sosgeom {
 
 constexpr double kInfinity = std::numeric_limits<double>::infinity();

@@ -1,8 +1,10 @@
 // Packs of floats and doubles of up to 32 bytes, for the eight boxes of a node. See simd.hpp for the wider ones.
 #pragma once
 
-#if defined(__SSE2__)
+#if defined(__AVX2__)
 #include <immintrin.h>
+#elif defined(__SSE2__)
+#include <emmintrin.h>
 #endif
 
 #include "math/linear.hpp"

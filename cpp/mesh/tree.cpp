@@ -178,8 +178,11 @@ NearestPoint nearest_on(const Triangle& t, const Vec3& x) {
 }  // namespace
 
 const BoxTests& box_tests() {
-#ifdef SG_X86_ENGINES
-    if (engine != &kBaseline) return engine == &kAvx2 ? kAvx2Boxes : kAvx512Boxes;
+#ifdef SG_AVX512
+    if (engine == &kAvx512) return kAvx512Boxes;
+#endif
+#ifdef SG_AVX2
+    if (engine == &kAvx2) return kAvx2Boxes;
 #endif
     return kBaselineBoxes;
 }

@@ -5,10 +5,12 @@ namespace sosgeom {
 
 std::vector<const Engine*> available_engines() {
     std::vector<const Engine*> found{&kBaseline};
-#ifdef SG_X86_ENGINES
+#ifdef SG_AVX2
     __builtin_cpu_init();
     if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("fma")) return found;
     found.push_back(&kAvx2);
+#endif
+#ifdef SG_AVX512
     if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl")) {
         found.push_back(&kAvx512);
     }

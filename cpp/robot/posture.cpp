@@ -5,7 +5,7 @@
 namespace sosgeom {
 
 const RobotLanes& robot_lanes() {
-#ifdef SG_X86_ENGINES
+#ifdef SG_AVX2
     if (engine != &kBaseline) return kAvx2Robot;
 #endif
     return kBaselineRobot;

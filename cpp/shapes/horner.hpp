@@ -4,14 +4,6 @@
 #include "math/simd.hpp"
 #include "shapes/polynomial.hpp"
 
-#if defined(SG_COMPACT)
-#define SG_WRITTEN_OUT
-#elif defined(__clang__)
-#define SG_WRITTEN_OUT _Pragma("unroll")
-#else
-#define SG_WRITTEN_OUT _Pragma("GCC unroll 13")
-#endif
-
 namespace sosgeom {
 namespace {
 

@@ -98,22 +98,22 @@ template <class S, class P, class Stored, class Wide> struct Packs {
     }
 };
 
-using Floats = Packs<float, FloatPack, FloatPack, TwoDoublePacks>;
-using Doubles = Packs<double, DoublePack, HalfFloatPack, DoublePack>;
+using FloatPacks = Packs<float, FloatPack, FloatPack, TwoDoublePacks>;
+using DoublePacks = Packs<double, DoublePack, HalfFloatPack, DoublePack>;
 
 // A gap errs by under 32 roundings of the span. In doubles the padding of the boxes takes up most of that.
 constexpr double kFloatRounding = 32 * 6e-8, kDoubleRounding = 8 * kEpsilon;
 
 void gaps(const BoxNode& node, double radius, const OrientedBox& box, double limit, Ranking& out) {
     const double span = radius + norm1(box.center) + norm1(box.half);
-    if (floats_serve(radius, span)) return Floats::gaps(node, box, kFloatRounding * span, limit, out);
-    Doubles::gaps(node, box, kDoubleRounding * span + 1e-300, limit, out);
+    if (floats_serve(radius, span)) return FloatPacks::gaps(node, box, kFloatRounding * span, limit, out);
+    DoublePacks::gaps(node, box, kDoubleRounding * span + 1e-300, limit, out);
 }
 
-SG_INLINE Floats::Triple repeated(const float (&v)[3]) {
+SG_INLINE FloatPacks::Triple repeated(const float (&v)[3]) {
     return {v[0] - FloatPack{}, v[1] - FloatPack{}, v[2] - FloatPack{}};
 }
-SG_INLINE Floats::Triple repeated(const float (&v)[3][kBranches], int i) {
+SG_INLINE FloatPacks::Triple repeated(const float (&v)[3][kBranches], int i) {
     return repeated({v[0][i], v[1][i], v[2][i]});
 }
 SG_INLINE Matrix<FloatPack> rotation(const FloatPose& pose) {
@@ -124,14 +124,14 @@ void branch_gaps(const BoxNode& node, Branch other, const FloatPose& pose, doubl
     const auto read = [&](const auto& v) SG_UNROLLED { return repeated(v, other.slot); };
     const BoxNode& own = *other.node;
     const Matrix<FloatPack> turn = rotation(pose);
-    Floats::gaps(node, turn * read(own.center) + repeated(pose.translation),
-                 {turn * read(own.axes[0]), turn * read(own.axes[1]), turn * read(own.axes[2])}, read(own.half), false,
-                 pose.span * Floats::all(kFloatRounding), limit, out);
+    FloatPacks::gaps(node, turn * read(own.center) + repeated(pose.translation),
+                     {turn * read(own.axes[0]), turn * read(own.axes[1]), turn * read(own.axes[2])}, read(own.half),
+                     false, pose.span * FloatPacks::all(kFloatRounding), limit, out);
 }
 
 // A pack of triangles by their corners, or of boxes by their half sides, from their centres.
 template <bool Triangles> struct Outlines {
-    using P = Floats;
+    using P = FloatPacks;
     P::Triple center;
     Matrix<P::Pack> arms;
 
@@ -157,7 +157,7 @@ template <bool Triangles> struct Outlines {
 };
 
 template <bool Triangles> SG_INLINE int far_gaps(const FarPair& pair, double limit, BranchPair* out) {
-    using P = Floats;
+    using P = FloatPacks;
     using Shapes = Outlines<Triangles>;
     const Matrix<P::Pack> turn = rotation(pair.pose);
     const P::Pack pad = P::all(kFloatRounding * pair.pose.span), most = P::all(limit) + pad;
@@ -201,7 +201,7 @@ int far_gaps(const FarPair& pair, double limit, BranchPair* out) {
 }
 
 void depths(const BoxNode& node, const Vec3& direction, double limit, Ranking& out) {
-    using P = Doubles;
+    using P = DoublePacks;
     P::rank(node, limit, out, [&](int first) SG_UNROLLED {
         const P::Triple n = P::all(direction);
         return -dot(P::read(node.center, first), n) - dot(P::abs(P::axes(node, first) * n), P::read(node.half, first));
@@ -209,7 +209,7 @@ void depths(const BoxNode& node, const Vec3& direction, double limit, Ranking& o
 }
 
 void entries(const BoxNode& node, const Vec3& origin, const Vec3& direction, double limit, Ranking& out) {
-    using P = Doubles;
+    using P = DoublePacks;
     P::rank(node, limit, out, [&](int first) SG_UNROLLED {
         const Matrix<P::Pack> axes = P::axes(node, first);
         const P::Triple ahead = axes * (P::read(node.center, first) - P::all(origin)), rate = axes * P::all(direction);

@@ -20,8 +20,10 @@ template <int Squarings> SG_INLINE LevelJet<Floats> soft_maximum(const PowerSumS
         const float* row = q.moments[k];
         const Floats value = greater(x.x * row[0] + x.y * row[1] + x.z * row[2], splat<Floats>(0.05));
         Floats weight = value;
+        SG_WRITTEN_OUT
         for (int i = 0; i < Squarings; ++i) weight *= weight;
         top = greater(top, value);
+        SG_WRITTEN_OUT
         for (int i = 0; i < 9; ++i) sums[i] += (i < 3 ? weight * value : weight) * row[i];
     }
     // The sum of the powers is x . sums.
@@ -49,10 +51,12 @@ SG_INLINE unsigned holds_ball(const Convex& piece, const Vector<Floats>& x, Floa
     // The rows past the last are zero.
     for (int k = 0; k < q.count; k += 8) {
         Floats powers[8];
+        SG_WRITTEN_OUT
         for (int j = 0; j < 8; ++j)
             powers[j] =
                 greater(least, at.x * q.moments[k + j][0] + at.y * q.moments[k + j][1] + at.z * q.moments[k + j][2]);
         for (int i = 0; i < squarings; ++i) {
+            SG_WRITTEN_OUT
             for (Floats& power : powers) power *= power;
         }
         sum +=

@@ -112,18 +112,15 @@ void pack(const Pose* frames, const Vec3* halves, size_t count, const Vec3& orig
     for (size_t i = 0; i < count; ++i) out[i / BoxPack::kSize].set(i % BoxPack::kSize, {frames[i], halves[i], origin});
 }
 
-using F = Floats;
-constexpr size_t kWide = kWidth<F>;
-
 uint64_t gaps(const Pose& pose, const Vec3& half, const Vec3& origin, const BoxPack* packs, size_t count, double limit,
               float* out) {
     const LaneBoxes box(FloatBox(pose, half, origin));
-    const F most = box_limit(limit) - F{};
+    const Floats most = box_limit(limit) - Floats{};
     uint64_t near = 0;
     for (size_t p = 0; p < count; ++p) {
         unsigned far = 0;
-        for (size_t lane = 0; lane < BoxPack::kSize; lane += kWide) {
-            const F gap = gap_between(box, packs[p], lane);
+        for (size_t lane = 0; lane < BoxPack::kSize; lane += kWidth<Floats>) {
+            const Floats gap = gap_between(box, packs[p], lane);
             __builtin_memcpy(out + p * BoxPack::kSize + lane, &gap, sizeof gap);
             far |= below(most, gap) << lane;
         }
@@ -133,11 +130,11 @@ uint64_t gaps(const Pose& pose, const Vec3& half, const Vec3& origin, const BoxP
 }
 
 void row_gaps(const BoxPack* a, const BoxPack* b, size_t count, size_t stride, double limit, NearLanes* out) {
-    const F most = box_limit(limit) - F{};
+    const Floats most = box_limit(limit) - Floats{};
     for (; count--; a += stride, b += stride, ++out) {
         unsigned far = 0;
-        for (size_t lane = 0; lane < BoxPack::kSize; lane += kWide) {
-            const F gap = gap_between(LaneBoxes(*a, lane), *b, lane);
+        for (size_t lane = 0; lane < BoxPack::kSize; lane += kWidth<Floats>) {
+            const Floats gap = gap_between(LaneBoxes(*a, lane), *b, lane);
             __builtin_memcpy(out->gaps + lane, &gap, sizeof gap);
             far |= below(most, gap) << lane;
         }
@@ -146,18 +143,18 @@ void row_gaps(const BoxPack* a, const BoxPack* b, size_t count, size_t stride, d
 }
 
 PosedBox row_bounds(const BoxPack* packs, size_t count, size_t stride, const Vec3& origin) {
-    Vector<F> low = splat<F>(Vec3{1, 1, 1} * kInfinity), high = -low;
+    Vector<Floats> low = splat<Floats>(Vec3{1, 1, 1} * kInfinity), high = -low;
     for (const BoxPack* pack = packs; count--; pack += stride) {
-        for (size_t lane = 0; lane < BoxPack::kSize; lane += kWide) {
+        for (size_t lane = 0; lane < BoxPack::kSize; lane += kWidth<Floats>) {
             const LaneBoxes box(*pack, lane);
-            const Vector<F> reach = magnitudes(box.axes.x) * box.sides.x + magnitudes(box.axes.y) * box.sides.y +
-                                    magnitudes(box.axes.z) * box.sides.z;
-            const Vector<F> from = box.center - reach, to = box.center + reach;
+            const Vector<Floats> reach = magnitudes(box.axes.x) * box.sides.x + magnitudes(box.axes.y) * box.sides.y +
+                                         magnitudes(box.axes.z) * box.sides.z;
+            const Vector<Floats> from = box.center - reach, to = box.center + reach;
             low = {lesser(low.x, from.x), lesser(low.y, from.y), lesser(low.z, from.z)};
             high = {greater(high.x, to.x), greater(high.y, to.y), greater(high.z, to.z)};
         }
     }
-    const auto most = [](const Vector<F>& v)
+    const auto most = [](const Vector<Floats>& v)
                           SG_UNROLLED { return Vec3{greatest_of(v.x), greatest_of(v.y), greatest_of(v.z)}; };
     const Vec3 top = most(high), bottom = -most(-low);
     // For the rounding of the corners.
@@ -168,25 +165,25 @@ PosedBox row_bounds(const BoxPack* packs, size_t count, size_t stride, const Vec
 // Balls around the lanes' boxes go first, at a quarter of the cost. Their test has fewer roundings than the boxes'.
 uint64_t cross_gaps(const BoxPack* run, uint64_t chosen, const BoxPack& pack, const float* limits, NearLanes* rows) {
     uint64_t open = 0, found = 0;
-    for (size_t lane = 0; lane < BoxPack::kSize; lane += kWide) {
-        const Vector<F> centers = from_lane(pack.center, lane), sides = from_lane(pack.half, lane);
-        const F limit = read<F>(limits + lane), reach = root(dot(sides, sides)) + limit;
-        const F squared = limit < 0 ? -1.0f - F{} : reach * reach;
+    for (size_t lane = 0; lane < BoxPack::kSize; lane += kWidth<Floats>) {
+        const Vector<Floats> centers = from_lane(pack.center, lane), sides = from_lane(pack.half, lane);
+        const Floats limit = read<Floats>(limits + lane), reach = root(dot(sides, sides)) + limit;
+        const Floats squared = limit < 0 ? -1.0f - Floats{} : reach * reach;
         for (uint64_t left = chosen; left; left &= left - 1) {
             const int i = __builtin_ctzll(left);
             const LaneBoxes box(run, i);
-            const F away = squared_excess(magnitudes(box.axes * (centers - box.center)) - box.sides);
-            open |= uint64_t(below(squared, away) != (1u << kWide) - 1) << i;
+            const Floats away = squared_excess(magnitudes(box.axes * (centers - box.center)) - box.sides);
+            open |= uint64_t(below(squared, away) != (1u << kWidth<Floats>)-1) << i;
         }
     }
     for (; open; open &= open - 1) {
         const int i = __builtin_ctzll(open);
         const LaneBoxes box(run, i);
         unsigned near = 0;
-        for (size_t lane = 0; lane < BoxPack::kSize; lane += kWide) {
-            const F gap = gap_between(box, pack, lane), limit = read<F>(limits + lane);
+        for (size_t lane = 0; lane < BoxPack::kSize; lane += kWidth<Floats>) {
+            const Floats gap = gap_between(box, pack, lane), limit = read<Floats>(limits + lane);
             __builtin_memcpy(rows[i].gaps + lane, &gap, sizeof gap);
-            near |= (~below(limit, gap) & ~below(limit, F{}) & ((1u << kWide) - 1)) << lane;
+            near |= (~below(limit, gap) & ~below(limit, Floats{}) & ((1u << kWidth<Floats>)-1)) << lane;
         }
         rows[i].near = near, found |= uint64_t(near != 0) << i;
     }
