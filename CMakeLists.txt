@@ -39,7 +39,7 @@ add_subdirectory(cpp)
 file(GLOB bindings CONFIGURE_DEPENDS cpp/bindings/*.cpp)
 nanobind_add_module(_core NOMINSIZE ${bindings})
 target_link_libraries(_core PRIVATE ${kernel_parts} Python::NumPy Threads::Threads)
-compile_as_one(_core -O1) # no loop of theirs is hot
+compile_as_one(_core -O1) # the bindings only check and copy
 if(TARGET nanobind-static)
   compile_as_one(nanobind-static -O1)
 endif()

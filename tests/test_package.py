@@ -59,6 +59,29 @@ print(*{name.partition(".")[0] for name in set(sys.modules) - before} - set(sys.
     assert set(done.stdout.split()) <= {"numpy", "sosgeom"}
 
 
+def test_loading_a_body_does_not_import_the_readers(tmp_path):
+    sg.Body.ellipsoid((3, 2, 1)).save(tmp_path / "egg.sosg")
+    script = (
+        "import sys, sosgeom as sg; egg = sg.load('egg.sosg'); sg.distance(egg, egg); print(*sys.modules)"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True, check=True
+    )
+    assert "sosgeom.io._container" in done.stdout and "sosgeom.io._readers" not in done.stdout
+
+
+def test_io_finds_each_name_in_the_module_that_it_declares():
+    package = importlib.import_module("sosgeom.io")
+    nodes = ast.walk(ast.parse(Path(package.__file__).read_text()))
+    imports = [node for node in nodes if isinstance(node, ast.ImportFrom) and "sosgeom" in node.module]
+    assert len(imports) > 10
+    for node in imports:
+        for alias in node.names:
+            assert getattr(package, alias.name) is getattr(importlib.import_module(node.module), alias.name)
+    with pytest.raises(AttributeError, match="no attribute 'load_shap'"):
+        package.load_shap  # noqa: B018
+
+
 def test_every_released_name_is_still_public():
     for line in (Path(__file__).parent / "fixtures" / "public_names.txt").read_text().splitlines():
         name, *released = line.split()
