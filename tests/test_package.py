@@ -67,7 +67,8 @@ def test_loading_a_body_does_not_import_the_readers(tmp_path):
     done = subprocess.run(
         [sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True, check=True
     )
-    assert "sosgeom.io._container" in done.stdout and "sosgeom.io._readers" not in done.stdout
+    assert "sosgeom.io._container" in done.stdout
+    assert "sosgeom.io._readers" not in done.stdout and "_nonconvex" not in done.stdout
 
 
 def test_io_finds_each_name_in_the_module_that_it_declares():

@@ -11,7 +11,6 @@ from sosgeom._poses import as_poses
 from sosgeom._types import Array, Bools, Pose
 from sosgeom.bodies import Geometry
 from sosgeom.queries._arguments import pose_pair, refuse_mesh, run, solid_of
-from sosgeom.queries._nonconvex import nonconvex_collide, nonconvex_distance
 from sosgeom.queries._results import DistanceResult, distance_result
 
 
@@ -90,6 +89,8 @@ def general_distance(
     if order:
         raise InputError("derivatives need convex bodies or unions of them; fit with pieces= instead")
     poses_a, poses_b = _broadcast(pose_a, pose_b)
+    from sosgeom.queries._nonconvex import nonconvex_distance
+
     if poses_a.ndim == 2:
         return nonconvex_distance(a, b, poses_a, poses_b, max_level=max_level)
     rows = [
@@ -155,6 +156,8 @@ def _general_collide(
             pose_b,
         )
     poses_a, poses_b = _broadcast(pose_a, pose_b)
+    from sosgeom.queries._nonconvex import nonconvex_collide
+
     if poses_a.ndim == 2:
         return nonconvex_collide(a, b, poses_a, poses_b, margin)
     rows = zip(poses_a, poses_b, strict=True)

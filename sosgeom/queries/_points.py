@@ -12,7 +12,6 @@ from sosgeom._poses import as_poses
 from sosgeom._types import Array, Pose
 from sosgeom.bodies import Geometry
 from sosgeom.queries._arguments import solid_of
-from sosgeom.queries._nonconvex import nonconvex_point_distance, nonconvex_raycast
 from sosgeom.queries._results import PointResult, RayResult, result_field
 
 
@@ -46,6 +45,8 @@ def point_distance(
     shape = _common_shape(pose=matrices.shape[:-2], points=points.shape[:-1])
     local = _to_body(matrices, points - matrices[..., :3, 3], shape)
     if solid is None:
+        from sosgeom.queries._nonconvex import nonconvex_point_distance
+
         value, nearest, normal = nonconvex_point_distance(body, local)
     else:
         value, nearest, normal = _core.point_distances(solid, local, workers)
@@ -95,6 +96,8 @@ def raycast(
     starts = _to_body(matrices, origins - matrices[..., :3, 3], shape)
     along = _to_body(matrices, directions, shape)
     if solid is None:
+        from sosgeom.queries._nonconvex import nonconvex_raycast
+
         length, normal = nonconvex_raycast(body, starts, along)
     else:
         length, normal = _core.raycasts(solid, starts, along, workers)
