@@ -173,8 +173,13 @@ nb::object link_clearances(const RobotChecker& robot, Configurations q, In<int64
     const size_t grain = run_length(20 * links.size() + robot.groups.size(), 2 * kBlock);
     parallel_for(q.shape(0), grain, threads, [&](size_t begin, size_t end) {
         const auto report = [&](size_t column, const Distance* found, const int64_t* bodies) {
-            for (size_t row = begin; row < end; ++row)
-                record(*found++, *bodies++, out.data + (row * links.size() + column) * kRecord);
+            const auto place = [&](size_t row) { return out.data + (row * links.size() + column) * kRecord; };
+            for (size_t row = begin; row < end; ++row) {
+                // The rows are too far apart for the processor's own prefetch.
+                const double* later = place(lesser(row + 12, end - 1));
+                __builtin_prefetch(later, 1), __builtin_prefetch(later + kRecord - 1, 1);
+                record(*found++, *bodies++, place(row));
+            }
         };
         clearances(robot, rows + begin * q.shape(1), end - begin, links, around, report);
     });

@@ -89,6 +89,8 @@ template <class At> SG_INLINE void put(const Four<Lanes>& v, const At& at) {
 #else
 #if defined(__AVX2__)
 
+SG_INLINE Lanes lesser(Lanes a, Lanes b) { return _mm256_min_pd(a, b); }
+SG_INLINE Lanes greater(Lanes a, Lanes b) { return _mm256_max_pd(a, b); }
 SG_INLINE Lanes root(Lanes x) { return _mm256_sqrt_pd(x); }
 SG_INLINE unsigned below(Lanes a, Lanes b) { return _mm256_movemask_pd(_mm256_cmp_pd(a, b, _CMP_LT_OQ)); }
 SG_INLINE Four<Lanes> transposed(Lanes a, Lanes b, Lanes c, Lanes d) {
@@ -133,6 +135,9 @@ SG_INLINE Lanes rough_inverse_root(Lanes x) { return inverse_root(x); }
 
 #if defined(__AVX2__)
 
+// As in linear.hpp, NaN included. GCC makes a comparison and a blend of those wherever one side is a constant.
+SG_INLINE Floats lesser(Floats a, Floats b) { return _mm256_min_ps(a, b); }
+SG_INLINE Floats greater(Floats a, Floats b) { return _mm256_max_ps(a, b); }
 SG_INLINE Floats root(Floats x) { return _mm256_sqrt_ps(x); }
 SG_INLINE Floats rough_inverse(Floats x) { return _mm256_rcp_ps(x); }
 SG_INLINE Floats rough_inverse_root(Floats x) { return _mm256_rsqrt_ps(x); }

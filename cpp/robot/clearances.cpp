@@ -40,6 +40,7 @@ public:
           around_(around),
           world_(*around.world),
           frames_(count * robot.groups.size()),
+          link_frames_(count),
           standings_(count),
           out_(count),
           bodies_(count) {
@@ -52,7 +53,10 @@ public:
     }
 
     void run(size_t link) {
-        const Poses frames{&frames_[robot_.links[link].group], robot_.groups.size()};
+        // Side by side, since each is read several times.
+        for (size_t row = 0; row < out_.size(); ++row)
+            link_frames_[row] = frames_[row * robot_.groups.size() + robot_.links[link].group];
+        const Poses frames{link_frames_.data(), 1};
         const uint64_t checked = checked_lanes(link);
         // The root group never moves.
         const size_t count = robot_.links[link].group ? out_.size() : lesser<size_t>(out_.size(), 1);
@@ -280,7 +284,7 @@ private:
     Posture posture_;
     RoughQueue queue_;  // has a gap for each candidate
     size_t measured_;
-    std::vector<Pose> frames_;
+    std::vector<Pose> frames_, link_frames_;
     std::vector<Standing> standings_;  // by row, as are the results
     std::vector<Distance> out_;
     std::vector<int64_t> bodies_;
