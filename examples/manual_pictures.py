@@ -56,6 +56,15 @@ for name, body in (("One convex body", fits["A sum of powers"]), ("The union", u
     panels[f"{name}: {found.distance:.3f} m"] = mesh(chair) + shells(body) + marks
 row("query", panels, height=4, width=3, azimuth=-75, elevation=10)
 
+mug, panels = sg.load_shape(MESHES / "mug.stl"), {}
+for name, body in (("One convex body", fits["A sum of powers"]), ("The triangles", sg.Mesh(chair))):
+    found = sg.distance(body, sg.Mesh(mug), None, pose := at(0.0, 0.0, 0.2))
+    marks = [(mug, YELLOW, {"pose": pose, "smooth": False})]
+    around = shells(body) if found.distance < 0 else [([found.point_a, found.point_b], RED, {})]
+    verdict = "colliding" if found.distance < 0 else f"{found.distance:.3f} m apart"
+    panels[f"{name}: {verdict}"] = mesh(chair) + marks + around
+row("meshes", panels, height=4, width=3, azimuth=-75, elevation=10)
+
 sides = np.vstack([np.eye(3), -np.eye(3)])
 row("powers", {f"degree {d}": solid(sg.PowerBody(sides, d)) for d in (4, 16, 64)}, height=2.4)
 
@@ -67,6 +76,34 @@ written = {
     "torus": sg.Body.from_coefficients(quartic | ring),
 }
 row("polynomials", {name: solid(body) for name, body in written.items()}, height=2, elevation=30)
+
+egg, ball, far = written["egg"], sg.Sphere(1), at(8.0, 0.0, 0.0)
+growth, scale = sg.growth_distance(egg, ball, None, far), sg.scale_distance(egg, ball, None, far)
+both = [*solid(egg), (ball.to_mesh(), YELLOW, {"pose": far})]
+panels = {
+    f"growth_distance: level {growth.value:.2f}": [
+        *both,
+        (egg.to_mesh(level=growth.value), BLUE, {"opacity": 0.15}),
+        (growth.point, RED, {}),
+    ],
+    f"scale_distance: {scale.value:.2f} times": [
+        *both,
+        (egg.to_mesh(level=scale.value**2), BLUE, {"opacity": 0.15}),
+        (sg.Sphere(scale.value).to_mesh(), YELLOW, {"opacity": 0.15, "pose": far}),
+        (scale.point, RED, {}),
+    ],
+}
+row("growth", panels, height=2.6, width=3.8, azimuth=-90, elevation=40)
+
+walls = [{(2, 0, 0): 0.25, (0, 2, 0): 0.25}, {(0, 0, 0): 2, (2, 0, 0): -1, (0, 2, 0): -1}]
+pipe = sg.SemialgebraicSet([*walls, {(0, 0, 1): 1}, {(0, 0, 1): -1}])
+row(
+    "pipe",
+    {"Four inequalities": solid(pipe, smooth=False, resolution=120)},
+    height=2.6,
+    width=3,
+    elevation=35,
+)
 
 primitives = sg.Box((1.2, 1, 1.6)), sg.Sphere(0.8), sg.Cylinder(0.6, 1.6), sg.Capsule(0.5, 1)
 panels = {type(body).__name__: solid(body, isinstance(body, sg.Sphere | sg.Capsule)) for body in primitives}

@@ -311,14 +311,14 @@ private:
 }  // namespace
 
 Distance union_distance(const Solid& a, const Solid& b, const Pose& pose_a, const Pose& pose_b, WarmStart* warm) {
-    const int counta = int(a.pieces.size()), countb = int(b.pieces.size());
+    const int count_a = int(a.pieces.size()), count_b = int(b.pieces.size());
     // Begin with the pair most likely to win, so that its distance prunes the others.
     std::pair<int, int> likely{0, 0};
     const bool recall = warm && warm->valid;
     if (recall) likely = {warm->piece_a, warm->piece_b};
     double least = kInfinity;
-    for (int i = 0; i < counta && !recall; ++i) {
-        for (int j = 0; j < countb; ++j) {
+    for (int i = 0; i < count_a && !recall; ++i) {
+        for (int j = 0; j < count_b; ++j) {
             const Convex &p = a.pieces[i], &q = b.pieces[j];
             const double guess = norm(between_centers(p, q, pose_a, pose_b)) - typical_radius(p) - typical_radius(q);
             if (guess < least) least = guess, likely = {i, j};
@@ -334,8 +334,8 @@ Distance union_distance(const Solid& a, const Solid& b, const Pose& pose_a, cons
         nearest.add(found, i, j);
     };
     visit(likely.first, likely.second, recall);
-    for (int i = 0; i < counta; ++i) {
-        for (int j = 0; j < countb; ++j) {
+    for (int i = 0; i < count_a; ++i) {
+        for (int j = 0; j < count_b; ++j) {
             if (std::pair(i, j) != likely) visit(i, j, false);
         }
     }

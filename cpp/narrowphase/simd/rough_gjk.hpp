@@ -163,7 +163,7 @@ SG_INLINE void rough_pack(const RoughQuery* queries, size_t count, int steps, Ro
 
     const Vector<T> from = a.towards(offset + b.towards(-offset)) * 0.5f;
     Vector<T> normal = offset + b.towards(from - offset) - from;
-    normal = choose(norm1(normal) > progress, normal, offset + splat<T>(Vec3{0, 0, 1e-9}));
+    normal = choose(norm1(normal) > progress + 1e-9f, normal, offset + splat<T>(Vec3{0, 0, 1e-9}));
     normal = normal * inverse_root(dot(normal, normal));
     RoughSimplex simplex;
     Vector<T> nearest = normal, on_a = normal;
