@@ -95,13 +95,13 @@ void solve_cores(const PiecePair& pair, Trial* trials, size_t count, CoreDistanc
         // A ball smaller than every radius of curvature rolls freely, so a shallow answer is the best.
         if (solved(trial) && trial.value > -greater(pair.a.rolling + pair.b.rolling, 0.0)) continue;
         if (beaten(i)) continue;
-        Vec3 starts[kStarts];
+        WayOut starts[kStarts];
         const int found = engine->scan(pair, trial, starts);
         for (int k = 0; k < found; ++k) {
-            extras[queued] = trial, extras[queued].normal = starts[k], owners[queued] = i;
+            extras[queued] = trial, extras[queued].normal = starts[k].normal, owners[queued] = i;
             // It is given up once a whole radian at its present slope would not catch up.
-            windows[queued] = {solved(trial) ? trial.value : -kInfinity, kInfinity, trial.normal};
-            const double gap = gap_bound(pair, extras[queued++]) + pair.radius();
+            windows[queued++] = {solved(trial) ? trial.value : -kInfinity, kInfinity, trial.normal};
+            const double gap = -starts[k].depth - slack(pair, trial.offset);
             promised[i] = greater(promised[i], gap - tolerance(pair, trial.offset));
         }
         if (queued + kStarts > kChunk) flush();

@@ -63,6 +63,12 @@ struct Window {
     Vec3 known{0, 0, 0};  // the normal of a solution at `low`. A trial that closes in on it from below ends too
 };
 
+// A direction out of an overlap of two cores, and a bound on the depth along it.
+struct WayOut {
+    Vec3 normal;
+    double depth;
+};
+
 enum class Goal { distance, scale, growth };
 
 struct Engine {
@@ -93,7 +99,7 @@ struct Engine {
     // Newton's method for the scale, but only until it shows an overlap, or a gap wider than the margin.
     void (*decide)(const PiecePair&, Trial*, size_t count, double margin);
     // Directions that may lead out of an overlap sooner than the trial's; returns how many.
-    int (*scan)(const PiecePair&, const Trial&, Vec3* starts);
+    int (*scan)(const PiecePair&, const Trial&, WayOut* starts);
     // See the functions of the same names in shapes.
     LevelJet<double> (*polynomial_jet)(const PolynomialSurface&, const Vec3& u);
     double (*polynomial_value)(const PolynomialSurface&, const Vec3& u);

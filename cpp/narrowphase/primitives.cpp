@@ -249,7 +249,9 @@ bool solve_primitives(const PiecePair& pair, Trial& trial) {
     Vec3 starts[15 + kStarts];
     double gaps[15 + kStarts];
     int count = difference.sides(starts);
-    if (round) count += engine->scan(pair, trial, starts + count);
+    WayOut ways[kStarts];
+    for (int k = 0, found = round ? engine->scan(pair, trial, ways) : 0; k < found; ++k)
+        starts[count++] = ways[k].normal;
     for (int k = 0; k < count; ++k) gaps[k] = difference.gap(starts[k]);
     const double promised = count ? *std::max_element(gaps, gaps + count) : -kInfinity;
     for (int climbs = 0; count && climbs < (round ? 5 : 1);) {

@@ -93,8 +93,8 @@ CoreDistance escape(const PiecePair& pair, Trial& trial) {
         consider(trial.normal);
         both_ways(cross(kIdentity.z, cross(kIdentity.z, unit(trial.offset))));
         both_ways(cross(axes.z, cross(axes.z, unit(trial.offset))));
-        Vec3 starts[kStarts];
-        std::for_each_n(starts, engine->scan(pair, trial, starts), consider);
+        WayOut starts[kStarts];
+        std::for_each_n(starts, engine->scan(pair, trial, starts), [&](const WayOut& way) { consider(way.normal); });
     }
     std::stable_sort(ways, ways + count, [](const ExitDirection& p, const ExitDirection& q) { return p.gap > q.gap; });
     CoreDistance best = descend(pair, trial, ways[0].normal);

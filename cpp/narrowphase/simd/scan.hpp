@@ -31,7 +31,7 @@ SG_INLINE int shortlist(const PiecePair& pair, const Trial& trial, double cutoff
 SG_INLINE bool thin(const Convex& piece) { return piece.smooth && piece.inner < 0.1 * piece.outer; }
 
 // Looks among the sides of the first or the second piece, a sum of powers, for a way out shorter than `depth`.
-SG_INLINE bool best_side(const PiecePair& pair, const Trial& trial, bool second, double depth, Vec3& normal) {
+SG_INLINE bool best_side(const PiecePair& pair, const Trial& trial, bool second, double& depth, Vec3& normal) {
     const Convex &own = second ? pair.b : pair.a, &other = second ? pair.a : pair.b;
     const PowerSumSurface& q = PowerSumCore{{own}}.surface();
     const Mat3 back = transpose(trial.turn), across = second ? trial.turn : back;
@@ -64,7 +64,7 @@ SG_INLINE bool best_side(const PiecePair& pair, const Trial& trial, bool second,
     return found;
 }
 
-int scan(const PiecePair& pair, const Trial& trial, Vec3* starts) {
+int scan(const PiecePair& pair, const Trial& trial, WayOut* starts) {
     const ScanDirections& all = scan_directions();
     const bool solved = trial.error < kInfinity;
     // A valley's floor can lie this far below the nearest sample; further where sides are flat, unless they are
@@ -97,14 +97,15 @@ int scan(const PiecePair& pair, const Trial& trial, Vec3* starts) {
     for (; found < 4 && valleys > 0; ++found) {
         int best = 0;
         for (int i = 1; i < valleys; ++i) best = depth[list[i]] < depth[list[best]] ? i : best;
-        starts[found] = all[list[best]];
+        starts[found] = {all[list[best]], depth[list[best]]};
         list[best] = list[--valleys];
     }
     // A face's valley is the narrowest, and its place is known.
     const auto try_normal = [&](const Vec3& n) SG_UNROLLED {
         const double here = support_bound(pair.a, n) + support_bound(pair.b, back * -n) - dot(n, trial.offset);
         const bool known = solved && dot(n, trial.normal) > 1 - 1e-9;
-        if (found < kStarts && here < beat + (faceted ? 0.03 : 0.1) * pair.size() && !known) starts[found++] = n;
+        if (found < kStarts && here < beat + (faceted ? 0.03 : 0.1) * pair.size() && !known)
+            starts[found++] = {n, here};
     };
     const auto try_face = [&](const Vec3& axis) SG_UNROLLED {
         try_normal(axis * sign(dot(axis, trial.offset + trial.turn * pair.b.proxy_center - pair.a.proxy_center)));
@@ -117,9 +118,9 @@ int scan(const PiecePair& pair, const Trial& trial, Vec3* starts) {
     }
     for (const bool second : {false, true}) {
         if ((second ? pair.b : pair.a).kind != Kind::power_sum) continue;
-        Vec3 n;
-        if (found == kStarts || !best_side(pair, trial, second, beat + 0.005 * pair.size(), n)) continue;
-        if (!solved || dot(n, trial.normal) < 0.99) starts[found++] = n;
+        WayOut side{{}, beat + 0.005 * pair.size()};
+        if (found == kStarts || !best_side(pair, trial, second, side.depth, side.normal)) continue;
+        if (!solved || dot(side.normal, trial.normal) < 0.99) starts[found++] = side;
     }
     return found;
 }
