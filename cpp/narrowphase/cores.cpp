@@ -66,8 +66,10 @@ void solve_cores(const PiecePair& pair, Trial* trials, size_t count, CoreDistanc
     Window windows[kChunk];
     // A trial that leaves its window is beaten, whatever the rounding.
     for (size_t i = 0; beat && i < count; ++i)
-        windows[i] = {-kInfinity, beat[i] + pair.radius() + 2 * tolerance(pair, trials[i].offset) +
-                                      4 * slack(pair, trials[i].offset)};
+        windows[i] = {
+            -kInfinity,
+            beat[i] + pair.radius() + 2 * tolerance(pair, trials[i].offset) + 4 * slack(pair, trials[i].offset),
+            {0, 0, 0}};
     engine->refine(pair, Goal::distance, trials, count, beat ? windows : nullptr);
 
     const auto beaten = [&](size_t i) {

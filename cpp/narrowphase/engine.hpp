@@ -60,7 +60,7 @@ SG_INLINE void keep_in_core(const PiecePair& pair, Trial& trial) {
 // The gaps that are of interest. A trial ends early, with a large error, once even that error leaves its value outside.
 struct Window {
     double low, high;
-    Vec3 known{0, 0, 0};  // the normal of a solution at `low`. A trial that closes in on it from below ends too
+    Vec3 known;  // zero, or the normal of a solution at `low`. A trial that closes in on it from below ends too
 };
 
 // A direction out of an overlap of two cores, and a bound on the depth along it.
