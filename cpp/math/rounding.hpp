@@ -29,6 +29,8 @@ constexpr double kSquaredCenterRounding = 1e-13;
 constexpr double kChainRounding = 1e-12;
 // Of a gap or a point that is worked out in single precision, where e is 6e-8, per unit of the lengths that enter it.
 // Two poses are rounded (2e each) and composed (2 * 6e); a support then adds a frame, a cell and a sum (under 30e).
+// A rough gap rounds a pose, a shape and a scale (3e), composes them (6e) and normalises a direction (3e). Its cell and
+// interpolation (14e) and its sums (8e) bring that to under 40e, and its lengths are 1-norms.
 constexpr double kFloatRounding = 4e-6;
 
 }  // namespace sosgeom
