@@ -52,24 +52,4 @@ void distance(const Solid& a, const Solid& b, Poses pose_a, Poses pose_b, size_t
     }
 }
 
-double distance_bound(const Solid& a, const Solid& b, const Pose& pose_a, const Pose& pose_b) {
-    double least = kInfinity;
-    for (const Convex& p : a.pieces) {
-        for (const Convex& q : b.pieces) {
-            const double balls = ball_gap(p, q, pose_a, pose_b);
-            if (balls >= least) continue;
-            const OrderedPair order(p, q, {&pose_a, 0}, {&pose_b, 0});
-            if (!bounded(order.pair.b)) {
-                least = lesser(least, piece_distance(p, q, pose_a, pose_b).lower);
-                continue;
-            }
-            Trial trial;
-            engine->relate(order.pair, order.rows(1), &trial);
-            order.start(&trial, 1);
-            least = lesser(least, greater(balls, gap_bound(order.pair, trial)));
-        }
-    }
-    return least;
-}
-
 }  // namespace sosgeom

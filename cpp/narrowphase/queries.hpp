@@ -52,9 +52,6 @@ bool collide(const Solid& a, const Solid& b, const Pose& pose_a, const Pose& pos
 Distance mesh_distance(const Solid& a, const Solid& b, const Pose& pose_a, const Pose& pose_b);
 void mesh_collide(const Solid& a, const Solid& b, Poses pose_a, Poses pose_b, size_t count, double margin, bool* out);
 
-// A cheap lower bound on the distance between the nearest pieces, from bounding balls and support tables.
-double distance_bound(const Solid& a, const Solid& b, const Pose& pose_a, const Pose& pose_b);
-
 enum class Measure { growth, scale };
 // `slope` is the gradient of the value in the translation of b, and acts at `point`.
 // An unconverged value is a lower bound.

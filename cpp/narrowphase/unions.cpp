@@ -157,8 +157,8 @@ private:
                                       ~0ull >> (64 - lesser(width_ - i, kPackRun * kPack)), found, box_gaps(i, j));
                 for (size_t k = 0; k < rows; ++k) {
                     const unsigned better = found.least[k] < least[k];
-                    nearest[k].i += better * (i + int(found.index[k]) - nearest[k].i),
-                        nearest[k].j += better * (j - nearest[k].j);
+                    nearest[k].i += better * (i + int(found.index[k]) - nearest[k].i);
+                    nearest[k].j += better * (j - nearest[k].j);
                     least[k] = lesser(found.least[k], least[k]);
                 }
             }

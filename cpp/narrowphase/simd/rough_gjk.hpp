@@ -115,11 +115,8 @@ struct RoughSimplex {
             const T s = (pull[i] * length[j] - pull[j] * mixed) * scale;
             const T t = (pull[j] * length[i] - pull[i] * mixed) * scale;
             const T room = lesser(lesser(s, t), lesser(one - s - t, area - 1e-5f * length[i] * length[j]));
-            offer(room > 0 ? s * pull[i] + t * pull[j] : none, {i == 0 ? s : none,
-                                                                i == 1   ? s
-                                                                : j == 1 ? t
-                                                                         : none,
-                                                                j == 2 ? t : none});
+            const auto weight = [&](int k) SG_UNROLLED { return k == i ? s : k == j ? t : none; };
+            offer(room > 0 ? s * pull[i] + t * pull[j] : none, {weight(0), weight(1), weight(2)});
         };
         edge(2), edge(1), edge(0), face(1, 2, 0), face(0, 2, 1), face(0, 1, 2);
         const T volume = dot(edges.x, faces.x);
@@ -183,7 +180,7 @@ SG_INLINE void rough_pack(const RoughQuery* queries, size_t count, int steps, Ro
             for (int i = 0; i < 3; ++i) simplex.points[i] = point, simplex.on_a[i] = mine;
         } else {
             const Vector<T> weights = simplex.weights(point);
-            found = simplex.take(simplex.points, point, weights),
+            found = simplex.take(simplex.points, point, weights);
             found_on_a = simplex.take(simplex.on_a, mine, weights);
         }
         const T shorter = root(dot(found, found));
