@@ -24,11 +24,15 @@ Poses read_chunk(const Matrices& matrices, size_t begin, size_t count, Pose* buf
     return {buffer, stride, more ? matrices.data() + 16 * (begin + count) : nullptr};
 }
 
-// Long runs fill the lanes for each pair of pieces. Large unions need short ones to keep Ctrl-C prompt, and a short
-// batch needs several for its threads.
-size_t grain(const Solid& a, const Solid& b, size_t count) {
+// Long runs fill the lanes for each pair of pieces, but large unions need short ones to keep Ctrl-C prompt.
+size_t grain(const Solid& a, const Solid& b) {
     const size_t pairs = a.pieces.size() * b.pieces.size();
-    if (pairs == 1) return 2 * kChunk;
+    return pairs == 1 ? 2 * kChunk : lesser(greater<size_t>(128 * kChunk / pairs, 16), kChunk);
+}
+
+// The distance of unions solves few of their pairs, so its runs can be longer. A short batch needs several for its
+// threads.
+size_t union_grain(size_t pairs, size_t count) {
     return lesser(greater<size_t>(1024 * kChunk / pairs, 16), lesser(greater(count / 4, kChunk), 16 * kChunk));
 }
 
@@ -67,7 +71,8 @@ nb::tuple distances(const Solid& a, const Solid& b, Matrices poses_a, Matrices p
     Out<bool> converged({n});
     Out<double> gradient_a = optional(order, {n, 6}), gradient_b = optional(order, {n, 6});
     Out<double> hessian = optional(order > 1, {n, 12, 12});
-    const size_t run = grain(a, b, n), chunk = a.pieces.size() * b.pieces.size() > 1 ? run : kChunk;
+    const size_t pairs = a.pieces.size() * b.pieces.size();
+    const size_t run = pairs > 1 ? union_grain(pairs, n) : grain(a, b), chunk = pairs > 1 ? run : kChunk;
     over_poses(poses_a, poses_b, n, run, chunk, threads, [&](size_t first, size_t count, Poses p, Poses q) {
         Distance* found = scratch<Distance>(count);
         distance(a, b, p, q, count, found);
@@ -90,9 +95,9 @@ nb::object collisions(const Solid& a, const Solid& b, Matrices poses_a, Matrices
                       size_t threads) {
     const size_t n = common_length(poses_a.shape(0), poses_b.shape(0));
     Out<bool> out({n});
-    over_poses(
-        poses_a, poses_b, n, lesser(grain(a, b, n), 2 * kChunk), kChunk, threads,
-        [&](size_t first, size_t count, Poses p, Poses q) { collide(a, b, p, q, count, margin, out.data + first); });
+    over_poses(poses_a, poses_b, n, grain(a, b), kChunk, threads, [&](size_t first, size_t count, Poses p, Poses q) {
+        collide(a, b, p, q, count, margin, out.data + first);
+    });
     return out.array;
 }
 
@@ -101,18 +106,17 @@ nb::tuple growths(const Solid& a, const Solid& b, Matrices poses_a, Matrices pos
     const size_t n = common_length(poses_a.shape(0), poses_b.shape(0));
     Out<double> value({n}), point({n, 3}), gradient_a = optional(order, {n, 6}), gradient_b = optional(order, {n, 6});
     Out<bool> converged({n});
-    over_poses(poses_a, poses_b, n, lesser(grain(a, b, n), 2 * kChunk), kChunk, threads,
-               [&](size_t first, size_t count, Poses p, Poses q) {
-                   Growth found[kChunk];
-                   growth(scale ? Measure::scale : Measure::growth, a, b, p, q, count, found);
-                   for (size_t k = 0, i = first; k < count; ++k, ++i) {
-                       const Growth& r = found[k];
-                       value.data[i] = r.value, converged.data[i] = r.converged, store(r.point, point.data + 3 * i);
-                       if (!order) continue;
-                       twist_gradient(p[k], r.point, -r.slope, gradient_a.data + 6 * i);
-                       twist_gradient(q[k], r.point, r.slope, gradient_b.data + 6 * i);
-                   }
-               });
+    over_poses(poses_a, poses_b, n, grain(a, b), kChunk, threads, [&](size_t first, size_t count, Poses p, Poses q) {
+        Growth found[kChunk];
+        growth(scale ? Measure::scale : Measure::growth, a, b, p, q, count, found);
+        for (size_t k = 0, i = first; k < count; ++k, ++i) {
+            const Growth& r = found[k];
+            value.data[i] = r.value, converged.data[i] = r.converged, store(r.point, point.data + 3 * i);
+            if (!order) continue;
+            twist_gradient(p[k], r.point, -r.slope, gradient_a.data + 6 * i);
+            twist_gradient(q[k], r.point, r.slope, gradient_b.data + 6 * i);
+        }
+    });
     return results(value, point, converged, gradient_a, gradient_b);
 }
 

@@ -121,7 +121,9 @@ using Mat3 = Matrix<double>;
 constexpr Mat3 kIdentity{{1, 0, 0}, {0, 1, 0}, {0, 0, 1}};
 
 SG_INLINE double norm(const Vec3& v) { return root(dot(v, v)); }
-SG_INLINE Vec3 absolute(const Vec3& v) { return {magnitude(v.x), magnitude(v.y), magnitude(v.z)}; }
+template <class T> SG_INLINE Vector<T> absolute(const Vector<T>& v) {
+    return {magnitude(v.x), magnitude(v.y), magnitude(v.z)};
+}
 template <class T> SG_INLINE T norm1(const Vector<T>& v) { return magnitude(v.x) + magnitude(v.y) + magnitude(v.z); }
 // The zero vector has no direction, and gets a fixed one so that answers repeat.
 SG_INLINE Vec3 unit(const Vec3& v) {
@@ -169,5 +171,12 @@ struct PosedBox {
     Pose pose;
     Vec3 half;
 };
+
+// The box along the rows of `axes` around a set whose support is at most height(n).
+template <class Height> SG_INLINE PosedBox box_along(const Mat3& axes, const Height& height) {
+    const Vec3 high{height(axes.x), height(axes.y), height(axes.z)};
+    const Vec3 low{-height(-axes.x), -height(-axes.y), -height(-axes.z)};
+    return {{transpose(axes), transpose(axes) * ((low + high) * 0.5)}, (high - low) * 0.5};
+}
 
 }  // namespace sosgeom

@@ -37,6 +37,8 @@ struct RoughGap {
     // Where upper is finite: the direction from a to b and the nearest points of the cores, each from its own centre,
     // all in the world's axes.
     Vector<float> normal, on_a, on_b;
+    // Whether those are a start for Newton's method.
+    SG_INLINE bool apart() const { return lower > 0 && upper < kInfinity; }
 };
 
 SG_INLINE Vec3 widened(const Vector<float>& v) { return {v.x, v.y, v.z}; }

@@ -10,22 +10,6 @@
 namespace sosgeom {
 namespace {
 
-// Bounds the support of a posed solid, relative to the pose's origin. The `likely` piece goes first.
-double extent(const Solid& solid, const Pose& pose, const Vec3& direction, int likely) {
-    const Vec3 n = transpose(pose.rotation) * direction;
-    const auto height = [&](const Convex& piece) {
-        return dot(n, piece.center) + support_bound(piece, n) + piece.radius + piece.slack;
-    };
-    double most = height(solid.pieces[likely]);
-    for (const Convex& piece : solid.pieces) {
-        const PosedBox& box = piece.box;
-        const double top =
-            dot(n, piece.center + box.pose.translation) + dot(absolute(transpose(box.pose.rotation) * n), box.half);
-        if (top + piece.slack > most && &piece != &solid.pieces[likely]) most = greater(most, height(piece));
-    }
-    return most;
-}
-
 // The least distance over the pairs of pieces that have been solved, with bounds for them all.
 struct NearestPieces {
     Distance best{kInfinity};
@@ -86,7 +70,6 @@ struct PieceRow {
 struct PieceCandidate {
     PieceRow whose;
     RoughGap rough;
-    bool apart() const { return rough.lower > 0 && rough.upper < kInfinity; }
 };
 
 // Boxes choose a first pair in each row, whose rough gap rules out most others. Rough gaps rule out most of the rest.
@@ -103,11 +86,11 @@ public:
         });
         admit(rivals_.data(), kept);
         sort_by_pair();
-        by_pair([](const PieceCandidate& c) { return !c.apart(); },
+        by_pair([](const PieceCandidate& c) { return !c.rough.apart(); },
                 [&](PieceCandidate** run, size_t count) { bound_depths(run, count); });
         for (PieceCandidate* c : sorted_) {
             Standing& row = rows_[c->whose.row];
-            const double guess = c->apart() ? (c->rough.lower + c->rough.upper) / 2 : c->rough.lower;
+            const double guess = c->rough.apart() ? (c->rough.lower + c->rough.upper) / 2 : c->rough.lower;
             if (guess < row.guess) row.guess = guess, row.leader = c;
         }
         for (const bool leaders : {true, false}) {
@@ -262,7 +245,7 @@ private:
         const OrderedPair order(a_->pieces[run[0]->whose.i], b_->pieces[run[0]->whose.j], pose_a_, pose_b_);
         const size_t apart = !newton_applies(order.pair)
                                  ? 0
-                                 : std::partition(run, run + count, [](auto* c) { return c->apart(); }) - run;
+                                 : std::partition(run, run + count, [](auto* c) { return c->rough.apart(); }) - run;
         unsigned rows[kChunk];
         for (size_t k = 0; k < count; ++k) rows[k] = run[k]->whose.row;
         engine->relate(order.pair, order.rows(count, rows), trials);
@@ -309,6 +292,21 @@ private:
 };
 
 }  // namespace
+
+double extent(const Solid& solid, const Pose& pose, const Vec3& direction, int likely) {
+    const Vec3 n = transpose(pose.rotation) * direction;
+    const auto height = [&](const Convex& piece) {
+        return dot(n, piece.center) + support_bound(piece, n) + piece.radius + piece.slack;
+    };
+    double most = height(solid.pieces[likely]);
+    for (const Convex& piece : solid.pieces) {
+        const PosedBox& box = piece.box;
+        const double top =
+            dot(n, piece.center + box.pose.translation) + dot(absolute(transpose(box.pose.rotation) * n), box.half);
+        if (top + piece.slack > most && &piece != &solid.pieces[likely]) most = greater(most, height(piece));
+    }
+    return most;
+}
 
 Distance union_distance(const Solid& a, const Solid& b, const Pose& pose_a, const Pose& pose_b, WarmStart* warm) {
     const int count_a = int(a.pieces.size()), count_b = int(b.pieces.size());

@@ -67,9 +67,7 @@ PosedBox box_around(const Leaf* first, const Leaf* last) {
         }
         return most;
     };
-    const Vec3 high{height(axes.x), height(axes.y), height(axes.z)};
-    const Vec3 low{-height(-axes.x), -height(-axes.y), -height(-axes.z)};
-    return {{transpose(axes), transpose(axes) * ((low + high) * 0.5)}, (high - low) * 0.5};
+    return box_along(axes, height);
 }
 
 // The terms of before * motion * after.

@@ -1,6 +1,6 @@
 // The nearest body to each link. Boxes and support tables leave a few pairs of a leaf and a body for each. Those are
 // then solved exactly, all rows of one pair together so that they fill the SIMD lanes.
-#include "narrowphase/cores.hpp"
+#include "narrowphase/unions.hpp"
 #include "robot/posture.hpp"
 
 namespace sosgeom {
@@ -25,11 +25,8 @@ struct LeastTwo {
 
 // Bounds n . x over a posed solid.
 double height(const Solid& solid, const Pose& pose, const Vec3& direction) {
-    const Vec3 n = transpose(pose.rotation) * direction;
-    double most = solid.mesh ? support(solid, n).bound : -kInfinity;
-    for (const Convex& piece : solid.pieces)
-        if (!solid.mesh)
-            most = greater(most, dot(n, piece.center) + support_bound(piece, n) + piece.radius + piece.slack);
+    const double most =
+        solid.mesh ? support(solid, transpose(pose.rotation) * direction).bound : extent(solid, pose, direction);
     return most + dot(direction, pose.translation) + kOffsetRounding * norm1(pose.translation);
 }
 
@@ -252,7 +249,7 @@ private:
                 const RoughGap& rough = queue_.gaps()[run[i] - candidates_.data()];
                 Trial& trial = trials[i];
                 beats[i] = beat(run[i]->row);
-                if (rough.lower > 0 && rough.upper < kInfinity) {
+                if (rough.apart()) {
                     order.start_from(rough, i, trial);
                 } else {
                     order.start(&trial, 1);

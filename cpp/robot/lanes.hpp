@@ -3,9 +3,10 @@
 
 #include <cstdint>
 
+#include "math/box_pack.hpp"
+#include "math/simd.hpp"
 #include "narrowphase/queries.hpp"
 #include "narrowphase/rough.hpp"
-#include "math/box_pack.hpp"
 
 namespace sosgeom {
 
@@ -16,6 +17,15 @@ struct alignas(32) FoldedJoint {
     size_t parent;
     bool turns;
 };
+
+// That pose, from the factors of the last two terms.
+template <class T> SG_INLINE Affine<T> local_frame(const FoldedJoint& joint, T c, T s) {
+    const auto at = [&](int row, int k) SG_UNROLLED {
+        return joint.terms[0][row][k] + joint.terms[1][row][k] * c + joint.terms[2][row][k] * s;
+    };
+    const auto row = [&](int k) SG_UNROLLED { return Vector<T>{at(k, 0), at(k, 1), at(k, 2)}; };
+    return {{row(0), row(1), row(2)}, {at(0, 3), at(1, 3), at(2, 3)}};
+}
 
 // Past this angle the library's sine is used, and no table.
 constexpr double kGreatestAngle = 1e5;

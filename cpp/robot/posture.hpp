@@ -22,8 +22,8 @@ public:
     void read(const double* q) { robot_->read_values(q, values.data()); }
     // Sets the frames from the values.
     void update() {
-        lanes_->frames(robot_->joints.data(), robot_->joints.size(), values.data(), own_frames_.data()),
-            frames = own_frames_.data();
+        lanes_->frames(robot_->joints.data(), robot_->joints.size(), values.data(), own_frames_.data());
+        frames = own_frames_.data();
     }
 
     // visit(index, gap) for each box of the packs that is not proved more than `limit` away.

@@ -69,13 +69,9 @@ private:
             const FoldedJoint& joint = robot_->joints[i];
             const double from = posture_.values[i], to = robot_->groups[i].joint.value(end), value = (from + to) / 2;
             const double c = joint.turns ? std::cos(value) : value, s = joint.turns ? std::sin(value) : 0;
-            const auto at = [&](int row, int k) {
-                return joint.terms[0][row][k] + joint.terms[1][row][k] * c + joint.terms[2][row][k] * s;
-            };
-            const auto row = [&](int k) { return Vec3{at(k, 0), at(k, 1), at(k, 2)}; };
+            const Affine<double> middle = local_frame(joint, c, s);
             const double half = lesser(magnitude(to - from) / 2, M_PI / 2);
-            motions_[i] = {from, to - from, std::cos(half), std::sin(half),
-                           Pose{{row(0), row(1), row(2)}, {at(0, 3), at(1, 3), at(2, 3)}}};
+            motions_[i] = {from, to - from, std::cos(half), std::sin(half), Pose{middle.matrix, middle.vector}};
         }
         double fastest = 0, size = 0;
         for (size_t i = 0; i < count; ++i) {

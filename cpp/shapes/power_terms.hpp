@@ -23,9 +23,8 @@ template <class T> SG_INLINE T ceiling_of(const PowerSumSurface& q, T force, T l
 // Which list of terms serves each direction.
 template <class T> SG_INLINE Whole<T> cell_index(const Vector<T>& u) {
     const CubeCell<T> cell(u);
-    const auto floor = [](T x) SG_UNROLLED { return Whole<T>::nearest(x - 0.5, kCells - 1); };
     return Whole<T>(cell.first * splat<T>(double(kCells * kCells) / (kNodes * kNodes)) +
-                    (floor(cell.s) * double(kCells) + floor(cell.t)));
+                    (cell.floor(cell.s) * double(kCells) + cell.floor(cell.t)));
 }
 
 // The terms at a point, or at each point of a pack. One point spreads its terms over the lanes; a pack gives a lane to

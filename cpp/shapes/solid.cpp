@@ -49,14 +49,8 @@ Solid finish_solid(Convex piece) {
     piece.slack += kSupportRounding * (piece.outer + piece.radius) + kProductRounding * norm(piece.center);
     for (int k = 0; k < kScan; ++k) piece.extents[k] = support_bound(piece, scan_directions()[k]);
     const Mat3 axes = piece.smooth ? axes_along(leading(piece.proxy), piece.thinnest) : kIdentity;
-    const auto heights = [&](double side) {
-        const auto along = [&](const Vec3& n) {
-            return support_bound(piece, n * side) + piece.radius + 2 * piece.slack;
-        };
-        return Vec3{along(axes.x), along(axes.y), along(axes.z)};
-    };
-    const Vec3 high = heights(1), low = -heights(-1);
-    piece.box = {{transpose(axes), transpose(axes) * ((low + high) * 0.5)}, (high - low) * 0.5};
+    piece.box =
+        box_along(axes, [&](const Vec3& n) { return support_bound(piece, n) + piece.radius + 2 * piece.slack; });
     return {{piece}, piece.center, reach(piece)};
 }
 

@@ -40,6 +40,9 @@ template <class T> struct CubeCell {
         s = v.y * spread + 0.5 * kCells, t = v.z * spread + 0.5 * kCells;
     }
 
+    // The cell that holds s or t.
+    static SG_INLINE T floor(T x) { return Whole<T>::nearest(x - 0.5, kCells - 1); }
+
     // The entries of a table's points and of its bounds that the direction needs.
     SG_INLINE Whole<T> node() const { return index(Whole<T>::nearest(s, kCells), Whole<T>::nearest(t, kCells)); }
     SG_INLINE Whole<T> corner() const { return index(floor(s), floor(t)); }
@@ -58,7 +61,6 @@ template <class T> struct CubeCell {
     SG_INLINE T bound(const SupportTable& q) const { return interpolate(read(q.bounds, corner())); }
 
 private:
-    static SG_INLINE T floor(T x) { return Whole<T>::nearest(x - 0.5, kCells - 1); }
     SG_INLINE Whole<T> index(T i, T j) const { return Whole<T>(first + (i * double(kNodes) + j)); }
     static SG_INLINE Four<T> read(const float (*table)[4], const Whole<T>& entry) {
         return fetch_floats(T{}, [&](int k) SG_UNROLLED { return table[entry[k]]; });

@@ -22,18 +22,17 @@ def collides(
 
     Plain ones go straight to the kernel. It sees a nonconvex body as a box, so such hits need a second look.
     """
-    found: Bools | None
+    found: Bools | None = None
+    world, skipped, nonconvex = None, None, model.nonconvex
     if isinstance(scene, Scene):
-        built = scene._built or scene._snapshot()
+        built = scene._snapshot()
+        world, nonconvex = built.world, nonconvex or built.nonconvex
         skipped = built.ignored_links(model.tree.links) if built.partners else None
-        found = model.checker.collides_plain(q, built.world, skipped, own, margin, threads)
-        if found is False or (found is not None and not (model.nonconvex or built.nonconvex)):
+    if world is not None or (scene is None and own):
+        found = model.checker.collides_plain(q, world, skipped, own, margin, threads)
+        if found is False or (found is not None and not nonconvex):
             return found
-    elif scene is None and own:
-        found = model.checker.collides_plain(q, None, None, own, margin, threads)
-        if found is False or (found is not None and not model.nonconvex):
-            return found
-    return Workcell(model, scene, required=not own).collides(q, own, margin, threads)
+    return Workcell(model, scene, required=not own).collides(q, own, margin, threads, found)
 
 
 class Workcell:
@@ -111,11 +110,14 @@ class Workcell:
             hits[chosen] = self._hits(q, pairs[chosen], margin + padding)
         return hits
 
-    def collides(self, q: Any, own: bool, margin: float, threads: int | None) -> Bools:
-        """As the function of this name, for any arguments."""
-        checker = self.model.checker
+    def collides(self, q: Any, own: bool, margin: float, threads: int | None, found: Bools | None) -> Bools:
+        """As the function of this name, for any arguments. `found` is the kernel's answer, if it gave one."""
         (rows, batch), margin = self.model.configurations(q), as_margin(margin)
-        hits = checker.collides(rows, self.world, self.skipped, own, margin, thread_count(threads))
+        if found is None:
+            found = self.model.checker.collides(
+                rows, self.world, self.skipped, own, margin, thread_count(threads)
+            )
+        hits = np.atleast_1d(found)
         if self.nonconvex:
             pairs = np.vstack([self.model.pair_indices if own else NO_PAIRS, self.scene_pairs()])
             for row in np.flatnonzero(hits):

@@ -13,7 +13,8 @@ from sosgeom.scene._results import (
     SceneHits,
     SegmentCheck,
 )
-from sosgeom.scene._scene import Scene, Snapshot
+from sosgeom.scene._scene import Scene
+from sosgeom.scene._snapshot import Snapshot
 
 if TYPE_CHECKING:
     from sosgeom.robots import Part, Robot

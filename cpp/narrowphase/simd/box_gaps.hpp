@@ -16,9 +16,6 @@ template <class Pack, class Number> SG_INLINE Pack read(const Number* from) {
 
 using Column = float[BoxPack::kSize];
 
-SG_INLINE Vector<Floats> magnitudes(const Vector<Floats>& v) {
-    return {magnitude(v.x), magnitude(v.y), magnitude(v.z)};
-}
 SG_INLINE Floats squared_excess(const Vector<Floats>& v) {
     const Vector<Floats> past{greater(v.x, Floats{}), greater(v.y, Floats{}), greater(v.z, Floats{})};
     return dot(past, past);
@@ -57,9 +54,9 @@ struct LaneBoxes {
 SG_INLINE Floats gap_between(const LaneBoxes& box, const BoxPack& pack, size_t lane) {
     const auto widest = [](const Vector<Floats>& v) SG_UNROLLED { return greater(v.x, greater(v.y, v.z)); };
     const Vector<Floats> apart = from_lane(pack.center, lane) - box.center;
-    Vector<Floats> here = magnitudes(box.axes * apart) - box.sides;
+    Vector<Floats> here = absolute(box.axes * apart) - box.sides;
     const auto along = [&](int i) SG_UNROLLED {
-        const Vector<Floats> axis = from_lane(pack.axes[i], lane), cosines = magnitudes(box.axes * axis);
+        const Vector<Floats> axis = from_lane(pack.axes[i], lane), cosines = absolute(box.axes * axis);
         const Floats side = read<Floats>(pack.half[i] + lane);
         here = here - cosines * side;
         return magnitude(dot(axis, apart)) - side - dot(cosines, box.sides);

@@ -20,7 +20,7 @@ constexpr double kDamping = 0.02;
 // Single precision hands over after this many steps, or after a step from this error, in units of the pair's size.
 constexpr int kApproachSteps = 20;
 constexpr double kApproached = 0.005;
-// Against a primitive a step costs half as much, and one more saves one in double precision.
+// Against a primitive it pays to get nearer first, which saves steps in double precision.
 constexpr double kApproachedPrimitive = 0.001;
 
 // One smooth body near its point. In single precision it is always a sum of powers.

@@ -57,8 +57,7 @@ SG_INLINE Affine<T> relative(const PoseRows& rows, const Item& item, const Vec3&
                              T* remoteness = nullptr) {
     const auto read = [&](const Poses& poses) SG_UNROLLED {
         if (!poses.stride) return Affine<T>{splat<T>(poses.data->rotation), splat<T>(poses.data->translation)};
-        return Affine<T>::from([&](int i)
-                                   SG_UNROLLED { return reinterpret_cast<const double*>(&poses[rows[item(i)]]); });
+        return Affine<T>::from([&](int i) SG_UNROLLED { return numbers(poses[rows[item(i)]]); });
     };
     const Affine<T> a = read(rows.a), b = read(rows.b);
     const Matrix<T> back = transpose(a.matrix), turn = back * b.matrix;

@@ -69,14 +69,6 @@ SG_INLINE void joint_factors(const FoldedJoint& joint, Lanes value, Lanes& c, La
     }
 }
 
-SG_INLINE Affine<Lanes> local_frames(const FoldedJoint& joint, Lanes c, Lanes s) {
-    const auto at = [&](int row, int k) SG_UNROLLED {
-        return joint.terms[0][row][k] + joint.terms[1][row][k] * c + joint.terms[2][row][k] * s;
-    };
-    const auto row = [&](int k) SG_UNROLLED { return Vector<Lanes>{at(k, 0), at(k, 1), at(k, 2)}; };
-    return {{row(0), row(1), row(2)}, {at(0, 3), at(1, 3), at(2, 3)}};
-}
-
 void row_frames(const FoldedJoint* joints, size_t count, const double* values, size_t rows, Pose* out,
                 const RowBoxes* boxes) {
     // Spare lanes repeat the last row, to the end of its pack.
@@ -94,7 +86,7 @@ void row_frames(const FoldedJoint* joints, size_t count, const double* values, s
                 for (int lane = 0; lane < kLanes; ++lane) value[lane] = values[starts[lane] + k];
                 joint_factors(joints[k], value, cosine[k - i], sine[k - i]);
             }
-            const Affine<Lanes> local = local_frames(joints[i], cosine[i % 8], sine[i % 8]);
+            const Affine<Lanes> local = local_frame(joints[i], cosine[i % 8], sine[i % 8]);
             if (parent + 1 < i)
                 frame = Affine<Lanes>::from([&](int lane) SG_UNROLLED { return numbers(out[starts[lane] + parent]); });
             frame = i ? Affine<Lanes>{frame.matrix * local.matrix, frame.matrix * local.vector + frame.vector} : local;
@@ -147,8 +139,8 @@ PosedBox row_bounds(const BoxPack* packs, size_t count, size_t stride, const Vec
     for (const BoxPack* pack = packs; count--; pack += stride) {
         for (size_t lane = 0; lane < BoxPack::kSize; lane += kWidth<Floats>) {
             const LaneBoxes box(*pack, lane);
-            const Vector<Floats> reach = magnitudes(box.axes.x) * box.sides.x + magnitudes(box.axes.y) * box.sides.y +
-                                         magnitudes(box.axes.z) * box.sides.z;
+            const Vector<Floats> reach = absolute(box.axes.x) * box.sides.x + absolute(box.axes.y) * box.sides.y +
+                                         absolute(box.axes.z) * box.sides.z;
             const Vector<Floats> from = box.center - reach, to = box.center + reach;
             low = {lesser(low.x, from.x), lesser(low.y, from.y), lesser(low.z, from.z)};
             high = {greater(high.x, to.x), greater(high.y, to.y), greater(high.z, to.z)};
@@ -172,7 +164,7 @@ uint64_t cross_gaps(const BoxPack* run, uint64_t chosen, const BoxPack& pack, co
         for (uint64_t left = chosen; left; left &= left - 1) {
             const int i = __builtin_ctzll(left);
             const LaneBoxes box(run, i);
-            const Floats away = squared_excess(magnitudes(box.axes * (centers - box.center)) - box.sides);
+            const Floats away = squared_excess(absolute(box.axes * (centers - box.center)) - box.sides);
             open |= uint64_t(below(squared, away) != (1u << kWidth<Floats>)-1) << i;
         }
     }
